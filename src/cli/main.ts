@@ -5,7 +5,7 @@ import { messageOf } from '../support/errors.ts';
 import { backfillCommand } from './backfill.ts';
 import { importCommand } from './import/command.ts';
 import { nextCommand } from './next.ts';
-import { runCommand } from './run.ts';
+import { runCommand } from './run/command.ts';
 import { statusCommand } from './status/command.ts';
 import { triggerCommand } from './trigger.ts';
 import { validateCommand } from './validate.ts';

@@ -1,10 +1,10 @@
+import type { RawResource } from '../fleet/cache/resource.ts';
 import { canonicalJson } from '../json/json.ts';
 import { toConditions, type Condition, type Finding } from '../kube/conditions.ts';
 import { hasStatus } from '../kube/errors.ts';
 import type { Informer } from '../kube/informer.ts';
 import { keyOf, type KubeObject } from '../kube/types.ts';
 import type { Context } from './context.ts';
-import type { RawResource } from './resource.ts';
 
 interface CommonStatus {
   observedGeneration?: number;

@@ -1,6 +1,6 @@
 // Metrics that are worked out at each scrape, from a snapshot. Nothing is kept per series, so
 // a series goes when its subject does.
-import { Registry } from './metrics.ts';
+import { Registry } from './prometheus.ts';
 
 export type Labels = Readonly<Record<string, string | number>>;
 

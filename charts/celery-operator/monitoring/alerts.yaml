@@ -1,4 +1,4 @@
-# Generated from src/monitoring by `npm run generate`.
+# Generated from src/metrics by `npm run generate`.
 groups:
   - name: celery-operator
     rules:

@@ -11,7 +11,7 @@ import {
   resourceType,
   type RawResource,
   type Resource,
-} from '../../controllers/resource.ts';
+} from '../../fleet/cache/resource.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { hasStatus } from '../../kube/errors.ts';
 import { EVENTS, LEASES, type Stored } from '../../kube/types.ts';

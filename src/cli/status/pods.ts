@@ -1,7 +1,7 @@
 // Asks each pod's sidecar what runs there, through the API server's proxy.
 import { z } from 'zod';
 import { POOL_LABEL } from '../../api/names.ts';
-import { readPod, type RawPod, type WorkerPod } from '../../controllers/workers/worker-pod.ts';
+import { readPod, type RawPod, type WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { hasStatus } from '../../kube/errors.ts';
 import { PODS, type ObjectName } from '../../kube/types.ts';

@@ -2,7 +2,7 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { queueKind } from '../../api/queue.ts';
 import { scheduleKind } from '../../api/schedule.ts';
-import { readResource } from '../../controllers/resource.ts';
+import { readResource } from '../../fleet/cache/resource.ts';
 import { leaderWarnings } from './gather.ts';
 import { render } from './render.ts';
 import type { Report } from './report.ts';

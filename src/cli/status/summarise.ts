@@ -1,14 +1,14 @@
 // Pure: from the four kinds of resource to a report.
 import { describeProblems } from '../../api/parse.ts';
-import type {
-  BrokerResource,
-  PoolResource,
-  QueueResource,
-  ScheduleResource,
-} from '../../controllers/caches.ts';
-import { brokerKeyOf } from '../../controllers/caches.ts';
-import { celeryName } from '../../controllers/queue/queue-name.ts';
-import type { Resource } from '../../controllers/resource.ts';
+import {
+  type BrokerResource,
+  type PoolResource,
+  type QueueResource,
+  type ScheduleResource,
+  brokerKeyOf,
+} from '../../fleet/cache/caches.ts';
+import { celeryName } from '../../fleet/cache/queue-name.ts';
+import type { Resource } from '../../fleet/cache/resource.ts';
 import type { Condition } from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
 import type {

@@ -1,7 +1,7 @@
+import type { RawPod, WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import { keyOf, PODS } from '../../kube/types.ts';
 import { forEachConcurrently } from '../../support/collections.ts';
 import type { Context } from '../context.ts';
-import type { RawPod, WorkerPod } from '../workers/worker-pod.ts';
 
 const PATCHES_AT_ONCE = 16;
 

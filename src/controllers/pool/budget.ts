@@ -1,10 +1,10 @@
 import type { PoolSpec } from '../../api/pool.ts';
+import { readBudget, type RawBudget } from '../../fleet/cache/caches.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { isRefusal } from '../../kube/errors.ts';
 import { DISRUPTION_BUDGETS, keyOf } from '../../kube/types.ts';
 import { buildDisruptionBudget } from '../../manifests/disruption-budget.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
-import { readBudget, type RawBudget } from '../caches.ts';
 import type { Context } from '../context.ts';
 import { belongsTo, guarded } from './ownership.ts';
 import { REFUSAL_RETRY_MS } from './workload.ts';

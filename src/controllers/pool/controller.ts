@@ -1,11 +1,11 @@
 import { poolKind } from '../../api/pool.ts';
+import { brokerKeyOf, poolKeyOf } from '../../fleet/cache/caches.ts';
+import { celeryName } from '../../fleet/cache/queue-name.ts';
+import { invalidSpec, specChanged } from '../../fleet/cache/resource.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
 import { keyOf, type KubeObject } from '../../kube/types.ts';
 import { DONE, type Outcome, type Priority, type WorkQueue } from '../../kube/work-queue.ts';
-import { brokerKeyOf, poolKeyOf } from '../caches.ts';
 import { createWorkQueue, type Context } from '../context.ts';
-import { celeryName } from '../queue/queue-name.ts';
-import { invalidSpec, specChanged } from '../resource.ts';
-import type { Sources } from '../sources.ts';
 import { StatusWriter } from '../status-writer.ts';
 import { recordDrainEvents } from './drain-events.ts';
 import { PoolReconciler, type PoolServices } from './reconciler.ts';
@@ -17,23 +17,23 @@ export class PoolController {
   readonly #work: WorkQueue;
   readonly #reconcilers = new Map<string, PoolReconciler>();
 
-  constructor(context: Context, sources: Sources, release: Release) {
+  constructor(context: Context, fleet: Fleet, release: Release) {
     const status = new StatusWriter(context, context.caches.pools, {
       fields: ['reason', 'learned'],
       intervalMs: 3000,
     });
-    this.#services = { context, sources, release, status };
+    this.#services = { context, fleet, release, status };
     this.#work = createWorkQueue(context, poolKind.kind, 16, (key) => this.#reconcile(key));
     this.#followCaches();
-    this.#followSources();
-    recordDrainEvents(context, sources.reports);
+    this.#followFleet();
+    recordDrainEvents(context, fleet.reports);
     for (const { metadata } of context.caches.pools.all())
       this.#work.add(keyOf(metadata), 'routine');
   }
 
   /** Has the pools that take from a queue look again. */
   visitQueue(brokerKey: string, queue: string, priority?: Priority): void {
-    const pools = this.#services.sources.poolQueues.members(brokerKey, queue);
+    const pools = this.#services.fleet.poolQueues.members(brokerKey, queue);
     for (const key of pools) this.#work.add(key, priority);
   }
 
@@ -67,16 +67,16 @@ export class PoolController {
     for (const owned of [deployments, budgets, configMaps, pods]) owned.onChange(visitOwner);
   }
 
-  #followSources(): void {
-    const { sources } = this.#services;
-    const { brokers, reports, poolQueues, wakeTimes } = sources;
+  #followFleet(): void {
+    const { fleet } = this.#services;
+    const { brokers, reports, poolQueues, wakeTimes } = fleet;
     wakeTimes.onChange(({ brokerKey, queue }) => this.visitQueue(brokerKey, queue, 'routine'));
     poolQueues.onChange((brokerKey, queue) => this.visitQueue(brokerKey, queue, 'routine'));
-    sources.directives.onChange((brokerKey) => this.#visitBroker(brokerKey));
-    sources.scheduleChecks.onChange((brokerKey, queue) =>
+    fleet.directives.onChange((brokerKey) => this.#visitBroker(brokerKey));
+    fleet.scheduleChecks.onChange((brokerKey, queue) =>
       this.visitQueue(brokerKey, queue, 'routine'),
     );
-    sources.scheduleChecks.onSchedulesChange((brokerKey, queue) =>
+    fleet.scheduleChecks.onSchedulesChange((brokerKey, queue) =>
       this.visitQueue(brokerKey, queue, 'routine'),
     );
     brokers.onHealthChange((brokerKey) => this.#visitBroker(brokerKey));
@@ -96,21 +96,21 @@ export class PoolController {
 
   #visitWithPeers(key: string): void {
     this.#work.add(key);
-    const { brokerKey = '', queues = [] } = this.#services.sources.poolQueues.of(key) ?? {};
+    const { brokerKey = '', queues = [] } = this.#services.fleet.poolQueues.of(key) ?? {};
     for (const queue of queues) this.visitQueue(brokerKey, queue);
   }
 
   async #reconcile(key: string): Promise<Outcome> {
-    const { context, sources, status } = this.#services;
+    const { context, fleet, status } = this.#services;
     const resource = context.caches.pools.get(key);
     // The garbage collector removes what the pool owns, and nothing must be put back meanwhile.
     if (!resource || resource.metadata.deletionTimestamp !== undefined) {
       this.#reconcilers.delete(key);
-      sources.poolQueues.delete(key);
+      fleet.poolQueues.delete(key);
       return DONE;
     }
     if (!resource.spec.ok) {
-      sources.poolQueues.delete(key);
+      fleet.poolQueues.delete(key);
       await status.write(resource, resource.status ?? {}, invalidSpec(resource.spec.problems));
       return DONE;
     }

@@ -1,7 +1,7 @@
+import { DELETION_COST_ANNOTATION, type WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import type { WorkerReports } from '../../fleet/workers/reports.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
 import type { Context } from '../context.ts';
-import type { WorkerReports } from '../workers/reports.ts';
-import { DELETION_COST_ANNOTATION, type WorkerPod } from '../workers/worker-pod.ts';
 import { annotatePods } from './annotate-pods.ts';
 
 const HIGHEST_COST = 2 ** 31 - 1;

@@ -1,10 +1,10 @@
+import { poolKeyOf } from '../../fleet/cache/caches.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import type { WorkerReports } from '../../fleet/workers/reports.ts';
 import type { KubeEvent } from '../../kube/events.ts';
 import { runningIn } from '../../protocol/counts.ts';
 import type { DrainState } from '../../protocol/worker-state.ts';
-import { poolKeyOf } from '../caches.ts';
 import type { Context } from '../context.ts';
-import type { WorkerReports } from '../workers/reports.ts';
-import type { WorkerPod } from '../workers/worker-pod.ts';
 
 /** It goes by every line, since the news that a pod has ended can overtake the pod's last counts. */
 export function recordDrainEvents({ caches, events }: Context, reports: WorkerReports): void {

@@ -1,14 +1,15 @@
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
+import { brokerKeyOf, type PoolResource } from '../../fleet/cache/caches.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import { workerShape, type WorkerFacts, type WorkerShape } from '../../fleet/workers/shape.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { specHash, type PoolIdentity, type PoolInput } from '../../manifests/pool-input.ts';
 import { SIDECAR_PORT } from '../../protocol/pod.ts';
-import { brokerKeyOf, type PoolResource } from '../caches.ts';
 import type { Context } from '../context.ts';
-import type { Sources } from '../sources.ts';
-import type { WorkerPod } from '../workers/worker-pod.ts';
 import { definitionsHash } from './queues-file.ts';
 import { sidecarsUnreachable, workerWarnings } from './warnings.ts';
-import { updateFacts, workerShape, type WorkerFacts, type WorkerShape } from './worker-facts.ts';
+import { updateFacts } from './worker-facts.ts';
 
 /** A ready pod's sidecar is up, so one that we cannot reach for this long is walled off. */
 const UNREACHABLE_AFTER_MS = 20_000;
@@ -30,14 +31,14 @@ export interface Known {
 /** What one pool's pods should be, and what the pods of that spec have told of themselves. */
 export class PoolKnowledge {
   readonly #context: Context;
-  readonly #sources: Sources;
+  readonly #fleet: Fleet;
   readonly #pool: PoolIdentity;
   #facts: WorkerFacts;
   #hashed?: { versions: string; hash: string };
 
-  constructor(context: Context, sources: Sources, pool: PoolIdentity, stored: WorkerFacts) {
+  constructor(context: Context, fleet: Fleet, pool: PoolIdentity, stored: WorkerFacts) {
     this.#context = context;
-    this.#sources = sources;
+    this.#fleet = fleet;
     this.#pool = pool;
     this.#facts = stored;
   }
@@ -81,7 +82,7 @@ export class PoolKnowledge {
 
   #definitions(resource: PoolResource, spec: PoolSpec): string | undefined {
     if (!hasProbe(spec)) return undefined;
-    const directives = this.#sources.directives.of(brokerKeyOf(resource));
+    const directives = this.#fleet.directives.of(brokerKeyOf(resource));
     return definitionsHash(directives, workerShape(spec, undefined, this.#facts).queues);
   }
 
@@ -89,7 +90,7 @@ export class PoolKnowledge {
   #contact(pods: WorkerPod[]): { lost: boolean; reviewAt?: number } {
     const since = pods.flatMap((pod) => {
       if (pod.readySince === undefined || !pod.sidecar) return [];
-      return Math.max(this.#sources.reports.unreachableSince(pod) ?? Infinity, pod.readySince);
+      return Math.max(this.#fleet.reports.unreachableSince(pod) ?? Infinity, pod.readySince);
     });
     if (since.length === 0 || since.includes(Infinity)) return { lost: false };
     const lostAt = Math.min(...since) + UNREACHABLE_AFTER_MS;
@@ -103,7 +104,7 @@ export class PoolKnowledge {
     pods: WorkerPod[],
     contactLost: boolean,
   ): Warning[] {
-    const { reports, brokers, directives } = this.#sources;
+    const { reports, brokers, directives } = this.#fleet;
     const around = {
       namespace: this.#pool.namespace,
       broker: brokers.broker(brokerKey),

@@ -1,5 +1,10 @@
-// Gathers what the caches and sources hold into the scaling policy's input.
+// Gathers what the fleet holds into the scaling policy's input.
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
+import { podsOf } from '../../fleet/cache/caches.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import { governing, targetWaitMs } from '../../fleet/queues/governing.ts';
+import { queueKey } from '../../fleet/queues/queue-index.ts';
+import { workerShape, type WorkerShape } from '../../fleet/workers/shape.ts';
 import { nameOf } from '../../kube/types.ts';
 import type {
   Observation,
@@ -10,11 +15,6 @@ import type {
 } from '../../scaling/observation.ts';
 import { parseDuration } from '../../time/duration.ts';
 import type { Context } from '../context.ts';
-import { queueKey } from '../queue-index.ts';
-import { governing, targetWaitMs } from '../queue/governing.ts';
-import type { Sources } from '../sources.ts';
-import type { WorkerPod } from '../workers/worker-pod.ts';
-import { workerShape, type WorkerShape } from './worker-facts.ts';
 
 export interface Subject {
   key: string;
@@ -24,10 +24,10 @@ export interface Subject {
   replicas: number;
 }
 
-export function observe(context: Context, sources: Sources, subject: Subject): Observation {
+export function observe(context: Context, fleet: Fleet, subject: Subject): Observation {
   const { key, brokerKey, spec, shape, replicas } = subject;
-  const queues = shape.queues.filter((queue) => sources.directives.isDemand(brokerKey, queue));
-  const slots = queues.flatMap((queue) => sources.wakeTimes.earliest({ brokerKey, queue }) ?? []);
+  const queues = shape.queues.filter((queue) => fleet.directives.isDemand(brokerKey, queue));
+  const slots = queues.flatMap((queue) => fleet.wakeTimes.earliest({ brokerKey, queue }) ?? []);
   return {
     now: context.clock.now(),
     pool: nameOf(key).name,
@@ -36,15 +36,11 @@ export function observe(context: Context, sources: Sources, subject: Subject): O
     slotsPerReplica: shape.slotsPerReplica,
     expectsReports: hasProbe(spec),
     learningQueues: shape.learningQueues,
-    pods: observePods(context, sources, key),
-    queues: queues.map((queue) => observeQueue(context, sources, subject, queue)),
+    pods: observePods(context, fleet, key),
+    queues: queues.map((queue) => observeQueue(context, fleet, subject, queue)),
     nextScheduledAt: slots.length > 0 ? Math.min(...slots) : undefined,
-    visibleEtaLimit: sources.brokers.broker(brokerKey)?.visibleEtaLimit,
+    visibleEtaLimit: fleet.brokers.broker(brokerKey)?.visibleEtaLimit,
   };
-}
-
-export function podsOf({ caches }: Context, poolKey: string): WorkerPod[] {
-  return caches.pods.inGroup(poolKey).filter((pod) => !pod.ended);
 }
 
 function scalingSettings({ replicas, scaling }: PoolSpec): ScalingSettings {
@@ -60,8 +56,8 @@ function scalingSettings({ replicas, scaling }: PoolSpec): ScalingSettings {
   };
 }
 
-function observePods(context: Context, { reports }: Sources, poolKey: string): PodObservation[] {
-  return podsOf(context, poolKey).map((pod) => ({
+function observePods(context: Context, { reports }: Fleet, poolKey: string): PodObservation[] {
+  return podsOf(context.caches, poolKey).map((pod) => ({
     uid: pod.metadata.uid,
     createdAt: Date.parse(pod.metadata.creationTimestamp),
     terminating: pod.terminating,
@@ -72,25 +68,23 @@ function observePods(context: Context, { reports }: Sources, poolKey: string): P
 
 function observeQueue(
   context: Context,
-  sources: Sources,
+  fleet: Fleet,
   { key, brokerKey, spec }: Subject,
   name: string,
 ): QueueObservation {
   const object = governing(context.caches.queues, queueKey(brokerKey, name));
-  const reading = sources.brokers.reading(brokerKey, name);
+  const reading = fleet.brokers.reading(brokerKey, name);
   return {
     name,
     targetWaitMs: targetWaitMs(object, spec),
     reading: reading.state === 'ok' ? reading : undefined,
-    peers: sources.poolQueues
+    peers: fleet.poolQueues
       .members(brokerKey, name)
-      .flatMap((peerKey) =>
-        peerKey === key ? [] : (observePeer(context, sources, peerKey) ?? []),
-      ),
+      .flatMap((peerKey) => (peerKey === key ? [] : (observePeer(context, fleet, peerKey) ?? []))),
   };
 }
 
-function observePeer(context: Context, sources: Sources, key: string): Peer | undefined {
+function observePeer(context: Context, fleet: Fleet, key: string): Peer | undefined {
   const pool = context.caches.pools.get(key);
   const deployment = context.caches.deployments.get(key);
   // A pool that has no Deployment cannot take its share.
@@ -101,6 +95,6 @@ function observePeer(context: Context, sources: Sources, key: string): Peer | un
     settings: scalingSettings(pool.spec.value),
     replicas: deployment.replicas,
     slotsPerReplica,
-    pods: observePods(context, sources, key),
+    pods: observePods(context, fleet, key),
   };
 }

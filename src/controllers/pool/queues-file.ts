@@ -1,4 +1,7 @@
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import type { BrokerDirectives } from '../../fleet/queues/directives.ts';
+import type { WorkerReports } from '../../fleet/workers/reports.ts';
 import { hashOf } from '../../json/json.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { hasStatus, isRefusal } from '../../kube/errors.ts';
@@ -9,9 +12,6 @@ import type { QueueDirectives } from '../../protocol/queue-directives.ts';
 import { messageOf } from '../../support/errors.ts';
 import { backoffDelay } from '../../time/backoff.ts';
 import type { Context } from '../context.ts';
-import type { BrokerDirectives } from '../queue/directives.ts';
-import type { WorkerReports } from '../workers/reports.ts';
-import type { WorkerPod } from '../workers/worker-pod.ts';
 import { guarded } from './ownership.ts';
 import { VolumeRefresh } from './volume-refresh.ts';
 

@@ -1,4 +1,6 @@
 import type { PoolSpec } from '../../api/pool.ts';
+import type { Deployment } from '../../fleet/cache/deployment.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import {
   notReady,
   progressing,
@@ -8,8 +10,6 @@ import {
   type Finding,
   type Warning,
 } from '../../kube/conditions.ts';
-import type { WorkerPod } from '../workers/worker-pod.ts';
-import type { Deployment } from './live-deployment.ts';
 import { worthShowing } from './warnings.ts';
 
 export interface PoolSituation {

@@ -1,22 +1,22 @@
 import { POOL_LABEL } from '../../api/names.ts';
 import type { PoolSpec, PoolStatus } from '../../api/pool.ts';
+import { brokerKeyOf, type PoolResource, podsOf } from '../../fleet/cache/caches.ts';
+import type { Deployment } from '../../fleet/cache/deployment.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
 import { stalled } from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
 import { DONE, revisitAfter, type Outcome } from '../../kube/work-queue.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
 import { decide, type Decision } from '../../scaling/decide.ts';
 import { learnedFrom, startHistory, type History } from '../../scaling/history.ts';
-import { brokerKeyOf, type PoolResource } from '../caches.ts';
 import type { Context } from '../context.ts';
-import type { Sources } from '../sources.ts';
 import type { StatusWriter } from '../status-writer.ts';
-import type { WorkerPod } from '../workers/worker-pod.ts';
 import { weighBrokerFailure } from './broker-warnings.ts';
 import { DisruptionBudget } from './budget.ts';
 import { markDeletionCosts } from './deletion-cost.ts';
 import { PoolKnowledge } from './knowledge.ts';
-import type { Deployment } from './live-deployment.ts';
-import { observe, podsOf } from './observe.ts';
+import { observe } from './observe.ts';
 import { belongsTo } from './ownership.ts';
 import { probelessWarnings } from './probeless-warnings.ts';
 import { QueuesFile } from './queues-file.ts';
@@ -28,7 +28,7 @@ const CONFLICT_CHECK_MS = 5000;
 
 export interface PoolServices {
   context: Context;
-  sources: Sources;
+  fleet: Fleet;
   release: Release;
   status: StatusWriter<PoolResource>;
 }
@@ -52,35 +52,35 @@ export class PoolReconciler {
     this.#services = services;
     this.#workload = new Workload(context, release, this.identity);
     this.#budget = new DisruptionBudget(context, this.identity);
-    this.#queuesFile = new QueuesFile(context, services.sources.reports, this.identity);
+    this.#queuesFile = new QueuesFile(context, services.fleet.reports, this.identity);
     this.#history = startHistory({ startSeconds, queues }, context.clock.now());
-    this.#knowledge = new PoolKnowledge(context, services.sources, this.identity, facts);
+    this.#knowledge = new PoolKnowledge(context, services.fleet, this.identity, facts);
   }
 
   async reconcile(resource: PoolResource, spec: PoolSpec): Promise<Outcome> {
-    const { context, sources, status } = this.#services;
+    const { context, fleet, status } = this.#services;
     const brokerKey = brokerKeyOf(resource);
     const found = await this.#workload.find();
     if (found && !belongsTo(this.identity, found)) return this.#reportConflict(resource);
 
-    const pods = podsOf(context, this.#key).filter((pod) => !pod.terminating);
+    const pods = podsOf(context.caches, this.#key).filter((pod) => !pod.terminating);
     const { wanted, shape, warnings, reviewAt } = this.#knowledge.update(resource, spec, pods);
-    sources.poolQueues.set(this.#key, brokerKey, shape.queues);
+    fleet.poolQueues.set(this.#key, brokerKey, shape.queues);
 
     const readings = [
-      sources.brokers.health(brokerKey),
-      ...shape.queues.map((queue) => sources.brokers.reading(brokerKey, queue)),
+      fleet.brokers.health(brokerKey),
+      ...shape.queues.map((queue) => fleet.brokers.reading(brokerKey, queue)),
     ];
     // The first answer is moments away, and brings us back here.
     if (readings.some(({ state }) => state === 'pending')) return DONE;
-    const directives = sources.directives.of(brokerKey);
+    const directives = fleet.directives.of(brokerKey);
     if (!found?.replicas && shape.queues.some((queue) => directives.get(queue)?.awaited))
       return DONE;
     // Before any pod starts, so that it never takes from a paused queue.
     const fileDelay = await this.#queuesFile.write(directives, spec, shape.queues);
 
     const subject = { key: this.#key, brokerKey, spec, shape, replicas: found?.replicas ?? 0 };
-    const decision = decide(observe(context, sources, subject), this.#history);
+    const decision = decide(observe(context, fleet, subject), this.#history);
     this.#history = decision.history;
 
     // The size goes first: tasks may be waiting for it.
@@ -104,7 +104,7 @@ export class PoolReconciler {
       warnings: [
         ...warnings,
         ...this.#queuesFile.warnings,
-        ...sources.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.queues),
+        ...fleet.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.queues),
         ...probelessWarnings(spec, wanted?.input.broker),
         ...unread.warnings,
         ...(budgetWarning ? [budgetWarning] : []),
@@ -133,10 +133,10 @@ export class PoolReconciler {
     { replicas, reason }: Decision,
     pods: WorkerPod[],
   ): Promise<Deployment> {
-    const { context, sources } = this.#services;
+    const { context, fleet } = this.#services;
     if (replicas === live.replicas) return live;
     if (replicas < live.replicas && replicas > 0) {
-      await markDeletionCosts(context, sources.reports, pods);
+      await markDeletionCosts(context, fleet.reports, pods);
     }
     const resized = await this.#workload.resize(live, replicas);
     context.events.record(context.caches.pools.type, resource, {
@@ -148,8 +148,8 @@ export class PoolReconciler {
   }
 
   async #reportConflict(resource: PoolResource): Promise<Outcome> {
-    const { sources, status } = this.#services;
-    sources.poolQueues.delete(this.#key);
+    const { fleet, status } = this.#services;
+    fleet.poolQueues.delete(this.#key);
     const message = `A Deployment named "${this.identity.name}" exists and is not this pool's; delete it, or give the pool another name`;
     const fields = { learned: resource.status?.learned };
     await status.write(resource, fields, stalled('DeploymentNotOwned', message));
@@ -158,7 +158,7 @@ export class PoolReconciler {
 
   #statusFields(hash: string | undefined): PoolStatus {
     const { context } = this.#services;
-    const all = podsOf(context, this.#key);
+    const all = podsOf(context.caches, this.#key);
     const staying = all.filter((pod) => !pod.terminating);
     return {
       replicas: staying.length,

@@ -2,8 +2,8 @@
 // sidecar that it was rolled out with, and keeps them until it would roll anyway, or is at zero.
 import { z } from 'zod';
 import { GROUP } from '../../api/names.ts';
+import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { Runtime } from '../../manifests/pool-input.ts';
-import type { Deployment } from './live-deployment.ts';
 
 export const RUNTIME_ANNOTATION = `${GROUP}/runtime`;
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { poolKind } from '../../api/pool.ts';
+import { digestOf } from '../../fleet/workers/digests.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
-import { digestOf } from '../workers/digests.ts';
 import { unsafeSettings } from './unsafe-settings.ts';
 
 const spec = poolKind.spec.parse({ template: { spec: { containers: [{ name: 'worker' }] } } });

@@ -1,10 +1,10 @@
 // Words the settings that lose or repeat tasks. Of a pod's report, only numbers are repeated.
 import type { PoolSpec } from '../../api/pool.ts';
 import type { Broker } from '../../brokers/broker.ts';
+import { digestOf } from '../../fleet/workers/digests.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import type { Problem, WorkerSetup, WorkerState } from '../../protocol/worker-state.ts';
 import { formatDuration } from '../../time/duration.ts';
-import { digestOf } from '../workers/digests.ts';
 
 /** What the pool's workers are held against. */
 export interface Surroundings {

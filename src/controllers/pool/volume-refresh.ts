@@ -1,7 +1,7 @@
 import { GROUP } from '../../api/names.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import { backoffDelay } from '../../time/backoff.ts';
 import type { Context } from '../context.ts';
-import type { WorkerPod } from '../workers/worker-pod.ts';
 import { annotatePods } from './annotate-pods.ts';
 
 /** The kubelet refreshes a pod's volumes when the pod changes, and otherwise after a minute or so. */

@@ -1,15 +1,9 @@
 import { queueName } from '../../api/fields.ts';
-import { hasProbe, MAX_QUEUES_PER_POOL, type PoolSpec, type PoolStatus } from '../../api/pool.ts';
-import { expectedSlots, queuesInCommand, workerContainer } from '../../manifests/worker-command.ts';
+import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
+import type { WorkerFacts } from '../../fleet/workers/shape.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
 import { LASTING_REASONS, type Surroundings } from './unsafe-settings.ts';
 import { PROBE_NOT_LOADED, workerWarnings } from './warnings.ts';
-
-/** What workers have told of themselves. It is kept in status, for the time at zero. */
-export type WorkerFacts = Pick<
-  NonNullable<PoolStatus['learned']>,
-  'specHash' | 'workerQueues' | 'slotsPerReplica' | 'taskDigests' | 'warnings'
->;
 
 export interface Evidence {
   spec: PoolSpec;
@@ -45,29 +39,4 @@ export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts
   if (states.some(({ phase }) => phase === 'NoProbe'))
     return { specHash, warnings: [PROBE_NOT_LOADED] };
   return unreachable ? { specHash } : known;
-}
-
-export interface WorkerShape {
-  queues: string[];
-  slotsPerReplica: number;
-  learningQueues: boolean;
-}
-
-/** The spec's word, else the workers', else the best guess. */
-export function workerShape(
-  spec: PoolSpec,
-  specHash: string | undefined,
-  facts: WorkerFacts,
-): WorkerShape {
-  const probed = hasProbe(spec);
-  // With no broker there is no spec to compare with, and no new pod either.
-  const current = specHash === undefined || facts.specHash === specHash;
-  // An earlier template's facts are still the best guess until a worker of the new one speaks.
-  const { workerQueues, slotsPerReplica } = probed ? facts : ({} as WorkerFacts);
-  const stated = current ? undefined : spec.worker.concurrency;
-  return {
-    queues: spec.queues ?? workerQueues ?? queuesInCommand(workerContainer(spec)) ?? ['celery'],
-    slotsPerReplica: stated ?? slotsPerReplica ?? expectedSlots(spec),
-    learningQueues: probed && !spec.queues && !current,
-  };
 }

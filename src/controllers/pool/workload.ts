@@ -1,4 +1,9 @@
 import { hasProbe } from '../../api/pool.ts';
+import {
+  readDeployment,
+  type Deployment,
+  type RawDeployment,
+} from '../../fleet/cache/deployment.ts';
 import { canonicalJson, hashOf } from '../../json/json.ts';
 import { isRefusal } from '../../kube/errors.ts';
 import { CONFIG_MAPS, DEPLOYMENTS, keyOf } from '../../kube/types.ts';
@@ -11,12 +16,7 @@ import {
 } from '../../manifests/probe-config-map.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
-import {
-  hasForeignFields,
-  readDeployment,
-  type Deployment,
-  type RawDeployment,
-} from './live-deployment.ts';
+import { hasForeignFields } from './foreign-fields.ts';
 import { belongsTo, guarded } from './ownership.ts';
 import { chooseRuntime, RUNTIME_ANNOTATION, type RuntimePin } from './runtime-pin.ts';
 

@@ -1,42 +1,42 @@
 import { hasProbe } from '../../api/pool.ts';
 import { QUEUE_FINALIZER, queueKind, type QueueSpec } from '../../api/queue.ts';
+import { brokerKeyOf, poolKeyOf, type QueueResource } from '../../fleet/cache/caches.ts';
+import { celeryName, queueKeyOf } from '../../fleet/cache/queue-name.ts';
+import { invalidSpec, specChanged } from '../../fleet/cache/resource.ts';
+import { describeBrokerFailure } from '../../fleet/connections/connections.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import { countTasks } from '../../fleet/queues/counts.ts';
+import { governing } from '../../fleet/queues/governing.ts';
 import { notReady, progressing, stalled } from '../../kube/conditions.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
 import { DONE, revisitAfter, type Outcome, type WorkQueue } from '../../kube/work-queue.ts';
-import { describeBrokerFailure } from '../broker/connections.ts';
-import { brokerKeyOf, poolKeyOf, type QueueResource } from '../caches.ts';
 import { createWorkQueue, type Context } from '../context.ts';
-import { invalidSpec, specChanged } from '../resource.ts';
-import type { Sources } from '../sources.ts';
 import { StatusWriter } from '../status-writer.ts';
-import { countTasks } from './counts.ts';
 import { DeclaredQueues } from './declared-queues.ts';
 import { setFinalizer, tryToDelete } from './deletion.ts';
 import { queueFindings } from './findings.ts';
-import { governing } from './governing.ts';
-import { celeryName, queueKeyOf } from './queue-name.ts';
 
 const DELETION_CHECK_MS = 1000;
 
 /** Declares and deletes each CeleryQueue's queue, and reports where its tasks are. */
 export class QueueController {
   readonly #context: Context;
-  readonly #sources: Sources;
+  readonly #fleet: Fleet;
   readonly #status: StatusWriter<QueueResource>;
   readonly #work: WorkQueue;
   readonly #declared: DeclaredQueues;
 
-  constructor(context: Context, sources: Sources) {
+  constructor(context: Context, fleet: Fleet) {
     const { queues, pools } = context.caches;
-    const { brokers, reports, poolQueues, queueObjects, backlogs } = sources;
+    const { brokers, reports, poolQueues, queueObjects, backlogs } = fleet;
     this.#context = context;
-    this.#sources = sources;
+    this.#fleet = fleet;
     this.#status = new StatusWriter(context, queues, {
       fields: ['ready', 'reserved', 'running', 'scheduled'],
       intervalMs: 2000,
     });
     this.#work = createWorkQueue(context, queueKind.kind, 8, (key) => this.#reconcile(key));
-    this.#declared = new DeclaredQueues(context, sources, (key) => this.#work.add(key));
+    this.#declared = new DeclaredQueues(context, fleet, (key) => this.#work.add(key));
 
     const visit = (brokerKey: string, queue: string): void => {
       for (const key of queueObjects.members(brokerKey, queue)) this.#work.add(key);
@@ -73,7 +73,7 @@ export class QueueController {
 
   async #reconcile(key: string): Promise<Outcome> {
     const context = this.#context;
-    const { brokers, queueObjects } = this.#sources;
+    const { brokers, queueObjects } = this.#fleet;
     const resource = context.caches.queues.get(key);
     if (!resource?.spec.ok) {
       queueObjects.delete(key);
@@ -107,7 +107,7 @@ export class QueueController {
 
   async #maintain(resource: QueueResource, spec: QueueSpec): Promise<Outcome> {
     const { caches } = this.#context;
-    const { brokers, reports, poolQueues, backlogs } = this.#sources;
+    const { brokers, reports, poolQueues, backlogs } = this.#fleet;
     const brokerKey = brokerKeyOf(resource);
     const name = celeryName(resource, spec);
     const reading = brokers.reading(brokerKey, name);
@@ -150,7 +150,7 @@ export class QueueController {
 
   /** Paused, or a store of dead letters. */
   #isMeantToWait(brokerKey: string, name: string, { paused }: QueueSpec): boolean {
-    const directives = this.#sources.directives.of(brokerKey).values();
+    const directives = this.#fleet.directives.of(brokerKey).values();
     return (
       paused ||
       directives.some(
@@ -169,7 +169,7 @@ export class QueueController {
 
     if (spec.deletionPolicy !== 'Retain') {
       const name = celeryName(resource, spec);
-      const obstacle = await tryToDelete(context, this.#sources, resource, spec);
+      const obstacle = await tryToDelete(context, this.#fleet, resource, spec);
       const waitedMs = Math.max(context.clock.now() - Date.parse(deletionTimestamp), 0);
       if (obstacle && waitedMs < obstacle.patienceMs) {
         const message = `Queue ${name} is not deleted yet, because ${obstacle.why}; set deletionPolicy to Retain to stop waiting`;

@@ -1,19 +1,19 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { QueueSpec, QueueStatus } from '../../api/queue.ts';
 import { bindingsOf, type Binding, type Declaration } from '../../brokers/topology.ts';
+import { brokerKeyOf, type QueueResource } from '../../fleet/cache/caches.ts';
+import { celeryName } from '../../fleet/cache/queue-name.ts';
+import { describeBrokerFailure } from '../../fleet/connections/connections.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import { holdsMessages } from '../../fleet/queues/counts.ts';
+import { governing } from '../../fleet/queues/governing.ts';
+import { queueKey } from '../../fleet/queues/queue-index.ts';
 import { notReady, stalled, type Finding } from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
 import type { QueueDefinition } from '../../protocol/queue-directives.ts';
-import { describeBrokerFailure } from '../broker/connections.ts';
-import { brokerKeyOf, type QueueResource } from '../caches.ts';
 import type { Context } from '../context.ts';
-import { queueKey } from '../queue-index.ts';
-import type { Sources } from '../sources.ts';
 import { BackgroundDeclarer } from './background-declarer.ts';
-import { holdsMessages } from './counts.ts';
 import { declarationOf } from './declaration.ts';
-import { governing } from './governing.ts';
-import { celeryName } from './queue-name.ts';
 
 /** Objects that are applied together arrive one by one, the dead-letter queue's perhaps last. */
 const DEAD_LETTER_OBJECT_WAIT_MS = 2000;
@@ -29,13 +29,13 @@ export interface DeclareState {
 /** Works out what to declare for each CeleryQueue, and what its status says of the result. */
 export class DeclaredQueues {
   readonly #context: Context;
-  readonly #sources: Sources;
+  readonly #fleet: Fleet;
   readonly #declarer: BackgroundDeclarer;
   readonly #waitingSince = new Map<string, number>();
 
-  constructor(context: Context, sources: Sources, visit: (key: string) => void) {
+  constructor(context: Context, fleet: Fleet, visit: (key: string) => void) {
     this.#context = context;
-    this.#sources = sources;
+    this.#fleet = fleet;
     this.#declarer = new BackgroundDeclarer(context, visit);
   }
 
@@ -46,7 +46,7 @@ export class DeclaredQueues {
   }
 
   step(resource: QueueResource, spec: QueueSpec): DeclareState {
-    const { brokers } = this.#sources;
+    const { brokers } = this.#fleet;
     const key = keyOf(resource.metadata);
     if (!spec.declare) {
       this.forget(key);

@@ -1,14 +1,14 @@
 import { QUEUE_FINALIZER, type QueueSpec } from '../../api/queue.ts';
 import { BrokerError } from '../../brokers/broker.ts';
 import { bindingsOf, type RemovalResult, type Topology } from '../../brokers/topology.ts';
+import { brokerKeyOf, poolKeyOf, type QueueResource } from '../../fleet/cache/caches.ts';
+import { celeryName } from '../../fleet/cache/queue-name.ts';
+import type { RawResource } from '../../fleet/cache/resource.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import { countTasks, holdsMessages, takesFrom } from '../../fleet/queues/counts.ts';
 import { hasStatus } from '../../kube/errors.ts';
-import { brokerKeyOf, poolKeyOf, type QueueResource } from '../caches.ts';
 import type { Context } from '../context.ts';
-import type { RawResource } from '../resource.ts';
-import type { Sources } from '../sources.ts';
-import { countTasks, holdsMessages, takesFrom } from './counts.ts';
 import { declarationOf } from './declaration.ts';
-import { celeryName } from './queue-name.ts';
 
 /** The queue stays, and `why` completes "because ...". With patience, it may yet be deleted. */
 export interface Obstacle {
@@ -56,14 +56,14 @@ export async function setFinalizer(
 /** Deletes the queue of an object that is being deleted, or says what stands in the way. */
 export async function tryToDelete(
   context: Context,
-  sources: Sources,
+  fleet: Fleet,
   resource: QueueResource,
   spec: QueueSpec,
 ): Promise<Obstacle | undefined> {
   const brokerKey = brokerKeyOf(resource);
   const name = celeryName(resource, spec);
-  const reading = sources.brokers.reading(brokerKey, name);
-  const topology = sources.brokers.broker(brokerKey)?.topology;
+  const reading = fleet.brokers.reading(brokerKey, name);
+  const topology = fleet.brokers.broker(brokerKey)?.topology;
   if (reading.state === 'pending') {
     return { why: 'its broker has not answered', patienceMs: FOR_TASKS_MS };
   }
@@ -76,8 +76,8 @@ export async function tryToDelete(
   const onlyIfEmpty = spec.deletionPolicy === 'DeleteIfEmpty';
   if (onlyIfEmpty && holdsMessages(reading.depth)) return NOT_EMPTY;
   const obstacle =
-    neededByOther(context, sources, resource, name) ??
-    heldByWorkers(context, sources, resource, name, onlyIfEmpty);
+    neededByOther(context, fleet, resource, name) ??
+    heldByWorkers(context, fleet, resource, name, onlyIfEmpty);
   if (obstacle) return obstacle;
   if (reading.depth.unacked > 0) {
     return { why: 'tasks from it are not yet acknowledged', patienceMs: FOR_TASKS_MS };
@@ -110,7 +110,7 @@ async function remove(
 
 function neededByOther(
   { caches }: Context,
-  { brokers }: Sources,
+  { brokers }: Fleet,
   resource: QueueResource,
   name: string,
 ): Obstacle | undefined {
@@ -141,7 +141,7 @@ function neededByOther(
 /** RabbitMQ does not count what it has delivered, so only the workers can tell. */
 function heldByWorkers(
   { caches }: Context,
-  { reports }: Sources,
+  { reports }: Fleet,
   resource: QueueResource,
   name: string,
   onlyIfEmpty: boolean,

@@ -1,5 +1,7 @@
 import type { QueueSpec } from '../../api/queue.ts';
 import type { Broker } from '../../brokers/broker.ts';
+import { noPool } from '../../fleet/queues/backlogs.ts';
+import { takesFrom } from '../../fleet/queues/counts.ts';
 import {
   progressing,
   ready,
@@ -9,7 +11,6 @@ import {
   type Warning,
 } from '../../kube/conditions.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
-import { takesFrom } from './counts.ts';
 import { fieldsNeedingArguments } from './declaration.ts';
 
 export interface QueueSituation {
@@ -22,13 +23,6 @@ export interface QueueSituation {
   /** The names of its pools that have no probe. */
   probeless: string[];
   unserved: boolean;
-}
-
-export function noPool(queue: string): Warning {
-  return {
-    reason: 'NoPool',
-    message: `Tasks are waiting in queue ${queue}, and no pool takes from it; add it to the queues of a CeleryWorkerPool on the same broker`,
-  };
 }
 
 export function queueFindings(situation: QueueSituation): Finding[] {

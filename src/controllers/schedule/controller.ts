@@ -1,10 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { hasProbe } from '../../api/pool.ts';
+import { brokerKeyOf, type ScheduleResource } from '../../fleet/cache/caches.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
 import { keyOf } from '../../kube/types.ts';
 import { sleep } from '../../time/clock.ts';
-import { brokerKeyOf, type ScheduleResource } from '../caches.ts';
 import type { Context } from '../context.ts';
-import type { Sources } from '../sources.ts';
 import { Runner } from './runner.ts';
 import type { ScheduleServices } from './services.ts';
 import { Sightings } from './sightings.ts';
@@ -26,8 +26,8 @@ export class ScheduleController {
   readonly #runners = new Map<string, Runner>();
   readonly #stopping = new AbortController();
 
-  constructor(context: Context, sources: Sources) {
-    const { brokers, reports, poolQueues, wakeTimes, directives, scheduleChecks: checks } = sources;
+  constructor(context: Context, fleet: Fleet) {
+    const { brokers, reports, poolQueues, wakeTimes, directives, scheduleChecks: checks } = fleet;
     const { caches, clock } = context;
     const sightings = new Sightings(clock);
     const hasProbes = (brokerKey: string, queue: string): boolean =>
@@ -42,6 +42,7 @@ export class ScheduleController {
       checks,
       sightings,
       wakeTimes,
+      activity: fleet.scheduleActivity,
       lanes: new WriteLanes(),
       hasProbes,
     };

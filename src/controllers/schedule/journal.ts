@@ -1,5 +1,7 @@
 import { scheduleKind } from '../../api/schedule.ts';
 import type { ScheduleStatus } from '../../api/schedule-status.ts';
+import type { ScheduleResource } from '../../fleet/cache/caches.ts';
+import { type RawResource, readResource, resourceType } from '../../fleet/cache/resource.ts';
 import { canonicalJson } from '../../json/json.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { hasStatus } from '../../kube/errors.ts';
@@ -7,8 +9,6 @@ import type { ObjectName } from '../../kube/types.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { backoffDelay } from '../../time/backoff.ts';
 import type { Clock } from '../../time/clock.ts';
-import type { ScheduleResource } from '../caches.ts';
-import { type RawResource, readResource, resourceType } from '../resource.ts';
 import { cursorOf, withCursor } from './history.ts';
 import type { WriteLanes } from './write-lanes.ts';
 

@@ -1,6 +1,9 @@
 import type { Claim, ScheduleStatus } from '../../api/schedule-status.ts';
 import { BrokerError } from '../../brokers/broker.ts';
 import { PublishError } from '../../brokers/publisher.ts';
+import { brokerKeyOf, type ScheduleResource } from '../../fleet/cache/caches.ts';
+import { invalidSpec } from '../../fleet/cache/resource.ts';
+import { describeBrokerFailure } from '../../fleet/connections/connections.ts';
 import {
   notReady,
   ready,
@@ -11,9 +14,6 @@ import {
 } from '../../kube/conditions.ts';
 import type { KubeEvent } from '../../kube/events.ts';
 import { messageOf } from '../../support/errors.ts';
-import { describeBrokerFailure } from '../broker/connections.ts';
-import { brokerKeyOf, type ScheduleResource } from '../caches.ts';
-import { invalidSpec } from '../resource.ts';
 import { cursorOf } from './history.ts';
 import { type Journal, SCHEDULES } from './journal.ts';
 import type { Schedule } from './schedule.ts';
@@ -75,11 +75,10 @@ export class Reporter {
   }
 
   sent(resource: ScheduleResource, { source, taskId, slot }: Claim, lateMs?: number): void {
-    const { log, metrics } = this.#services.context;
+    const { context, activity } = this.#services;
     const { namespace, name } = resource.metadata;
-    log.debug('Sent a scheduled task', { namespace, name, slot, taskId });
-    metrics.schedules.count(resource, 'sent', 1);
-    if (lateMs !== undefined) metrics.schedules.observeLateness(resource, lateMs);
+    context.log.debug('Sent a scheduled task', { namespace, name, slot, taskId });
+    activity.record({ schedule: resource, result: 'sent', count: 1, lateMs });
     if (source === 'Trigger') {
       this.#event(resource, { type: 'Normal', reason: 'Triggered', message: `Sent ${taskId}` });
     }
@@ -112,14 +111,14 @@ export class Reporter {
   }
 
   #announceChanges(resource: ScheduleResource): void {
-    const { schedules } = this.#services.context.metrics;
+    const { activity } = this.#services;
     const [before, after] = [this.#reported, this.#journal.status];
     this.#reported = after;
     const skipped = (after.skippedRuns ?? 0) - (before.skippedRuns ?? 0);
-    if (skipped > 0) schedules.count(resource, 'skipped', skipped);
+    if (skipped > 0) activity.record({ schedule: resource, result: 'skipped', count: skipped });
     const missed = (after.missedRuns ?? 0) - (before.missedRuns ?? 0);
     if (missed > 0) {
-      schedules.count(resource, 'missed', missed);
+      activity.record({ schedule: resource, result: 'missed', count: missed });
       const reason = after.recentRuns?.find(({ outcome }) => outcome === 'Missed')?.reason;
       const message = `${missed} ${missed === 1 ? 'slot was' : 'slots were'} not sent. ${reason}`;
       this.#event(resource, { type: 'Warning', reason: 'Missed', message });

@@ -1,9 +1,10 @@
-import type { BrokerConnections } from '../broker/connections.ts';
+import type { BrokerConnections } from '../../fleet/connections/connections.ts';
+import type { Directives } from '../../fleet/queues/directives.ts';
+import type { ScheduleActivity } from '../../fleet/schedules/activity.ts';
+import type { ScheduleChecks } from '../../fleet/schedules/schedule-checks.ts';
+import type { WakeTimes } from '../../fleet/schedules/wake-times.ts';
 import type { Context } from '../context.ts';
-import type { Directives } from '../queue/directives.ts';
-import type { ScheduleChecks } from '../queue/schedule-checks.ts';
 import type { Sightings } from './sightings.ts';
-import type { WakeTimes } from './wake-times.ts';
 import type { WriteLanes } from './write-lanes.ts';
 
 /** What all schedules share. */
@@ -14,6 +15,7 @@ export interface ScheduleServices {
   checks: ScheduleChecks;
   sightings: Sightings;
   wakeTimes: WakeTimes;
+  activity: ScheduleActivity;
   lanes: WriteLanes;
   /** Whether a pool with the probe takes from the queue, so that outcomes can be expected. */
   hasProbes: (brokerKey: string, queue: string) => boolean;

@@ -1,7 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
-import { ALERTS } from '../../../src/monitoring/alerts.ts';
+import { ALERTS } from '../../../src/metrics/alerts.ts';
 import { dashboardQueries, MONITORING } from '../../rig/dashboards.ts';
 import { temporaryFolder } from '../../rig/paths.ts';
 import { promtool } from '../../rig/prometheus.ts';

@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { poolKind } from '../../../src/api/pool.ts';
 import { workerWarnings } from '../../../src/controllers/pool/warnings.ts';
-import { holdsDigestOf } from '../../../src/controllers/workers/digests.ts';
-import { parseWorkerState } from '../../../src/controllers/workers/state-schema.ts';
+import { holdsDigestOf } from '../../../src/fleet/workers/digests.ts';
+import { parseWorkerState } from '../../../src/fleet/workers/state-schema.ts';
 import { freshBroker } from '../../rig/brokers/index.ts';
 import type { Pod } from '../worker/pod.ts';
 import { setQueueStage } from './stage.ts';

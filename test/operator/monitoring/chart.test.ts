@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
 import { SIDECAR_PORT_NAME } from '../../../src/manifests/sidecar-container.ts';
-import { DASHBOARDS } from '../../../src/monitoring/generated-files.ts';
+import { DASHBOARDS } from '../../../src/metrics/generated-files.ts';
 import { renderChart } from '../../rig/chart.ts';
 import { MONITORING } from '../../rig/dashboards.ts';
 import { sharedKube } from '../../rig/operator.ts';

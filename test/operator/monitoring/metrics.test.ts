@@ -1,6 +1,6 @@
 import { describe, test } from 'vitest';
-import { MOST_TASK_ROWS } from '../../../src/controllers/metrics/pool-totals.ts';
-import { METRIC_GROUPS } from '../../../src/monitoring/metric-tables.ts';
+import { MOST_TASK_ROWS } from '../../../src/metrics/leader/pool-totals.ts';
+import { METRIC_GROUPS } from '../../../src/metrics/metric-tables.ts';
 import { startOperator } from '../../rig/operator.ts';
 import { lintMetrics, samplesIn, startPrometheus, sumIn } from '../../rig/prometheus.ts';
 import { waitFor } from '../../rig/wait.ts';

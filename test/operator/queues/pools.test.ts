@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { REFRESH_ANNOTATION } from '../../../src/controllers/pool/volume-refresh.ts';
-import { digestOf } from '../../../src/controllers/workers/digests.ts';
+import { digestOf } from '../../../src/fleet/workers/digests.ts';
 import { startFakePod } from '../fake-pod.ts';
 import { poolManifest, queueManifest, WORKER } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';

@@ -3,14 +3,12 @@
 import { Writable } from 'node:stream';
 import type { TestContext } from 'vitest';
 import { readAssets } from '../../../src/cli/assets.ts';
-import { allCaches, createCaches } from '../../../src/controllers/caches.ts';
-import { startControllers } from '../../../src/controllers/controllers.ts';
-import { OperatorMetrics } from '../../../src/controllers/operator-metrics.ts';
+import { lead } from '../../../src/cli/run/leader.ts';
+import { allCaches, createCaches } from '../../../src/fleet/cache/caches.ts';
 import { KubeClient } from '../../../src/kube/client.ts';
 import { EventRecorder } from '../../../src/kube/events.ts';
 import { probeVersion } from '../../../src/manifests/probe-config-map.ts';
 import { createLogger } from '../../../src/telemetry/log.ts';
-import { Registry } from '../../../src/telemetry/metrics.ts';
 import { type Clock, systemClock } from '../../../src/time/clock.ts';
 import type { Namespace } from '../../rig/kube/namespace.ts';
 import { SIDECAR_IMAGE } from '../../rig/operator.ts';
@@ -49,9 +47,8 @@ export async function startLeader(
   const probeFiles = readAssets('probe');
   const runtime = { sidecarImage: SIDECAR_IMAGE, probe: probeVersion(probeFiles) };
   const events = new EventRecorder({ client, clock, log, component: 'leader' });
-  const metrics = new OperatorMetrics(new Registry(), isLeading, clock);
-  const { stop: stopControllers } = startControllers(
-    { client, isLeading, clock, log, events, caches, metrics },
+  const { stop: stopControllers } = lead(
+    { client, isLeading, clock, log, events, caches, observeWork: () => undefined },
     {
       release: { runtime, probeFiles },
       inCluster: false,

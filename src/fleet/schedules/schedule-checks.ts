@@ -1,11 +1,15 @@
 import type { Warning } from '../../kube/conditions.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
-import { brokerKeyOf, type Caches, type PoolResource, type ScheduleResource } from '../caches.ts';
-import { queueKey, type QueueIndex } from '../queue-index.ts';
-import { specChanged } from '../resource.ts';
+import {
+  brokerKeyOf,
+  type Caches,
+  type PoolResource,
+  type ScheduleResource,
+} from '../cache/caches.ts';
+import { specChanged } from '../cache/resource.ts';
+import { noPool, type Backlogs } from '../queues/backlogs.ts';
+import { queueKey, type QueueIndex } from '../queues/queue-index.ts';
 import { holdsDigestOf } from '../workers/digests.ts';
-import type { Backlogs } from './backlogs.ts';
-import { noPool } from './findings.ts';
 
 const MOST_NAMED = 5;
 

@@ -1,8 +1,7 @@
 import type { V1Deployment } from '@kubernetes/client-node';
-import { OPERATOR_NAME } from '../../api/names.ts';
 import { hashOf } from '../../json/json.ts';
 import type { KubeObject, Stored } from '../../kube/types.ts';
-import { leanMetadata } from '../resource.ts';
+import { leanMetadata } from './resource.ts';
 
 export type RawDeployment = Stored<V1Deployment>;
 
@@ -31,29 +30,4 @@ export function readDeployment({ metadata, spec, status }: RawDeployment): Deplo
       (refused && { reason: 'PodsRefused', message: refused.message ?? '' }) ??
       (current && stuck ? { reason: 'RolloutStuck', message: stuck.message ?? '' } : undefined),
   };
-}
-
-type FieldSet = { [field: string]: FieldSet | undefined };
-
-/**
- * Whether someone else has added to the spec. Applying ours again would not take that away.
- * The pod template's annotations are theirs to set: restarts and reloaders work through them.
- */
-export function hasForeignFields({ metadata }: RawDeployment): boolean {
-  const allowed: FieldSet = {
-    'f:replicas': {},
-    'f:template': { 'f:metadata': { 'f:annotations': {} } },
-  };
-  return (metadata.managedFields ?? []).some(
-    ({ manager, fieldsV1 }) =>
-      manager !== OPERATOR_NAME && exceeds((fieldsV1 as FieldSet | undefined)?.['f:spec'], allowed),
-  );
-}
-
-function exceeds(fields: FieldSet | undefined, allowed: FieldSet): boolean {
-  if (Object.keys(allowed).length === 0) return false;
-  return Object.entries(fields ?? {}).some(([name, children]) => {
-    const allowedChildren = allowed[name];
-    return name !== '.' && (!allowedChildren || exceeds(children, allowedChildren));
-  });
 }

@@ -1,14 +1,15 @@
-import { BrokerConnections } from './broker/connections.ts';
-import type { Context } from './context.ts';
-import { QueueIndex } from './queue-index.ts';
-import { Backlogs } from './queue/backlogs.ts';
-import { Directives } from './queue/directives.ts';
-import { ScheduleChecks } from './queue/schedule-checks.ts';
-import { WakeTimes } from './schedule/wake-times.ts';
+import { BrokerConnections } from './connections/connections.ts';
+import type { FleetContext } from './context.ts';
+import { Backlogs } from './queues/backlogs.ts';
+import { Directives } from './queues/directives.ts';
+import { QueueIndex } from './queues/queue-index.ts';
+import { ScheduleActivity } from './schedules/activity.ts';
+import { ScheduleChecks } from './schedules/schedule-checks.ts';
+import { WakeTimes } from './schedules/wake-times.ts';
 import { WorkerReports } from './workers/reports.ts';
 
-/** What the leader knows beyond the Kubernetes API, shared by its controllers. */
-export interface Sources {
+/** What the leader knows beyond the Kubernetes API, shared by its controllers and its metrics. */
+export interface Fleet {
   brokers: BrokerConnections;
   reports: WorkerReports;
   /** The queues of each pool. */
@@ -22,9 +23,10 @@ export interface Sources {
   directives: Directives;
   backlogs: Backlogs;
   scheduleChecks: ScheduleChecks;
+  scheduleActivity: ScheduleActivity;
 }
 
-export function createSources(context: Context): Sources {
+export function createFleet(context: FleetContext): Fleet {
   const poolQueues = new QueueIndex();
   const queueObjects = new QueueIndex();
   const scheduleQueues = new QueueIndex();
@@ -40,5 +42,6 @@ export function createSources(context: Context): Sources {
     directives: new Directives(context.caches.queues),
     backlogs,
     scheduleChecks: new ScheduleChecks(context.caches, scheduleQueues, backlogs),
+    scheduleActivity: new ScheduleActivity(),
   };
 }

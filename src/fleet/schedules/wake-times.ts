@@ -1,4 +1,4 @@
-import { queueKey } from '../queue-index.ts';
+import { queueKey } from '../queues/queue-index.ts';
 
 export interface QueueAddress {
   brokerKey: string;

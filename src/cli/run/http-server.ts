@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import http from 'node:http';
-import { METRICS_CONTENT_TYPE } from '../telemetry/families.ts';
+import { METRICS_CONTENT_TYPE } from '../../telemetry/families.ts';
 
 export interface ServerOptions {
   /** Absent: every address. */

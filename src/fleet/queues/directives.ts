@@ -2,9 +2,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { QUEUE_FINALIZER } from '../../api/queue.ts';
 import type { Publisher, Route } from '../../brokers/publisher.ts';
 import type { QueueDefinition } from '../../protocol/queue-directives.ts';
-import { brokerKeyOf, type Caches, type QueueResource } from '../caches.ts';
+import { brokerKeyOf, type Caches, type QueueResource } from '../cache/caches.ts';
+import { celeryName, queueKeyOf } from '../cache/queue-name.ts';
 import { governing } from './governing.ts';
-import { celeryName, queueKeyOf } from './queue-name.ts';
 
 /** What one CeleryQueue asks of the pools. */
 export interface Directive {

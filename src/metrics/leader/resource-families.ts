@@ -1,9 +1,10 @@
+import { SLOT_RESULTS } from '../../fleet/schedules/activity.ts';
 import type { Condition } from '../../kube/conditions.ts';
 import { RUNTIME_BUCKETS } from '../../protocol/worker-state.ts';
 import { histogram } from '../../telemetry/families.ts';
 import { DRAIN_BUCKETS, START_BUCKETS, type PoolTotals } from './pool-totals.ts';
 import { POD_STATES, type PoolNow } from './present.ts';
-import { LATENESS_BUCKETS, SLOT_RESULTS } from './schedule-totals.ts';
+import { LATENESS_BUCKETS } from './schedule-totals.ts';
 import { counted, gauged, spreads, type Spread } from './series.ts';
 import { family, type LeaderFamily, type Snapshot } from './snapshot.ts';
 

@@ -1,12 +1,10 @@
+import type { ScheduleResource } from '../../fleet/cache/caches.ts';
+import type { SlotResult, SlotsHandled } from '../../fleet/schedules/activity.ts';
 import { keyOf } from '../../kube/types.ts';
 import type { Clock } from '../../time/clock.ts';
-import type { ScheduleResource } from '../caches.ts';
 import { newSpread, observe, type Count, type Series, type Spread } from './series.ts';
 
-export const SLOT_RESULTS = ['sent', 'skipped', 'missed'] as const;
 export const LATENESS_BUCKETS = [0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60, 600] as const;
-
-type SlotResult = (typeof SLOT_RESULTS)[number];
 
 export interface ScheduleRow extends Series {
   uid: string;
@@ -42,16 +40,13 @@ export class ScheduleTotals {
     row.sent = { labels, bornAt: this.#clock.monotonic(), value: 0 };
   }
 
-  count(resource: ScheduleResource, result: SlotResult, slots: number): void {
-    const row = this.#rowOf(resource);
-    if (row) row.slots[result] += slots;
-    if (row?.sent && result === 'sent') row.sent.value += slots;
-  }
-
-  observeLateness(resource: ScheduleResource, lateMs: number): void {
-    const row = this.#rowOf(resource);
-    const spread = this.#lateness.get(resource.metadata.namespace)?.spread;
-    if (!row || !spread) return;
+  count({ schedule, result, count, lateMs }: SlotsHandled): void {
+    const row = this.#rowOf(schedule);
+    if (!row) return;
+    row.slots[result] += count;
+    if (row.sent && result === 'sent') row.sent.value += count;
+    const spread = this.#lateness.get(schedule.metadata.namespace)?.spread;
+    if (lateMs === undefined || !spread) return;
     row.lastLatenessSeconds = Math.max(lateMs, 0) / 1000;
     observe(spread, LATENESS_BUCKETS, row.lastLatenessSeconds);
   }

@@ -1,6 +1,6 @@
 import type { PoolSpec } from '../../api/pool.ts';
 import { parseDuration } from '../../time/duration.ts';
-import type { Caches, QueueResource } from '../caches.ts';
+import type { Caches, QueueResource } from '../cache/caches.ts';
 
 /** The CeleryQueue that stands for a queueKey. Of several, the oldest counts. */
 export function governing(cache: Caches['queues'], key: string): QueueResource | undefined {

@@ -1,15 +1,15 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { Command, InvalidArgumentError, Option } from 'commander';
-import type { IdentityGrants } from '../controllers/broker/cloud-identity.ts';
-import { runOperator } from '../controllers/operator.ts';
-import type { ConnectionOptions } from '../kube/transport.ts';
-import { probeVersion } from '../manifests/probe-config-map.ts';
-import { createLogger, LOG_LEVELS, type LogLevel } from '../telemetry/log.ts';
-import { systemClock } from '../time/clock.ts';
-import { readAssets } from './assets.ts';
+import type { IdentityGrants } from '../../controllers/broker/cloud-identity.ts';
+import type { ConnectionOptions } from '../../kube/transport.ts';
+import { probeVersion } from '../../manifests/probe-config-map.ts';
+import { createLogger, LOG_LEVELS, type LogLevel } from '../../telemetry/log.ts';
+import { systemClock } from '../../time/clock.ts';
+import { readAssets } from '../assets.ts';
+import { collect, durationOfAtLeast, integerBetween, withConnectionOptions } from '../options.ts';
 import { keepHeapSmall } from './heap.ts';
-import { collect, durationOfAtLeast, integerBetween, withConnectionOptions } from './options.ts';
+import { runOperator } from './operator.ts';
 
 interface RunFlags extends ConnectionOptions {
   namespace?: string[];

@@ -1,9 +1,9 @@
 import type { z } from 'zod';
-import type { Kind } from '../api/kind.ts';
-import { API_VERSION } from '../api/names.ts';
-import { describeProblems, parseField, type FieldProblem, type Parsed } from '../api/parse.ts';
-import { stalled, type Finding } from '../kube/conditions.ts';
-import type { KubeObject, Metadata, ResourceType } from '../kube/types.ts';
+import type { Kind } from '../../api/kind.ts';
+import { API_VERSION } from '../../api/names.ts';
+import { describeProblems, parseField, type FieldProblem, type Parsed } from '../../api/parse.ts';
+import { stalled, type Finding } from '../../kube/conditions.ts';
+import type { KubeObject, Metadata, ResourceType } from '../../kube/types.ts';
 
 /** One of our resources as the API server has it. */
 export interface RawResource extends KubeObject {

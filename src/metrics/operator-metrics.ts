@@ -1,20 +1,16 @@
-import { Counter, Gauge, Histogram, type Registry } from '../telemetry/metrics.ts';
-import type { Clock } from '../time/clock.ts';
-import { ScheduleTotals } from './metrics/schedule-totals.ts';
+import { Counter, Gauge, Histogram, type Registry } from '../telemetry/prometheus.ts';
 
 const SECONDS = [0.001, 0.005, 0.025, 0.1, 0.25, 1, 2.5, 10];
 
 /** How the operator itself is doing. */
 export class OperatorMetrics {
-  readonly schedules: ScheduleTotals;
   readonly #depths = new Map<string, () => number>();
   readonly #reconciles: Counter<'kind' | 'result'>;
   readonly #reconcileSeconds: Histogram<'kind'>;
   readonly #requests: Counter<'method' | 'code'>;
   readonly #requestSeconds: Histogram<'method'>;
 
-  constructor(registry: Registry, isLeading: () => boolean, clock: Clock) {
-    this.schedules = new ScheduleTotals(clock);
+  constructor(registry: Registry, isLeading: () => boolean) {
     const registers = [registry];
     const depths = this.#depths;
     registry.registerMetric(

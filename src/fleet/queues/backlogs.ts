@@ -1,7 +1,8 @@
+import type { Warning } from '../../kube/conditions.ts';
 import type { Clock } from '../../time/clock.ts';
-import type { BrokerConnections } from '../broker/connections.ts';
-import { queueKey, type QueueIndex } from '../queue-index.ts';
+import type { BrokerConnections } from '../connections/connections.ts';
 import { waitingIn } from './counts.ts';
+import { queueKey, type QueueIndex } from './queue-index.ts';
 
 /** Workers outside any pool keep a queue short, and a new pool takes a moment to name its queues. */
 const PATIENCE_MS = 10_000;
@@ -73,4 +74,11 @@ export class Backlogs {
     };
     this.#found.set(key, entry);
   }
+}
+
+export function noPool(queue: string): Warning {
+  return {
+    reason: 'NoPool',
+    message: `Tasks are waiting in queue ${queue}, and no pool takes from it; add it to the queues of a CeleryWorkerPool on the same broker`,
+  };
 }

@@ -1,16 +1,15 @@
 // How pools and queues stand now, from what the leader already holds in memory.
+import { podsOf, brokerKeyOf, type PoolResource } from '../../fleet/cache/caches.ts';
+import type { FleetContext } from '../../fleet/context.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import { countTasks, type QueueCounts } from '../../fleet/queues/counts.ts';
+import { governing, targetWaitMs } from '../../fleet/queues/governing.ts';
+import { queueKey } from '../../fleet/queues/queue-index.ts';
+import { workerShape } from '../../fleet/workers/shape.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
 import { countDue, runningIn } from '../../protocol/counts.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
 import type { Labels } from '../../telemetry/families.ts';
-import { brokerKeyOf, type PoolResource } from '../caches.ts';
-import type { Context } from '../context.ts';
-import { podsOf } from '../pool/observe.ts';
-import { workerShape } from '../pool/worker-facts.ts';
-import { queueKey } from '../queue-index.ts';
-import { countTasks, type QueueCounts } from '../queue/counts.ts';
-import { governing, targetWaitMs } from '../queue/governing.ts';
-import type { Sources } from '../sources.ts';
 import { estimatedWait } from './estimated-wait.ts';
 
 export const POD_STATES = ['ready', 'unready', 'draining'] as const;
@@ -49,10 +48,10 @@ export interface Present {
   brokers: { labels: Labels; up?: boolean }[];
 }
 
-export function viewPresent(context: Context, sources: Sources): Present {
+export function viewPresent(context: FleetContext, fleet: Fleet): Present {
   const { caches } = context;
   const pools = new Map(
-    caches.pools.all().map((pool) => [keyOf(pool.metadata), viewPool(context, sources, pool)]),
+    caches.pools.all().map((pool) => [keyOf(pool.metadata), viewPool(context, fleet, pool)]),
   );
   const present: Present = { pools: [...pools.values()], queues: [], targets: [], brokers: [] };
   const deadLetterKeys = new Set(
@@ -63,15 +62,15 @@ export function viewPresent(context: Context, sources: Sources): Present {
   );
   for (const { metadata } of caches.brokers.all()) {
     const brokerKey = keyOf(metadata);
-    const { state } = sources.brokers.health(brokerKey);
+    const { state } = fleet.brokers.health(brokerKey);
     const labels = { namespace: metadata.namespace, broker: metadata.name };
     present.brokers.push({ labels, up: state === 'pending' ? undefined : state === 'ok' });
-    viewQueues({ context, sources, pools, deadLetterKeys, present }, brokerKey);
+    viewQueues({ context, fleet, pools, deadLetterKeys, present }, brokerKey);
   }
   return present;
 }
 
-function viewPool(context: Context, { reports }: Sources, resource: PoolResource): PoolNow {
+function viewPool(context: FleetContext, { reports }: Fleet, resource: PoolResource): PoolNow {
   const { metadata, spec, status } = resource;
   const key = keyOf(metadata);
   const pool: PoolNow = {
@@ -85,7 +84,7 @@ function viewPool(context: Context, { reports }: Sources, resource: PoolResource
     running: 0,
     states: [],
   };
-  for (const pod of podsOf(context, key)) {
+  for (const pod of podsOf(context.caches, key)) {
     const isReady = pod.readySince !== undefined;
     pool.pods[pod.terminating ? 'draining' : isReady ? 'ready' : 'unready']++;
     const state = reports.liveState(pod);
@@ -106,16 +105,16 @@ function viewPool(context: Context, { reports }: Sources, resource: PoolResource
 }
 
 interface Parts {
-  context: Context;
-  sources: Sources;
+  context: FleetContext;
+  fleet: Fleet;
   pools: Map<string, PoolNow>;
   deadLetterKeys: Set<string>;
   present: Present;
 }
 
 function viewQueues(parts: Parts, brokerKey: string): void {
-  const { context, sources, pools, deadLetterKeys, present } = parts;
-  const { poolQueues, queueObjects, scheduleQueues, brokers } = sources;
+  const { context, fleet, pools, deadLetterKeys, present } = parts;
+  const { poolQueues, queueObjects, scheduleQueues, brokers } = fleet;
   const { namespace, name: broker } = nameOf(brokerKey);
   const names = new Set(
     [poolQueues, queueObjects, scheduleQueues].flatMap((index) => [...index.queues(brokerKey)]),
@@ -128,7 +127,7 @@ function viewQueues(parts: Parts, brokerKey: string): void {
     const depth = reading.state === 'ok' ? reading.depth : undefined;
     const states = takers.flatMap((pool) => pool.states);
     const counts = countTasks(name, depth, states);
-    const paused = sources.directives.of(brokerKey).get(name)?.paused ?? false;
+    const paused = fleet.directives.of(brokerKey).get(name)?.paused ?? false;
     const active = paused ? [] : takers;
     present.queues.push({
       labels,

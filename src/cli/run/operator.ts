@@ -1,17 +1,18 @@
 import { once, setMaxListeners } from 'node:events';
-import { LEASE_LABEL, OPERATOR_NAME } from '../api/names.ts';
-import { KubeClient } from '../kube/client.ts';
-import { EventRecorder } from '../kube/events.ts';
-import { LeaderElection } from '../kube/leader-election.ts';
-import type { ConnectionOptions } from '../kube/transport.ts';
-import type { Logger } from '../telemetry/log.ts';
-import { processRegistry } from '../telemetry/metrics.ts';
-import { sleep, type Clock } from '../time/clock.ts';
-import { allCaches, createCaches } from './caches.ts';
-import { startControllers, type ControllerOptions, type Controllers } from './controllers.ts';
+import { LEASE_LABEL, OPERATOR_NAME } from '../../api/names.ts';
+import type { ControllerOptions } from '../../controllers/controllers.ts';
+import { allCaches, createCaches } from '../../fleet/cache/caches.ts';
+import { KubeClient } from '../../kube/client.ts';
+import { EventRecorder } from '../../kube/events.ts';
+import { LeaderElection } from '../../kube/leader-election.ts';
+import type { ConnectionOptions } from '../../kube/transport.ts';
+import { Scrapers } from '../../metrics/leader/scrapers.ts';
+import { OperatorMetrics } from '../../metrics/operator-metrics.ts';
+import type { Logger } from '../../telemetry/log.ts';
+import { processRegistry } from '../../telemetry/prometheus.ts';
+import { sleep, type Clock } from '../../time/clock.ts';
 import { startServer } from './http-server.ts';
-import { Scrapers } from './metrics/scrapers.ts';
-import { OperatorMetrics } from './operator-metrics.ts';
+import { lead, type Leader } from './leader.ts';
 
 export interface OperatorOptions extends ControllerOptions, ConnectionOptions {
   clock: Clock;
@@ -39,7 +40,7 @@ export async function runOperator(
   const { clock, log, namespaces, labelSelector, host, port, kubeconfig, context } = options;
   const registry = processRegistry();
   const isLeading = (): boolean => election.isLeading();
-  const metrics = new OperatorMetrics(registry, isLeading, clock);
+  const metrics = new OperatorMetrics(registry, isLeading);
   const client = new KubeClient({
     kubeconfig,
     context,
@@ -51,11 +52,11 @@ export async function runOperator(
   const election = new LeaderElection({ client, clock, log, lease, identity, leaseMs });
 
   let synced = false;
-  let controllers: Controllers | undefined;
+  let leader: Leader | undefined;
   const scrapers = new Scrapers(clock);
   const renderMetrics = async (prometheus: string | undefined): Promise<Buffer[]> => {
     const scrape = scrapers.begin(prometheus);
-    const leading = isLeading() ? controllers?.renderMetrics(scrape) : undefined;
+    const leading = isLeading() ? leader?.renderMetrics(scrape) : undefined;
     return [Buffer.from(await registry.metrics()), ...(leading ?? [])];
   };
   const server = await startServer({ host, port, renderMetrics, isReady: () => synced });
@@ -74,16 +75,14 @@ export async function runOperator(
     log.info('Leading', { identity });
     const fenced = client.fenced(isLeading);
     const events = new EventRecorder({ client: fenced, clock, log, component: OPERATOR_NAME });
-    controllers = startControllers(
-      { client: fenced, isLeading, clock, log, events, caches, metrics },
-      options,
-    );
+    const observeWork = metrics.reconcileObserver.bind(metrics);
+    leader = lead({ client: fenced, isLeading, clock, log, events, caches, observeWork }, options);
     // The Lease is renewed until the controllers have stopped, so that their last writes count.
     const holding = new AbortController();
     const held = election.hold(holding.signal);
     await Promise.race([held, aborted(signal)]);
     const stopped = await Promise.race([
-      controllers.stop().then(() => true),
+      leader.stop().then(() => true),
       sleep(clock, signal.aborted ? STOP_DEADLINE_MS : 0, running.signal),
     ]);
     holding.abort();

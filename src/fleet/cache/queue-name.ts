@@ -1,7 +1,7 @@
 import type { QueueSpec } from '../../api/queue.ts';
 import { keyOf, type KubeObject } from '../../kube/types.ts';
-import { queueKey } from '../queue-index.ts';
-import type { Resource } from '../resource.ts';
+import { queueKey } from '../queues/queue-index.ts';
+import type { Resource } from './resource.ts';
 
 export function celeryName({ metadata }: KubeObject, spec: QueueSpec): string {
   return spec.name ?? metadata.name;

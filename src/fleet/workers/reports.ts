@@ -3,10 +3,10 @@ import { keyOf } from '../../kube/types.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
 import { backoffDelay } from '../../time/backoff.ts';
 import { sleep } from '../../time/clock.ts';
-import { poolKeyOf } from '../caches.ts';
-import type { Context } from '../context.ts';
+import { poolKeyOf } from '../cache/caches.ts';
+import type { WorkerPod } from '../cache/worker-pod.ts';
+import type { FleetContext } from '../context.ts';
 import { watchSidecar } from './state-stream.ts';
-import type { WorkerPod } from './worker-pod.ts';
 
 export interface Report {
   state: WorkerState;
@@ -38,7 +38,7 @@ const RETRY = { firstMs: 100, longestMs: 5000 };
 
 /** Holds a stream open to each worker pod's sidecar, and keeps the latest state from it. */
 export class WorkerReports {
-  readonly #context: Context;
+  readonly #context: FleetContext;
   /** By the pod's UID. */
   readonly #watches = new Map<string, Watch>();
   readonly #listeners: ReportListener[] = [];
@@ -46,7 +46,7 @@ export class WorkerReports {
   readonly #endListeners: LineListener[] = [];
   #stopped = false;
 
-  constructor(context: Context) {
+  constructor(context: FleetContext) {
     const { pods, pools } = context.caches;
     this.#context = context;
     pods.onChange((before, after) => this.#podChanged(before, after));

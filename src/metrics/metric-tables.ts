@@ -1,18 +1,13 @@
-import { EXPORTER_FAMILIES } from '../controllers/metrics/exporter-families.ts';
-import {
-  POOL_FAMILIES,
-  QUEUE_FAMILIES,
-  SCHEDULE_FAMILIES,
-} from '../controllers/metrics/resource-families.ts';
-import { OperatorMetrics } from '../controllers/operator-metrics.ts';
 import { WORKER_METRICS } from '../sidecar/metrics.ts';
 import type { Description } from '../telemetry/families.ts';
-import { Registry } from '../telemetry/metrics.ts';
-import { systemClock } from '../time/clock.ts';
+import { Registry } from '../telemetry/prometheus.ts';
+import { EXPORTER_FAMILIES } from './leader/exporter-families.ts';
+import { POOL_FAMILIES, QUEUE_FAMILIES, SCHEDULE_FAMILIES } from './leader/resource-families.ts';
+import { OperatorMetrics } from './operator-metrics.ts';
 
 function operatorMetrics(): Description[] {
   const registry = new Registry();
-  new OperatorMetrics(registry, () => false, systemClock);
+  new OperatorMetrics(registry, () => false);
   // The library's types give `type` as a number and leave out `labelNames`.
   return registry.getMetricsAsArray() as unknown as Description[];
 }

@@ -1,14 +1,14 @@
 import type { V1PodDisruptionBudget } from '@kubernetes/client-node';
 import type { z } from 'zod';
-import { brokerKind, type BrokerSpec, type BrokerStatus } from '../api/broker.ts';
-import type { Kind } from '../api/kind.ts';
-import { POOL_LABEL } from '../api/names.ts';
-import { poolKind, type PoolSpec, type PoolStatus } from '../api/pool.ts';
-import { queueKind, type QueueSpec, type QueueStatus } from '../api/queue.ts';
-import { scheduleKind, type ScheduleSpec } from '../api/schedule.ts';
-import type { ScheduleStatus } from '../api/schedule-status.ts';
-import { hashOf } from '../json/json.ts';
-import { Informer, type InformerOptions } from '../kube/informer.ts';
+import { brokerKind, type BrokerSpec, type BrokerStatus } from '../../api/broker.ts';
+import type { Kind } from '../../api/kind.ts';
+import { POOL_LABEL } from '../../api/names.ts';
+import { poolKind, type PoolSpec, type PoolStatus } from '../../api/pool.ts';
+import { queueKind, type QueueSpec, type QueueStatus } from '../../api/queue.ts';
+import { scheduleKind, type ScheduleSpec } from '../../api/schedule.ts';
+import type { ScheduleStatus } from '../../api/schedule-status.ts';
+import { hashOf } from '../../json/json.ts';
+import { Informer, type InformerOptions } from '../../kube/informer.ts';
 import {
   CONFIG_MAPS,
   DEPLOYMENTS,
@@ -17,9 +17,9 @@ import {
   PODS,
   type KubeObject,
   type Stored,
-} from '../kube/types.ts';
-import { readDeployment, type Deployment, type RawDeployment } from './pool/live-deployment.ts';
-import { queueKeyOf } from './queue/queue-name.ts';
+} from '../../kube/types.ts';
+import { readDeployment, type Deployment, type RawDeployment } from './deployment.ts';
+import { queueKeyOf } from './queue-name.ts';
 import {
   leanMetadata,
   readResource,
@@ -27,7 +27,7 @@ import {
   type RawResource,
   type Resource,
 } from './resource.ts';
-import { readPod, type RawPod, type WorkerPod } from './workers/worker-pod.ts';
+import { readPod, type RawPod, type WorkerPod } from './worker-pod.ts';
 
 export type BrokerResource = Resource<BrokerSpec, BrokerStatus>;
 export type QueueResource = Resource<QueueSpec, QueueStatus>;
@@ -95,6 +95,11 @@ export function poolKeyOf({ metadata }: KubeObject): string {
 
 export function brokerKeyOf({ metadata, spec }: Resource<{ broker: string }, unknown>): string {
   return keyOf({ namespace: metadata.namespace, name: spec.ok ? spec.value.broker : '' });
+}
+
+/** A pool's pods, without those whose containers have stopped for good. */
+export function podsOf({ pods }: Caches, poolKey: string): WorkerPod[] {
+  return pods.inGroup(poolKey).filter((pod) => !pod.ended);
 }
 
 export function readBudget({ metadata, spec }: RawBudget): Budget {

@@ -10,7 +10,7 @@ import { metricTables } from './metric-tables.ts';
 
 export const DASHBOARDS = [overview, pool, tasks, schedules, operator];
 
-const NOTE = 'Generated from src/monitoring by `npm run generate`.';
+const NOTE = 'Generated from src/metrics by `npm run generate`.';
 const PAGE = 'docs/monitoring.md';
 const PAGE_MARK = '<!-- The rest of this page is written by `npm run generate`. -->\n';
 

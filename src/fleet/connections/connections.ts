@@ -3,22 +3,22 @@ import { BrokerError, type Broker, type BrokerSettings } from '../../brokers/bro
 import { openBroker } from '../../brokers/open.ts';
 import { hashOf } from '../../json/json.ts';
 import { nameOf } from '../../kube/types.ts';
-import type { Context } from '../context.ts';
-import type { QueueIndex } from '../queue-index.ts';
+import type { FleetContext } from '../context.ts';
+import type { QueueIndex } from '../queues/queue-index.ts';
 import { DepthPoller, type Failure, type Health, type Reading } from './depth-poller.ts';
 
 type Entry = { failure: Failure } | { fingerprint: string; broker: Broker; poller: DepthPoller };
 
 /** The one connection to each CeleryBroker, and the latest that was read over it. */
 export class BrokerConnections {
-  readonly #context: Context;
+  readonly #context: FleetContext;
   readonly #indexes: QueueIndex[];
   readonly #entries = new Map<string, Entry>();
   readonly #healthListeners: ((brokerKey: string) => void)[] = [];
   readonly #readingListeners: ((brokerKey: string, queue: string) => void)[] = [];
 
   /** It reads every queue that is in one of the indexes. */
-  constructor(context: Context, indexes: QueueIndex[]) {
+  constructor(context: FleetContext, indexes: QueueIndex[]) {
     this.#context = context;
     this.#indexes = indexes;
     for (const index of indexes) index.onChange((key) => this.#open(key)?.poller.wake());

@@ -1,22 +1,22 @@
+import { poolKeyOf } from '../../fleet/cache/caches.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import type { FleetContext } from '../../fleet/context.ts';
+import { LINGER_MS, type WorkerReports } from '../../fleet/workers/reports.ts';
 import { keyOf, type KubeObject } from '../../kube/types.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
-import { poolKeyOf } from '../caches.ts';
-import type { Context } from '../context.ts';
-import { LINGER_MS, type WorkerReports } from '../workers/reports.ts';
-import type { WorkerPod } from '../workers/worker-pod.ts';
 import { PodMeter } from './pod-meter.ts';
 import { MOST_TASK_ROWS, PoolTotals, type RowBudget } from './pool-totals.ts';
 
 /** Keeps a PoolTotals for each pool, from the moment that this process leads. */
 export class FleetTotals {
-  readonly #context: Context;
+  readonly #context: FleetContext;
   readonly #leadingSince: number;
   readonly #budget: RowBudget = { left: MOST_TASK_ROWS.inAll };
   readonly #pools = new Map<string, PoolTotals>();
   /** By UID. */
   readonly #pods = new Map<string, { meter: PodMeter; hasStarted: boolean }>();
 
-  constructor(context: Context, reports: WorkerReports) {
+  constructor(context: FleetContext, reports: WorkerReports) {
     const { pools, pods, deployments } = context.caches;
     this.#context = context;
     this.#leadingSince = context.clock.now();
