@@ -1,29 +1,33 @@
 // Writes the programs that ship: `tsx scripts/build.ts [FOLDER]`, by default into dist.
-import { cpSync, existsSync, rmSync } from 'node:fs';
-import { basename, join, resolve } from 'node:path';
-import { build } from 'esbuild';
+import { cpSync, existsSync, globSync, rmSync } from 'node:fs';
+import { basename, dirname, join, relative, resolve } from 'node:path';
+import { build, type Plugin } from 'esbuild';
 
 const root = resolve(import.meta.dirname, '..');
 const output = resolve(process.argv[2] ?? join(root, 'dist'));
+
+// Each broker's client.ts is a file of its own, so that an operator parses only those that it uses.
+// It must hold nothing of ours, or a class would exist twice.
+const clientName = (folder: string): string => `${basename(folder)}-client`;
+const clients = globSync('src/brokers/*/client.ts', { cwd: root });
+const lazyClients: Plugin = {
+  name: 'lazy-clients',
+  setup: (bundler) =>
+    bundler.onResolve({ filter: /^\.\/client\.ts$/ }, ({ resolveDir, kind }) => {
+      if (!clients.includes(relative(root, join(resolveDir, 'client.ts')))) return undefined;
+      if (kind !== 'dynamic-import') return { errors: [{ text: 'Load a client with import().' }] };
+      return { path: `./${clientName(resolveDir)}.js`, external: true };
+    }),
+};
 
 await build({
   absWorkingDir: root,
   entryPoints: {
     'celery-operator': 'src/cli/main.ts',
     sidecar: 'src/sidecar/main.ts',
-    'aws-sdk': 'src/brokers/sqs/aws-sdk.ts',
+    ...Object.fromEntries(clients.map((path) => [clientName(dirname(path)), path])),
   },
-  // A file of its own, so that an operator with no SQS broker never has to parse it.
-  plugins: [
-    {
-      name: 'aws-sdk',
-      setup: (bundler) =>
-        bundler.onResolve({ filter: /^\.\/aws-sdk\.ts$/ }, () => ({
-          path: './aws-sdk.js',
-          external: true,
-        })),
-    },
-  ],
+  plugins: [lazyClients],
   outdir: output,
   bundle: true,
   // Names are kept, so that a stack trace in a user's log can be read.

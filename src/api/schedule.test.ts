@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { createCalendar } from '../calendar/calendar.ts';
+import { validateObject } from '../cli/validate/object.ts';
 import { API_VERSION } from './names.ts';
 import { describeProblems } from './parse.ts';
 import { backfillSlots, taskIdOf } from './schedule-requests.ts';
-import { validateObject } from './validate.ts';
 
 const task = (fields: object) => ({ every: '1h', task: { name: 'a', ...fields } });
 

@@ -1,6 +1,7 @@
 import type { TlsFiles } from '../celery/broker-url.ts';
 import type { QueueDepth } from '../protocol/queue-depth.ts';
 import type { Clock } from '../time/clock.ts';
+import type { Abilities } from './abilities.ts';
 import type { Publisher } from './publisher.ts';
 import type { Topology } from './topology.ts';
 
@@ -32,13 +33,12 @@ export interface CloudIdentity {
 /** One connection to one broker. It connects on first use, and again after any failure. */
 export interface Broker {
   readonly transport: string;
+  readonly abilities: Abilities;
   /** Where it is, without credentials. */
   readonly address: string;
   readonly publisher: Publisher;
   /** Absent where the operator creates and deletes no queues. */
   readonly topology?: Topology;
-  /** How many ETA messages in a queue it can report as `due`. Absent: none. */
-  readonly visibleEtaLimit?: number;
   /**
    * The depth of each queue; a missing queue is empty. One that cannot be read by itself maps
    * to its error, so that it holds up no other. With no queues, it checks the connection.

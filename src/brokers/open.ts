@@ -1,28 +1,26 @@
-import { parseBrokerUrl, type BrokerUrl } from '../celery/broker-url.ts';
+import { schemeOf } from '../celery/broker-url.ts';
 import { UrlProblem } from '../celery/url-parts.ts';
 import { BrokerError, type Broker, type BrokerSettings } from './broker.ts';
-import { withTls } from './network/tls.ts';
-import { RabbitBroker } from './rabbitmq/broker.ts';
-import { RedisBroker } from './redis/broker.ts';
-import { SqsBroker } from './sqs/broker.ts';
+import type { BrokerType } from './broker-type.ts';
+import { brokersWith, typeOfScheme } from './table.ts';
+import { parseBrokerUrl, type BrokerUrl } from './url.ts';
 
 /** Does no I/O. Throws a BrokerError for settings that cannot work. */
 export function openBroker(settings: BrokerSettings): Broker {
   const url = parse(settings.url);
-  switch (url.transport) {
-    case 'rabbitmq':
-      return new RabbitBroker(withTls(url, settings.tls), settings);
-    case 'redis':
-    case 'sentinel':
-      return new RedisBroker(withTls(url, settings.tls), settings);
-    case 'sqs':
-      return new SqsBroker(url, settings);
-    default:
-      throw new BrokerError(
-        'UnsupportedTransport',
-        `the operator cannot read queues over ${url.scheme}://, only over Redis, RabbitMQ and SQS; give its pools a fixed size with spec.replicas`,
-      );
+  const scheme = schemeOf(settings.url);
+  const type: BrokerType | undefined = typeOfScheme(scheme);
+  if (!type) {
+    throw new BrokerError(
+      'UnsupportedTransport',
+      `the operator cannot read queues over ${scheme}://, only over ${brokersWith()}; give its pools a fixed size with spec.replicas`,
+    );
   }
+  if (settings.tls && !type.abilities.tls) {
+    const takers = brokersWith(({ tls }) => tls);
+    throw new BrokerError('InvalidTls', `spec.tls is for ${takers}; remove it`);
+  }
+  return type.open(url, settings);
 }
 
 function parse(url: string): BrokerUrl {

@@ -1,4 +1,5 @@
 import type { TaskMessage } from '../celery/task-message.ts';
+import type { Abilities } from './abilities.ts';
 
 /** Where a message goes: straight to the queue, or through an exchange that leads to it. */
 export interface Route {
@@ -29,11 +30,7 @@ export type Whereabouts =
 export type Publish = (message: TaskMessage, place: Place) => Promise<void>;
 
 /** Sends tasks. It rejects with a PublishError, or with a BrokerError when it cannot connect. */
-export interface Publisher {
-  /** Whether the broker itself drops a message whose place in its series has been reached. */
-  readonly exactlyOnce: boolean;
-  /** Whether `locate` can tell one message from another, or only sees that a queue is empty. */
-  readonly seesMessages: boolean;
+export interface Publisher extends Readonly<Pick<Abilities, 'exactlyOnce' | 'seesMessages'>> {
   /** Why the broker takes no messages just now, if it has said so. */
   readonly blocked?: PublishError;
   /** Connects, and checks that the route leads somewhere. Nothing is sent. */

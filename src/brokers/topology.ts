@@ -39,10 +39,6 @@ export type RemovalResult =
 
 /** Creates and deletes queues. Each call rejects only with a BrokerError, within a deadline. */
 export interface Topology {
-  /** Whether it has queue arguments, and with them types, priorities and dead-lettering. */
-  readonly takesArguments: boolean;
-  /** Whether a message that is not acknowledged returns by way of its exchange's bindings. */
-  readonly restoresThroughBindings: boolean;
   /** Creates what is missing. It changes and deletes nothing that exists. */
   declare(declaration: Declaration): Promise<Objection | undefined>;
   unbind(queue: string, bindings: Binding[]): Promise<void>;

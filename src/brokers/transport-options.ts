@@ -1,4 +1,5 @@
 // Reads Celery's broker_transport_options. Errors name an option, and never show its value.
+import { isObject } from '../json/json.ts';
 import { BrokerError } from './broker.ts';
 
 export type Options = Record<string, unknown>;
@@ -12,7 +13,7 @@ export function textOption(options: Options, name: string, parent = ''): string 
 
 export function mapOption(options: Options, name: string, parent = ''): Options {
   const value = options[name] ?? {};
-  if (typeof value === 'object' && !Array.isArray(value)) return { ...value };
+  if (isObject(value)) return { ...value };
   throw invalidOption(parent + name, 'a map');
 }
 

@@ -8,7 +8,7 @@ import { nextCommand } from './next.ts';
 import { runCommand } from './run/command.ts';
 import { statusCommand } from './status/command.ts';
 import { triggerCommand } from './trigger.ts';
-import { validateCommand } from './validate.ts';
+import { validateCommand } from './validate/command.ts';
 
 const program = new Command('celery-operator')
   .description('Scales, drains and schedules Celery workers on Kubernetes.')

@@ -1,12 +1,12 @@
 import { Command } from 'commander';
 import { describeProblems } from '../api/parse.ts';
 import { scheduleKind } from '../api/schedule.ts';
-import { validateObject, validSpec } from '../api/validate.ts';
 import { createCalendar, slotsBetween } from '../calendar/calendar.ts';
 import { formatInstant } from '../calendar/instant.ts';
 import { isObject } from '../json/json.ts';
 import { describeObject, type Manifest, readManifests } from './manifests.ts';
 import { filesOption, instant, integerBetween, outputOption } from './options.ts';
+import { validateObject, validSpec } from './validate/object.ts';
 
 interface NextFlags {
   filename: string[];

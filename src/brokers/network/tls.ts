@@ -1,18 +1,24 @@
 import { X509Certificate } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
-import type { AmqpUrl, Endpoint, RedisUrl, TlsChecks } from '../../celery/broker-url.ts';
+import type { Endpoint, TlsChecks } from '../../celery/broker-url.ts';
 import { BrokerError, type TlsSettings } from '../broker.ts';
 import { errorCode } from './failure.ts';
 
-/** Puts the resource's TLS settings in place of whatever the URL says of certificates. */
-export function withTls<Url extends AmqpUrl | RedisUrl>(url: Url, tls?: TlsSettings): Url {
+/**
+ * Puts the resource's TLS settings in place of whatever the URL says of certificates.
+ * `secureScheme` is absent for a URL that has no way to ask for TLS.
+ */
+export function withTls<Url extends { endpoints: Endpoint[] }>(
+  url: Url,
+  tls: TlsSettings | undefined,
+  secureScheme: string | undefined,
+): Url {
   if (!tls) return url;
-  const endpoints: Endpoint[] = url.endpoints;
+  const { endpoints } = url;
   // Otherwise a worker whose probe did not load would send its password in the clear.
-  // Sentinel has no scheme for TLS.
-  if (url.transport !== 'sentinel' && endpoints.some((endpoint) => !endpoint.tls)) {
-    const scheme = url.transport === 'redis' ? 'rediss' : 'amqps';
-    throw new BrokerError('InvalidUrl', `spec.tls is set, so the URL must start with ${scheme}://`);
+  if (secureScheme !== undefined && endpoints.some((endpoint) => !endpoint.tls)) {
+    const message = `spec.tls is set, so the URL must start with ${secureScheme}://`;
+    throw new BrokerError('InvalidUrl', message);
   }
   const problem = filesProblem(tls);
   if (problem) throw new BrokerError('InvalidTls', `spec.tls: ${problem}`);

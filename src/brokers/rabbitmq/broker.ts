@@ -1,14 +1,16 @@
-import type { AmqpUrl } from '../../celery/broker-url.ts';
 import type { QueueDepth } from '../../protocol/queue-depth.ts';
 import type { Broker, BrokerError, BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
+import { ABILITIES } from './abilities.ts';
 import { rabbitConnection, type RabbitConnection } from './connection.ts';
 import { RabbitDepthReader } from './depth.ts';
 import { RabbitPublisher } from './publisher.ts';
 import { RabbitTopology } from './topology.ts';
+import type { AmqpUrl } from './url.ts';
 
 export class RabbitBroker implements Broker {
   readonly transport = 'rabbitmq';
+  readonly abilities = ABILITIES;
   readonly address: string;
   readonly publisher: RabbitPublisher;
   readonly topology: RabbitTopology;

@@ -1,10 +1,10 @@
-import { connect, credentials, type ChannelModel } from 'amqplib';
-import type { AmqpEndpoint, AmqpUrl } from '../../celery/broker-url.ts';
+import type { ChannelModel } from 'amqplib';
 import { messageOf } from '../../support/errors.ts';
 import { BrokerError, type BrokerSettings } from '../broker.ts';
 import { networkFailure, quote } from '../network/failure.ts';
 import { CLIENT_NAME, Link } from '../network/link.ts';
 import { hostAndPort, socketOptions } from '../network/socket.ts';
+import type { AmqpEndpoint, AmqpUrl } from './url.ts';
 
 /** Calls have deadlines of their own. This is for a connection that sits idle. */
 const HEARTBEAT_SECONDS = 10;
@@ -48,6 +48,7 @@ async function dial(
   life: AbortController,
   name: string,
 ): Promise<ChannelModel> {
+  const { connect, credentials } = await import('./client.ts');
   const method = endpoint.loginMethod === 'AMQPLAIN' ? 'amqplain' : 'plain';
   const connection = await connect(
     {

@@ -1,5 +1,4 @@
 import type { Channel, ChannelModel } from 'amqplib';
-import type { AmqpUrl } from '../../celery/broker-url.ts';
 import type { Clock } from '../../time/clock.ts';
 import type { BrokerSettings } from '../broker.ts';
 import { quote } from '../network/failure.ts';
@@ -10,9 +9,11 @@ import {
   type Route,
   type Whereabouts,
 } from '../publisher.ts';
+import { ABILITIES } from './abilities.ts';
 import { onOwnChannel, Refusal, saysMissing } from './channel-errors.ts';
 import { rabbitConnection, type RabbitConnection } from './connection.ts';
 import { Outlet, unroutable } from './outlet.ts';
+import type { AmqpUrl } from './url.ts';
 
 /** Unless the broker has said that it blocks us, a connection is given up after this. */
 const CONFIRM_DEADLINE_MS = 30_000;
@@ -22,8 +23,8 @@ type Counts = { messageCount: number; consumerCount: number };
 
 /** It has its own connection, because RabbitMQ stops reading from one that it blocks. */
 export class RabbitPublisher implements Publisher {
-  readonly exactlyOnce = false;
-  readonly seesMessages = false;
+  readonly exactlyOnce = ABILITIES.exactlyOnce;
+  readonly seesMessages = ABILITIES.seesMessages;
   readonly #connection: RabbitConnection;
   readonly #clock: Clock;
   readonly #outlets = new WeakMap<ChannelModel, Map<string, Promise<Outlet>>>();

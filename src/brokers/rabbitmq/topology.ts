@@ -1,5 +1,4 @@
 import type { Channel, ChannelModel, Replies } from 'amqplib';
-import type { AmqpUrl } from '../../celery/broker-url.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Clock } from '../../time/clock.ts';
 import { BrokerError, type BrokerSettings } from '../broker.ts';
@@ -28,6 +27,7 @@ import {
   levelName,
 } from './delayed-delivery.ts';
 import { objectionTo } from './objection.ts';
+import type { AmqpUrl } from './url.ts';
 
 const NOT_IMPLEMENTED = '540';
 /** All of a broker's queues share the delay levels, so one round of declarations checks them once. */
@@ -35,8 +35,6 @@ const LEVELS_TRUSTED_MS = 20_000;
 
 /** It has its own connection, since RabbitMQ answers some mistakes by closing it. */
 export class RabbitTopology implements Topology {
-  readonly takesArguments = true;
-  readonly restoresThroughBindings = false;
   readonly #connection: RabbitConnection;
   readonly #clock: Clock;
   #last: Promise<unknown> = Promise.resolve();

@@ -1,18 +1,18 @@
-import type { RedisUrl } from '../../celery/broker-url.ts';
 import type { QueueDepth } from '../../protocol/queue-depth.ts';
 import type { Broker, BrokerError, BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
+import { ABILITIES } from './abilities.ts';
 import { RedisConnection } from './connection.ts';
 import { RedisDepthReader } from './depth.ts';
 import { RedisKeys } from './keys.ts';
-import { MOST_MESSAGES_SEEN } from './list-view.ts';
 import { redisOptions } from './options.ts';
 import { RedisPublisher } from './publisher.ts';
 import { RedisTopology } from './topology.ts';
+import type { RedisUrl } from './url.ts';
 
 export class RedisBroker implements Broker {
   readonly transport = 'redis';
-  readonly visibleEtaLimit = MOST_MESSAGES_SEEN;
+  readonly abilities = ABILITIES;
   readonly address: string;
   readonly publisher: RedisPublisher;
   readonly topology: RedisTopology;

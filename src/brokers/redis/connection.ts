@@ -1,5 +1,4 @@
 import type { Redis } from 'ioredis';
-import type { RedisEndpoint, RedisUrl } from '../../celery/broker-url.ts';
 import type { Clock } from '../../time/clock.ts';
 import type { BrokerSettings } from '../broker.ts';
 import { Link } from '../network/link.ts';
@@ -7,6 +6,7 @@ import { hostAndPort } from '../network/socket.ts';
 import { dialRedis, explainRedisError } from './dial.ts';
 import { isRefusal } from './replies.ts';
 import { Sentinels, type Address } from './sentinel.ts';
+import type { RedisEndpoint, RedisUrl } from './url.ts';
 
 const CONFIRM_MASTER_EVERY_MS = 1000;
 

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { AbstractConnector, Redis } from 'ioredis';
+import type { AbstractConnector, Redis } from 'ioredis';
 import type { Endpoint } from '../../celery/broker-url.ts';
 import { BrokerError } from '../broker.ts';
 import { networkFailure, quote } from '../network/failure.ts';
@@ -13,10 +13,11 @@ export async function dialRedis(
   namespace: string | undefined,
   life: AbortController,
 ): Promise<Redis> {
+  const client = await import('./client.ts');
   const socket = await openSocket(endpoint, namespace, life.signal);
   socket.once('close', () => life.abort());
-  const redis = new Redis({
-    Connector: connectorFor(socket),
+  const redis = new client.Redis({
+    Connector: connectorFor(socket, client.AbstractConnector),
     protocol: 2,
     lazyConnect: true,
     retryStrategy: null,
@@ -47,8 +48,8 @@ async function logIn(
   await redis.client('SETNAME', CLIENT_NAME).catch(keepRefusal);
 }
 
-function connectorFor(socket: Socket): new () => AbstractConnector {
-  return class extends AbstractConnector {
+function connectorFor(socket: Socket, Base: typeof AbstractConnector): new () => AbstractConnector {
+  return class extends Base {
     constructor() {
       super(0);
     }

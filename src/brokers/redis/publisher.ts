@@ -9,6 +9,7 @@ import {
   type Route,
   type Whereabouts,
 } from '../publisher.ts';
+import { ABILITIES } from './abilities.ts';
 import { boundQueues, readBindings } from './bindings.ts';
 import type { RedisConnection } from './connection.ts';
 import type { RedisKeys } from './keys.ts';
@@ -27,8 +28,8 @@ const MARK_LIFETIME_SECONDS = 35 * 86_400;
 const SEARCH_DEPTH = 250;
 
 export class RedisPublisher implements Publisher {
-  readonly exactlyOnce = true;
-  readonly seesMessages = true;
+  readonly exactlyOnce = ABILITIES.exactlyOnce;
+  readonly seesMessages = ABILITIES.seesMessages;
   readonly #connection: RedisConnection;
   readonly #keys: RedisKeys;
   readonly #fanout: { prefix: string; byRoutingKey: boolean };

@@ -31,8 +31,6 @@ const WILDCARDS = new Map([
 
 /** A list needs no creating, so a declaration is only the bindings that kombu routes by. */
 export class RedisTopology implements Topology {
-  readonly takesArguments = false;
-  readonly restoresThroughBindings = true;
   readonly #connection: RedisConnection;
   readonly #keys: RedisKeys;
 

@@ -1,8 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { parseBrokerUrl, type SqsUrl } from '../../celery/broker-url.ts';
 import type { CloudIdentity } from '../broker.ts';
+import { parseBrokerUrl } from '../url.ts';
 import { accessTo } from './access.ts';
 import { sqsOptions } from './options.ts';
+import type { SqsUrl } from './url.ts';
 
 const ROLE = 'arn:aws:iam::123456789012:role/shop';
 const IN_AWS = 'https://sqs.eu-west-1.amazonaws.com/123456789012/q';

@@ -1,9 +1,10 @@
 // Decides where requests go and who signs them. Anyone who may write a CeleryBroker chooses its
 // settings, so this is what keeps them from borrowing the operator's own identity.
-import type { Endpoint, SqsUrl } from '../../celery/broker-url.ts';
+import type { Endpoint } from '../../celery/broker-url.ts';
 import { BrokerError, type CloudIdentity } from '../broker.ts';
 import { invalidOption } from '../transport-options.ts';
 import type { PredefinedQueue, SqsOptions } from './options.ts';
+import type { SqsUrl } from './url.ts';
 
 export type Signer =
   | { kind: 'Keys'; accessKeyId: string; secretAccessKey: string }

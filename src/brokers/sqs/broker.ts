@@ -1,12 +1,13 @@
-import type { SqsUrl } from '../../celery/broker-url.ts';
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
 import { forEachConcurrently } from '../../support/collections.ts';
 import type { Clock } from '../../time/clock.ts';
 import { BrokerError, type Broker, type BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
+import { ABILITIES } from './abilities.ts';
 import { sqsOptions } from './options.ts';
 import { SqsPublisher } from './publisher.ts';
 import { SqsQueues, type Counts } from './queues.ts';
+import type { SqsUrl } from './url.ts';
 
 /** Each queue costs a request a read. Three reads fit into the time that scaling trusts one. */
 const POLL_INTERVAL_MS = 5000;
@@ -17,15 +18,13 @@ const LONGEST_DELAY_MS = 15 * 60_000;
 
 export class SqsBroker implements Broker {
   readonly transport = 'sqs';
+  readonly abilities = ABILITIES;
   readonly address: string;
   readonly publisher: SqsPublisher;
   readonly #queues: SqsQueues;
   readonly #clock: Clock;
 
   constructor(url: SqsUrl, settings: BrokerSettings) {
-    if (settings.tls) {
-      throw new BrokerError('InvalidTls', 'spec.tls is for Redis and RabbitMQ; remove it');
-    }
     const options = sqsOptions(settings.transportOptions);
     this.#clock = settings.clock;
     this.#queues = new SqsQueues(url, options, settings);

@@ -13,7 +13,7 @@ import { hostAndPort } from '../network/socket.ts';
 import type { Access } from './access.ts';
 import { explainSqsError, notSqs, SqsRefusal, statusOf } from './failure.ts';
 
-type Sdk = typeof import('./aws-sdk.ts');
+type Sdk = typeof import('./client.ts');
 
 /** Well above a full page of queue URLs. */
 const LARGEST_REPLY_BYTES = 1024 * 1024;
@@ -51,7 +51,7 @@ export class SqsConnection {
     const call = new AbortController();
     try {
       // Outside the deadline, which is for the network.
-      const sqs = await (this.#client ??= import('./aws-sdk.ts').then((sdk) => this.#create(sdk)));
+      const sqs = await (this.#client ??= import('./client.ts').then((sdk) => this.#create(sdk)));
       this.#closed.signal.throwIfAborted();
       const abortSignal = AbortSignal.any([call.signal, this.#closed.signal]);
       return await withDeadline(this.#clock, CALL_DEADLINE_MS, work(sqs, { abortSignal }));

@@ -9,6 +9,7 @@ import {
   type Route,
   type Whereabouts,
 } from '../publisher.ts';
+import { ABILITIES } from './abilities.ts';
 import { MissingQueue, SqsRefusal } from './failure.ts';
 import { isFifo } from './options.ts';
 import type { SqsQueue, SqsQueues } from './queues.ts';
@@ -20,8 +21,8 @@ const MESSAGE_GROUP = 'default';
 
 export class SqsPublisher implements Publisher {
   /** A FIFO queue drops a repeat, but only for five minutes. */
-  readonly exactlyOnce = false;
-  readonly seesMessages = false;
+  readonly exactlyOnce = ABILITIES.exactlyOnce;
+  readonly seesMessages = ABILITIES.seesMessages;
   readonly #queues: SqsQueues;
   readonly #base64: boolean;
   readonly #clock: Clock;

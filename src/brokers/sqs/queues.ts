@@ -1,9 +1,9 @@
-import type { SqsUrl } from '../../celery/broker-url.ts';
 import { BrokerError, type BrokerSettings } from '../broker.ts';
 import { accessTo } from './access.ts';
 import { SqsConnection } from './connection.ts';
 import { MissingQueue, notSqs } from './failure.ts';
 import { nameProblem, sqsName, type PredefinedQueue, type SqsOptions } from './options.ts';
+import type { SqsUrl } from './url.ts';
 
 export interface SqsQueue {
   name: string;

@@ -2,11 +2,11 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { API_VERSION, GROUP, OBJECT_NAME_PATTERN } from '../../api/names.ts';
 import { describeProblems } from '../../api/parse.ts';
 import { scheduleKind } from '../../api/schedule.ts';
-import { validateObject } from '../../api/validate.ts';
 import { isTimeZone } from '../../calendar/time-zone.ts';
 import { parseJson } from '../../json/json.ts';
 import { outputOption } from '../options.ts';
 import { formatManifests } from '../print-manifests.ts';
+import { validateObject } from '../validate/object.ts';
 import type { Entry, Imported, LeftOut } from './entry.ts';
 import { objectNames } from './names.ts';
 

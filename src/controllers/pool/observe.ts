@@ -39,7 +39,7 @@ export function observe(context: Context, fleet: Fleet, subject: Subject): Obser
     pods: observePods(context, fleet, key),
     queues: queues.map((queue) => observeQueue(context, fleet, subject, queue)),
     nextScheduledAt: slots.length > 0 ? Math.min(...slots) : undefined,
-    visibleEtaLimit: fleet.brokers.broker(brokerKey)?.visibleEtaLimit,
+    visibleEtaLimit: fleet.brokers.broker(brokerKey)?.abilities.visibleEtaLimit,
   };
 }
 

@@ -1,6 +1,7 @@
 // Words the settings that lose or repeat tasks. Of a pod's report, only numbers are repeated.
 import type { PoolSpec } from '../../api/pool.ts';
 import type { Broker } from '../../brokers/broker.ts';
+import { BROKER_TYPES, typeOfTransport } from '../../brokers/table.ts';
 import { digestOf } from '../../fleet/workers/digests.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import type { Problem, WorkerSetup, WorkerState } from '../../protocol/worker-state.ts';
@@ -38,16 +39,7 @@ const EXCESSES = new Map([
   ['runtime', 'has run for longer than'],
 ]);
 
-const LAYOUT_OPTIONS = new Set([
-  'global_keyprefix',
-  'sep',
-  'priority_steps',
-  'unacked_key',
-  'unacked_index_key',
-  'queue_name_prefix',
-]);
-
-const DEFAULT_PORTS = new Set(['5671', '5672', '6379', '26379']);
+const LAYOUT_OPTIONS = new Set(BROKER_TYPES.flatMap((type) => type.layoutOptions));
 
 export function unsafeSettings(
   spec: PoolSpec,
@@ -124,12 +116,8 @@ function otherBroker(
   setup: WorkerSetup,
   { broker, namespace }: Surroundings,
 ): Warning[] {
-  if (
-    broker?.transport !== 'redis' &&
-    broker?.transport !== 'rabbitmq' &&
-    broker?.transport !== 'sqs'
-  )
-    return [];
+  const type = typeOfTransport(broker?.transport);
+  if (!broker || !type) return [];
   const warn = (reason: string, what: string): Warning[] => [
     {
       reason,
@@ -138,28 +126,30 @@ function otherBroker(
   ];
   if (setup.transport === undefined) return [];
   if (setup.transport !== broker.transport) return warn('OtherBroker', 'kind of broker');
-  if (broker.transport === 'sqs') return [];
+  if (!type.server) return [];
+  const { defaultPorts, partition } = type.server;
 
   const endpoints = broker.address.split(';').flatMap((endpoint) => {
     const { host, port, database } =
       /^(?<host>[^/]*):(?<port>\d+)\/(?<database>.*)$/s.exec(endpoint)?.groups ?? {};
     return host === undefined || port === undefined ? [] : { host, port, database: database ?? '' };
   });
-  const same = endpoints.filter(({ host, port }) =>
-    spellings(host, port, namespace).some((server) => digestOf(server) === setup.serverDigest),
-  );
+  const same = endpoints.filter(({ host, port }) => {
+    const ports = defaultPorts.includes(Number(port)) ? [port, ''] : [port];
+    return spellings(host, ports, namespace).some((name) => digestOf(name) === setup.serverDigest);
+  });
   if (endpoints.length > 0 && same.length === 0) return warn('OtherBroker', 'server');
   if (
     same.every(({ database }) => digestOf(database) !== setup.databaseDigest) &&
     same.length > 0
   ) {
-    return warn('OtherDatabase', broker.transport === 'redis' ? 'database' : 'virtual host');
+    return warn('OtherDatabase', partition);
   }
   return [];
 }
 
 /** The ways to write one server, as a pod in the namespace would. */
-function spellings(host: string, port: string, namespace: string): string[] {
+function spellings(host: string, ports: string[], namespace: string): string[] {
   const given = host.replaceAll(/[[\]]/g, '').toLowerCase();
   const [service = '', inNamespace = namespace] = given.split('.');
   const qualified = ['', '.svc', '.svc.cluster.local'].map(
@@ -169,6 +159,5 @@ function spellings(host: string, port: string, namespace: string): string[] {
   const hosts = isService
     ? [...qualified, ...(inNamespace === namespace ? [service] : [])]
     : [given];
-  const ports = DEFAULT_PORTS.has(port) ? [port, ''] : [port];
   return hosts.flatMap((name) => ports.map((number) => `${name}:${number}`));
 }

@@ -65,7 +65,7 @@ export class DeclaredQueues {
       return { fields: untried };
     }
 
-    const declaration = broker.topology.takesArguments
+    const declaration = broker.abilities.queueArguments
       ? this.#settle(key, brokerKey, wanted)
       : wanted;
     if (typeof declaration === 'number') return { delayMs: declaration };
@@ -75,7 +75,7 @@ export class DeclaredQueues {
     );
     const reading = brokers.reading(brokerKey, name);
     const isEmpty = reading.state === 'ok' && !holdsMessages(reading.depth);
-    const unbind = isEmpty || !broker.topology.restoresThroughBindings ? retired : [];
+    const unbind = isEmpty || !broker.abilities.restoresThroughBindings ? retired : [];
     const { verdict, delayMs } = this.#declarer.ask(key, broker.topology, { declaration, unbind });
 
     if (!verdict) return {};

@@ -1,5 +1,6 @@
 import type { QueueSpec } from '../../api/queue.ts';
 import type { Broker } from '../../brokers/broker.ts';
+import { brokersWith } from '../../brokers/table.ts';
 import { noPool } from '../../fleet/queues/backlogs.ts';
 import { takesFrom } from '../../fleet/queues/counts.ts';
 import {
@@ -57,10 +58,11 @@ function warnings({ name, spec, broker, probeless, unserved }: QueueSituation): 
     });
   }
   const idle = spec.declare ? fieldsNeedingArguments(spec.declare) : [];
-  if (idle.length > 0 && broker?.topology?.takesArguments === false) {
+  if (idle.length > 0 && broker?.topology && !broker.abilities.queueArguments) {
+    const takers = brokersWith(({ queueArguments }) => queueArguments);
     found.push({
       reason: 'NoEffect',
-      message: `Only RabbitMQ has ${idle.join(', ')}, so here the queue is declared without; remove that from spec.declare`,
+      message: `Only ${takers} has ${idle.join(', ')}, so here the queue is declared without; remove that from spec.declare`,
     });
   }
   return found;

@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { brokerUrlProblem, parseBrokerUrl } from '../../../src/celery/broker-url.ts';
+import { brokerUrlProblem, parseBrokerUrl } from '../../../src/brokers/url.ts';
 import { run } from '../../rig/processes.ts';
 import { celeryEnvironment } from '../../rig/python.ts';
 

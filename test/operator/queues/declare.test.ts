@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { validateObject } from '../../../src/api/validate.ts';
+import { validateObject } from '../../../src/cli/validate/object.ts';
 import { startProducer } from '../../rig/producer.ts';
 import { waitFor } from '../../rig/wait.ts';
 import { poolManifest, queueManifest } from '../manifests.ts';

@@ -1,4 +1,5 @@
 import type { BrokerSpec } from '../../../api/broker.ts';
+import { kedaTrigger } from '../../../brokers/table.ts';
 import { commandWords } from '../../../manifests/worker-command.ts';
 import type { Container, ScaledObject } from './inputs.ts';
 
@@ -18,9 +19,8 @@ export function findBroker(
   const names = [
     ...(fromFlag?.match(/(?<=^\$[({]?)\w+(?=[)}]?$)/) ?? []),
     ...URL_VARIABLES,
-    // KEDA's RabbitMQ trigger may name the worker's variable.
-    ...(scaledObject?.spec.triggers ?? []).flatMap(({ type, metadata }) =>
-      type === 'rabbitmq' && metadata?.protocol !== 'http' ? (metadata?.hostFromEnv ?? []) : [],
+    ...(scaledObject?.spec.triggers ?? []).flatMap(
+      ({ type, metadata = {} }) => kedaTrigger(type)?.urlVariable?.(metadata) ?? [],
     ),
   ];
   const variable = names

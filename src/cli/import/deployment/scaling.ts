@@ -1,3 +1,4 @@
+import { kedaTrigger } from '../../../brokers/table.ts';
 import { formatDuration } from '../../../time/duration.ts';
 import type { Autoscaler, ScaledObject } from './inputs.ts';
 
@@ -8,14 +9,6 @@ export interface Part {
 }
 
 type Trigger = ScaledObject['spec']['triggers'][number];
-
-/** The names under which each of KEDA's queue triggers takes its messages per replica. */
-const THRESHOLDS = new Map([
-  ['redis', ['listLength']],
-  ['redis-sentinel', ['listLength']],
-  ['rabbitmq', ['value', 'queueLength']],
-  ['aws-sqs-queue', ['queueLength']],
-]);
 
 const KEDA_DEFAULT_MAXIMUM = 100;
 
@@ -88,7 +81,7 @@ function toWindow(
 function thresholdOf({ type, metadata = {} }: Trigger, notes: string[]): number[] {
   if (type === 'cron') return [];
   const byLength = (metadata.mode ?? 'QueueLength') === 'QueueLength';
-  const names = byLength ? THRESHOLDS.get(type) : undefined;
+  const names = byLength ? kedaTrigger(type)?.thresholds : undefined;
   if (!names) {
     notes.push(
       `the ${JSON.stringify(type)} trigger is not carried over: the pool scales by its queues`,

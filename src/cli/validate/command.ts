@@ -1,8 +1,8 @@
 import { Command } from 'commander';
-import { isOurs, validateObject } from '../api/validate.ts';
-import { expandPath, FileError } from './files.ts';
-import { describeObject, readManifestFile } from './manifests.ts';
-import { filesOption, outputOption } from './options.ts';
+import { expandPath, FileError } from '../files.ts';
+import { describeObject, readManifestFile } from '../manifests.ts';
+import { filesOption, outputOption } from '../options.ts';
+import { isOurs, validateObject } from './object.ts';
 
 interface Problem {
   file: string;

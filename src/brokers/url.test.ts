@@ -1,6 +1,6 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { brokerUrlProblem, parseBrokerUrl } from './broker-url.ts';
+import { brokerUrlProblem, parseBrokerUrl } from './url.ts';
 
 function endpoints(url: string) {
   const parsed = parseBrokerUrl(url);

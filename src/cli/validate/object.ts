@@ -1,14 +1,14 @@
 // The offline counterpart of `kubectl apply`, plus the checks that only the operator makes.
 import { z } from 'zod';
-import { brokerUrlProblem } from '../celery/broker-url.ts';
-import { brokerKind } from './broker.ts';
-import { objectSchema } from './crd.ts';
-import { objectName } from './fields.ts';
-import type { Kind } from './kind.ts';
-import { KINDS } from './kinds.ts';
-import { API_VERSION, GROUP } from './names.ts';
-import { childField, parseField, type FieldProblem } from './parse.ts';
-import type { StructuralSchema } from './structural-schema.ts';
+import { brokerKind } from '../../api/broker.ts';
+import { objectSchema } from '../../api/crd.ts';
+import { objectName } from '../../api/fields.ts';
+import type { Kind } from '../../api/kind.ts';
+import { KINDS } from '../../api/kinds.ts';
+import { API_VERSION, GROUP } from '../../api/names.ts';
+import { childField, parseField, type FieldProblem } from '../../api/parse.ts';
+import type { StructuralSchema } from '../../api/structural-schema.ts';
+import { brokerUrlProblem } from '../../brokers/url.ts';
 
 const MOST_PROBLEMS = 100;
 

@@ -1,0 +1,9 @@
+import type { Abilities } from '../abilities.ts';
+
+export const ABILITIES: Abilities = {
+  tls: true,
+  exactlyOnce: false,
+  seesMessages: false,
+  queueArguments: true,
+  restoresThroughBindings: false,
+};

@@ -1,0 +1,9 @@
+import type { Abilities } from '../abilities.ts';
+
+export const ABILITIES: Abilities = {
+  tls: false,
+  exactlyOnce: false,
+  seesMessages: false,
+  queueArguments: false,
+  restoresThroughBindings: false,
+};

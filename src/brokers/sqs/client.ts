@@ -1,0 +1,2 @@
+export { SQS } from '@aws-sdk/client-sqs';
+export { AssumeRoleCommand, STSClient } from '@aws-sdk/client-sts';

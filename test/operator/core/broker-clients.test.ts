@@ -1,0 +1,38 @@
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { startRedis } from '../../rig/brokers/index.ts';
+import { namespaceWithOperator } from '../../rig/operator.ts';
+import { freePort } from '../../rig/ports.ts';
+import { brokerManifest } from '../manifests.ts';
+
+const LOG_LOADS = `
+  import { registerHooks } from 'node:module';
+  registerHooks({ load: (url, context, next) => (console.log('Loads', url), next(url, context)) });
+`;
+
+test("the operator loads a broker's client only once it has such a broker", async (context) => {
+  const { namespace, operator } = await namespaceWithOperator(context, {
+    env: { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(LOG_LOADS)}` },
+  });
+  // A bundle names the packages whose code it holds.
+  const loaded = () => {
+    const files = operator.output().match(/(?<=^Loads )file:.*$/gm)!;
+    const code = files.map((url) => readFileSync(new URL(url), 'utf8')).join();
+    return [...new Set(code.match(/(?<=node_modules\/)(ioredis|amqplib|@aws-sdk)(?=\/)/g))];
+  };
+  const add = async (name: string, url: string, reason: string) => {
+    await namespace.apply(brokerManifest({ url }, name));
+    await namespace.waitForCondition('CeleryBroker', name, { reason });
+  };
+  const nobody = `127.0.0.1:${await freePort()}`;
+  await using redis = await startRedis();
+
+  await add('other', 'gcpubsub://projects/shop', 'UnsupportedTransport');
+  expect(loaded()).toEqual([]);
+  await add('redis', redis.url, 'Connected');
+  expect(loaded()).toEqual(['ioredis']);
+  await add('rabbitmq', `amqp://${nobody}`, 'Unreachable');
+  expect(loaded()).toEqual(['ioredis', 'amqplib']);
+  await add('sqs', `sqs://dummy:dummy@${nobody}`, 'Unreachable');
+  expect(loaded()).toEqual(['ioredis', 'amqplib', '@aws-sdk']);
+});
