@@ -6,12 +6,12 @@ import type { Informer } from '../kube/informer.ts';
 import { keyOf, type KubeObject } from '../kube/types.ts';
 import type { Context } from './context.ts';
 
-interface CommonStatus {
+export interface CommonStatus {
   observedGeneration?: number;
   conditions?: Condition[];
 }
 
-type Fields<T extends { status?: CommonStatus }> = Omit<
+export type Fields<T extends { status?: CommonStatus }> = Omit<
   NonNullable<T['status']>,
   keyof CommonStatus
 >;

@@ -6,7 +6,7 @@ import type { Fleet } from '../../fleet/fleet.ts';
 import { keyOf, type KubeObject } from '../../kube/types.ts';
 import { DONE, type Outcome, type Priority, type WorkQueue } from '../../kube/work-queue.ts';
 import { createWorkQueue, type Context } from '../context.ts';
-import { StatusWriter } from '../status-writer.ts';
+import { StatusQueue } from '../status-queue.ts';
 import { recordDrainEvents } from './drain-events.ts';
 import { PoolReconciler, type PoolServices } from './reconciler.ts';
 import type { Release } from './workload.ts';
@@ -18,11 +18,11 @@ export class PoolController {
   readonly #reconcilers = new Map<string, PoolReconciler>();
 
   constructor(context: Context, fleet: Fleet, release: Release) {
-    const status = new StatusWriter(context, context.caches.pools, {
+    const statuses = new StatusQueue(context, context.caches.pools, {
       fields: ['reason', 'learned'],
       intervalMs: 3000,
     });
-    this.#services = { context, fleet, release, status };
+    this.#services = { context, fleet, release, statuses };
     this.#work = createWorkQueue(context, poolKind.kind, 16, (key) => this.#reconcile(key));
     this.#followCaches();
     this.#followFleet();
@@ -37,8 +37,9 @@ export class PoolController {
     for (const key of pools) this.#work.add(key, priority);
   }
 
-  stop(): Promise<void> {
-    return this.#work.stop();
+  async stop(): Promise<void> {
+    await this.#work.stop();
+    await this.#services.statuses.stop();
   }
 
   #followCaches(): void {
@@ -101,7 +102,7 @@ export class PoolController {
   }
 
   async #reconcile(key: string): Promise<Outcome> {
-    const { context, fleet, status } = this.#services;
+    const { context, fleet, statuses } = this.#services;
     const resource = context.caches.pools.get(key);
     // The garbage collector removes what the pool owns, and nothing must be put back meanwhile.
     if (!resource || resource.metadata.deletionTimestamp !== undefined) {
@@ -111,7 +112,8 @@ export class PoolController {
     }
     if (!resource.spec.ok) {
       fleet.poolQueues.delete(key);
-      await status.write(resource, resource.status ?? {}, invalidSpec(resource.spec.problems));
+      const findings = invalidSpec(resource.spec.problems);
+      statuses.add(resource, { fields: (stored) => stored ?? {}, findings });
       return DONE;
     }
     let reconciler = this.#reconcilers.get(key);

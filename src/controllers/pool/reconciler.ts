@@ -1,8 +1,6 @@
-import { POOL_LABEL } from '../../api/names.ts';
-import type { PoolSpec, PoolStatus } from '../../api/pool.ts';
+import type { PoolSpec } from '../../api/pool.ts';
 import { brokerKeyOf, type PoolResource, podsOf } from '../../fleet/cache/caches.ts';
 import type { Deployment } from '../../fleet/cache/deployment.ts';
-import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { stalled } from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
@@ -11,16 +9,18 @@ import type { PoolIdentity } from '../../manifests/pool-input.ts';
 import { decide, type Decision } from '../../scaling/decide.ts';
 import { learnedFrom, startHistory, type History } from '../../scaling/history.ts';
 import type { Context } from '../context.ts';
-import type { StatusWriter } from '../status-writer.ts';
+import type { StatusQueue } from '../status-queue.ts';
 import { weighBrokerFailure } from './broker-warnings.ts';
 import { DisruptionBudget } from './budget.ts';
 import { markDeletionCosts } from './deletion-cost.ts';
 import { PoolKnowledge } from './knowledge.ts';
-import { observe } from './observe.ts';
 import { belongsTo } from './ownership.ts';
+import { policyInput } from './policy-input.ts';
 import { probelessWarnings } from './probeless-warnings.ts';
 import { QueuesFile } from './queues-file.ts';
 import { poolFindings } from './readiness.ts';
+import { presentStatus } from './status.ts';
+import type { Applied, Observed } from './visit.ts';
 import { REFUSAL_RETRY_MS, Workload, type Release } from './workload.ts';
 
 /** Someone else's Deployment is in no cache of ours, so its removal is only seen by looking. */
@@ -30,7 +30,7 @@ export interface PoolServices {
   context: Context;
   fleet: Fleet;
   release: Release;
-  status: StatusWriter<PoolResource>;
+  statuses: StatusQueue<PoolResource>;
 }
 
 /** One pool, from its creation to its deletion: observe, decide, apply, report. */
@@ -58,115 +58,126 @@ export class PoolReconciler {
   }
 
   async reconcile(resource: PoolResource, spec: PoolSpec): Promise<Outcome> {
-    const { context, fleet, status } = this.#services;
-    const brokerKey = brokerKeyOf(resource);
     const found = await this.#workload.find();
     if (found && !belongsTo(this.identity, found)) return this.#reportConflict(resource);
 
-    const pods = podsOf(context.caches, this.#key).filter((pod) => !pod.terminating);
-    const { wanted, shape, warnings, reviewAt } = this.#knowledge.update(resource, spec, pods);
-    fleet.poolQueues.set(this.#key, brokerKey, shape.queues);
-
-    const readings = [
-      fleet.brokers.health(brokerKey),
-      ...shape.queues.map((queue) => fleet.brokers.reading(brokerKey, queue)),
-    ];
-    // The first answer is moments away, and brings us back here.
-    if (readings.some(({ state }) => state === 'pending')) return DONE;
-    const directives = fleet.directives.of(brokerKey);
-    if (!found?.replicas && shape.queues.some((queue) => directives.get(queue)?.awaited))
-      return DONE;
+    const observed = this.#observe(resource, spec, found);
+    if (awaitsBroker(observed)) return DONE;
     // Before any pod starts, so that it never takes from a paused queue.
-    const fileDelay = await this.#queuesFile.write(directives, spec, shape.queues);
+    const { directives, shape } = observed;
+    const fileDelayMs = await this.#queuesFile.write(directives, spec, shape.queues);
 
-    const subject = { key: this.#key, brokerKey, spec, shape, replicas: found?.replicas ?? 0 };
-    const decision = decide(observe(context, fleet, subject), this.#history);
-    this.#history = decision.history;
+    const decision = this.#decide(observed);
+    const applied = await this.#apply(observed, decision);
+    this.#report(observed, decision, applied);
 
-    // The size goes first: tasks may be waiting for it.
-    const live = found && (await this.#resize(resource, found, decision, pods));
-    const refusal =
-      wanted && (await this.#workload.apply(wanted.input, wanted.hash, live, decision.replicas));
-    const refreshDelay = await this.#queuesFile.refresh(pods);
-    const deployment = context.caches.deployments.get(this.#key);
-    const budgetWarning = deployment && (await this.#budget.apply(spec.disruptionBudget));
-
-    const failure = readings.find((reading) => reading.state === 'failed');
-    const unread = weighBrokerFailure(spec, brokerKey, failure);
-    const findings = poolFindings({
-      spec,
-      refusal,
-      brokerFailure: unread.brokerFailure,
-      deployment,
-      pods,
-      replicas: decision.replicas,
-      learningQueues: shape.learningQueues,
-      warnings: [
-        ...warnings,
-        ...this.#queuesFile.warnings,
-        ...fleet.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.queues),
-        ...probelessWarnings(spec, wanted?.input.broker),
-        ...unread.warnings,
-        ...(budgetWarning ? [budgetWarning] : []),
-      ],
-    });
-    const fields = { ...this.#statusFields(wanted?.hash), queues: shape.queues };
-    const paused = shape.queues.filter((queue) => directives.get(queue)?.paused);
-    const note = paused.length > 0 ? `; paused: ${paused.join(', ')}` : '';
-    const reason = deployment && decision.reason + note;
-    const statusDelay = await status.write(resource, { ...fields, reason }, findings);
-
-    const now = context.clock.now();
+    const now = this.#services.context.clock.now();
     return revisitAfter(
-      statusDelay,
-      fileDelay,
-      refreshDelay,
+      fileDelayMs,
+      applied.refreshDelayMs,
       decision.reviewAt && decision.reviewAt - now,
-      reviewAt && reviewAt - now,
-      refusal !== undefined || budgetWarning ? REFUSAL_RETRY_MS : undefined,
+      observed.reviewAt && observed.reviewAt - now,
+      applied.refusal !== undefined || applied.budgetWarning ? REFUSAL_RETRY_MS : undefined,
     );
   }
 
-  async #resize(
-    resource: PoolResource,
-    live: Deployment,
-    { replicas, reason }: Decision,
-    pods: WorkerPod[],
-  ): Promise<Deployment> {
+  #observe(resource: PoolResource, spec: PoolSpec, deployment: Deployment | undefined): Observed {
     const { context, fleet } = this.#services;
-    if (replicas === live.replicas) return live;
-    if (replicas < live.replicas && replicas > 0) {
+    const key = this.#key;
+    const brokerKey = brokerKeyOf(resource);
+    const pods = podsOf(context.caches, key).filter((pod) => !pod.terminating);
+    const known = this.#knowledge.update(resource, spec, pods);
+    const { queues } = known.shape;
+    // This is what has the queues read.
+    fleet.poolQueues.set(key, brokerKey, queues);
+    const readings = [
+      fleet.brokers.health(brokerKey),
+      ...queues.map((queue) => fleet.brokers.reading(brokerKey, queue)),
+    ];
+    const directives = fleet.directives.of(brokerKey);
+    return { ...known, resource, spec, key, brokerKey, deployment, pods, readings, directives };
+  }
+
+  #decide(observed: Observed): Decision {
+    const { context, fleet } = this.#services;
+    const decision = decide(policyInput(context, fleet, observed), this.#history);
+    this.#history = decision.history;
+    return decision;
+  }
+
+  async #apply(observed: Observed, decision: Decision): Promise<Applied> {
+    const { spec, wanted, pods } = observed;
+    // The size goes first: tasks may be waiting for it.
+    const resized = await this.#resize(observed, decision);
+    const refusal =
+      wanted && (await this.#workload.apply(wanted.input, wanted.hash, resized, decision.replicas));
+    const refreshDelayMs = await this.#queuesFile.refresh(pods);
+    const deployment = this.#services.context.caches.deployments.get(this.#key);
+    const budgetWarning = deployment && (await this.#budget.apply(spec.disruptionBudget));
+    return { deployment, refusal, budgetWarning, refreshDelayMs };
+  }
+
+  async #resize(
+    { resource, deployment, pods }: Observed,
+    { replicas, reason }: Decision,
+  ): Promise<Deployment | undefined> {
+    const { context, fleet } = this.#services;
+    if (!deployment || replicas === deployment.replicas) return deployment;
+    if (replicas < deployment.replicas && replicas > 0) {
       await markDeletionCosts(context, fleet.reports, pods);
     }
-    const resized = await this.#workload.resize(live, replicas);
+    const resized = await this.#workload.resize(deployment, replicas);
     context.events.record(context.caches.pools.type, resource, {
       type: 'Normal',
-      reason: replicas > live.replicas ? 'ScaledUp' : 'ScaledDown',
-      message: `From ${live.replicas} to ${replicas}: ${reason}`,
+      reason: replicas > deployment.replicas ? 'ScaledUp' : 'ScaledDown',
+      message: `From ${deployment.replicas} to ${replicas}: ${reason}`,
     });
     return resized;
   }
 
-  async #reportConflict(resource: PoolResource): Promise<Outcome> {
-    const { fleet, status } = this.#services;
-    fleet.poolQueues.delete(this.#key);
-    const message = `A Deployment named "${this.identity.name}" exists and is not this pool's; delete it, or give the pool another name`;
-    const fields = { learned: resource.status?.learned };
-    await status.write(resource, fields, stalled('DeploymentNotOwned', message));
-    return revisitAfter(CONFLICT_CHECK_MS);
+  #report(observed: Observed, decision: Decision, applied: Applied): void {
+    const { context, fleet, statuses } = this.#services;
+    const { resource, spec, brokerKey, shape, wanted, pods, readings } = observed;
+    const failure = readings.find((reading) => reading.state === 'failed');
+    const unread = weighBrokerFailure(spec, brokerKey, failure);
+    const findings = poolFindings({
+      spec,
+      refusal: applied.refusal,
+      brokerFailure: unread.brokerFailure,
+      deployment: applied.deployment,
+      pods,
+      replicas: decision.replicas,
+      learningQueues: shape.learningQueues,
+      warnings: [
+        ...observed.warnings,
+        ...this.#queuesFile.warnings,
+        ...fleet.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.queues),
+        ...probelessWarnings(spec, wanted?.input.broker),
+        ...unread.warnings,
+        ...(applied.budgetWarning ? [applied.budgetWarning] : []),
+      ],
+    });
+    const fields = {
+      ...presentStatus(context.caches, observed, decision, applied),
+      learned: { ...this.#knowledge.factsToStore(wanted?.hash), ...learnedFrom(this.#history) },
+    };
+    statuses.add(resource, { fields: () => fields, findings });
   }
 
-  #statusFields(hash: string | undefined): PoolStatus {
-    const { context } = this.#services;
-    const all = podsOf(context.caches, this.#key);
-    const staying = all.filter((pod) => !pod.terminating);
-    return {
-      replicas: staying.length,
-      readyReplicas: staying.filter((pod) => pod.readySince !== undefined).length,
-      desiredReplicas: context.caches.deployments.get(this.#key)?.replicas ?? 0,
-      drainingReplicas: all.length - staying.length,
-      selector: `${POOL_LABEL}=${this.identity.name}`,
-      learned: { ...this.#knowledge.factsToStore(hash), ...learnedFrom(this.#history) },
-    };
+  #reportConflict(resource: PoolResource): Outcome {
+    const { fleet, statuses } = this.#services;
+    fleet.poolQueues.delete(this.#key);
+    const message = `A Deployment named "${this.identity.name}" exists and is not this pool's; delete it, or give the pool another name`;
+    statuses.add(resource, {
+      fields: (stored) => ({ learned: stored?.learned }),
+      findings: stalled('DeploymentNotOwned', message),
+    });
+    return revisitAfter(CONFLICT_CHECK_MS);
   }
+}
+
+/** A first reading, or the declaration of a queue, is moments away and brings another visit. */
+function awaitsBroker({ readings, deployment, shape, directives }: Observed): boolean {
+  if (readings.some(({ state }) => state === 'pending')) return true;
+  return !deployment?.replicas && shape.queues.some((queue) => directives.get(queue)?.awaited);
 }

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { startRedis } from '../../rig/brokers/index.ts';
+import { awsEnvironment } from '../../rig/brokers/sqs.ts';
 import { namespaceWithOperator } from '../../rig/operator.ts';
 import { freePort } from '../../rig/ports.ts';
 import { brokerManifest } from '../manifests.ts';
@@ -11,8 +12,12 @@ const LOG_LOADS = `
 `;
 
 test("the operator loads a broker's client only once it has such a broker", async (context) => {
+  const nobody = `127.0.0.1:${await freePort()}`;
   const { namespace, operator } = await namespaceWithOperator(context, {
-    env: { NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(LOG_LOADS)}` },
+    env: {
+      ...awsEnvironment(`http://${nobody}`),
+      NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(LOG_LOADS)}`,
+    },
   });
   // A bundle names the packages whose code it holds.
   const loaded = () => {
@@ -24,7 +29,6 @@ test("the operator loads a broker's client only once it has such a broker", asyn
     await namespace.apply(brokerManifest({ url }, name));
     await namespace.waitForCondition('CeleryBroker', name, { reason });
   };
-  const nobody = `127.0.0.1:${await freePort()}`;
   await using redis = await startRedis();
 
   await add('other', 'gcpubsub://projects/shop', 'UnsupportedTransport');

@@ -1,6 +1,6 @@
 import { describe, expect, test, type TestContext } from 'vitest';
 import { BROKER_KINDS, type BrokerKind } from '../../rig/brokers/index.ts';
-import { settableClock, startLeader } from './leader.ts';
+import { settableClock, startLeader } from '../leader.ts';
 import { iso, KIND, useStage } from './stage.ts';
 
 const [SECOND, MINUTE, HOUR, DAY] = [1000, 60_000, 3_600_000, 86_400_000];

@@ -2,8 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { formatManifests } from '../../../src/cli/print-manifests.ts';
 import { BROKER_KINDS } from '../../rig/brokers/index.ts';
 import { cli, freshNamespace } from '../../rig/operator.ts';
+import { settableClock, startLeader } from '../leader.ts';
 import { poolManifest } from '../manifests.ts';
-import { settableClock, startLeader } from './leader.ts';
 import { iso, KIND, scheduleManifest, useStage } from './stage.ts';
 
 const stage = useStage(...BROKER_KINDS);

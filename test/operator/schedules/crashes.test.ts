@@ -4,8 +4,8 @@ import { describe, expect, test, type TestContext } from 'vitest';
 import { startProxy } from '../../integration/brokers/proxy.ts';
 import { BROKER_KINDS, type BrokerKind } from '../../rig/brokers/index.ts';
 import { waitFor } from '../../rig/wait.ts';
+import { settableClock, startLeader } from '../leader.ts';
 import { brokerManifest } from '../manifests.ts';
-import { settableClock, startLeader } from './leader.ts';
 import { iso, KIND, useStage } from './stage.ts';
 
 const HOUR = 3_600_000;

@@ -4,8 +4,8 @@ import { expect, test } from 'vitest';
 import { startRabbitmq, startRedis } from '../../rig/brokers/index.ts';
 import { waitFor } from '../../rig/wait.ts';
 import { startWorker } from '../../rig/worker.ts';
+import { startLeader } from '../leader.ts';
 import { brokerManifest } from '../manifests.ts';
-import { startLeader } from './leader.ts';
 import { iso, KIND, type Scene, useStage } from './stage.ts';
 
 const stage = useStage('redis');

@@ -7,8 +7,8 @@ import { startLedger } from '../../rig/ledger.ts';
 import { freshNamespace } from '../../rig/operator.ts';
 import { waitFor } from '../../rig/wait.ts';
 import { startWorker } from '../../rig/worker.ts';
+import { settableClock, startLeader } from '../leader.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
-import { settableClock, startLeader } from './leader.ts';
 import { iso, KIND, scheduleManifest, waitForStatus } from './stage.ts';
 
 const MINUTE = 60_000;

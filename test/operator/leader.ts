@@ -2,16 +2,16 @@
 // test can move their clock and cut them off at a chosen write.
 import { Writable } from 'node:stream';
 import type { TestContext } from 'vitest';
-import { readAssets } from '../../../src/cli/assets.ts';
-import { lead } from '../../../src/cli/run/leader.ts';
-import { allCaches, createCaches } from '../../../src/fleet/cache/caches.ts';
-import { KubeClient } from '../../../src/kube/client.ts';
-import { EventRecorder } from '../../../src/kube/events.ts';
-import { probeVersion } from '../../../src/manifests/probe-config-map.ts';
-import { createLogger } from '../../../src/telemetry/log.ts';
-import { type Clock, systemClock } from '../../../src/time/clock.ts';
-import type { Namespace } from '../../rig/kube/namespace.ts';
-import { SIDECAR_IMAGE } from '../../rig/operator.ts';
+import { readAssets } from '../../src/cli/assets.ts';
+import { lead } from '../../src/cli/run/leader.ts';
+import { allCaches, createCaches } from '../../src/fleet/cache/caches.ts';
+import { KubeClient } from '../../src/kube/client.ts';
+import { EventRecorder } from '../../src/kube/events.ts';
+import { probeVersion } from '../../src/manifests/probe-config-map.ts';
+import { createLogger } from '../../src/telemetry/log.ts';
+import { type Clock, systemClock } from '../../src/time/clock.ts';
+import type { Namespace } from '../rig/kube/namespace.ts';
+import { SIDECAR_IMAGE } from '../rig/operator.ts';
 
 /** A wall clock that stands still until it is set. Timers run as usual. */
 export function settableClock(start: number) {
@@ -19,7 +19,7 @@ export function settableClock(start: number) {
   return { ...systemClock, now: () => now, set: (time: number) => void (now = time) };
 }
 
-/** Sees each write of a schedule's status. `write` passes it on to the API server. */
+/** Sees each write of one kind's status. `write` passes it on to the API server. */
 export type Interceptor = (status: any, write: () => Promise<unknown>) => Promise<unknown>;
 
 export async function startLeader(
@@ -36,12 +36,13 @@ export async function startLeader(
 
   let alive = true;
   let intercept: Interceptor = (_status, write) => write();
+  let intercepted = '';
   const isLeading = () => alive;
   const client = direct.fenced(isLeading);
   const jsonPatch = client.jsonPatch.bind(client);
   client.jsonPatch = (type, at, steps, options): Promise<any> => {
     const write = () => jsonPatch(type, at, steps, options);
-    return type.kind === 'CelerySchedule' ? intercept(steps.at(-1)!.value, write) : write();
+    return type.kind === intercepted ? intercept(steps.at(-1)!.value, write) : write();
   };
 
   const probeFiles = readAssets('probe');
@@ -68,6 +69,9 @@ export async function startLeader(
     stop,
     /** From now on it neither writes nor sends, as if it had been killed. */
     crash: () => void (alive = false),
-    intercept: (interceptor: Interceptor) => void (intercept = interceptor),
+    intercept(interceptor: Interceptor, kind = 'CelerySchedule') {
+      intercept = interceptor;
+      intercepted = kind;
+    },
   };
 }

@@ -4,7 +4,7 @@ import { podsOf } from '../../fleet/cache/caches.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { governing, targetWaitMs } from '../../fleet/queues/governing.ts';
 import { queueKey } from '../../fleet/queues/queue-index.ts';
-import { workerShape, type WorkerShape } from '../../fleet/workers/shape.ts';
+import { workerShape } from '../../fleet/workers/shape.ts';
 import { nameOf } from '../../kube/types.ts';
 import type {
   Observation,
@@ -15,29 +15,22 @@ import type {
 } from '../../scaling/observation.ts';
 import { parseDuration } from '../../time/duration.ts';
 import type { Context } from '../context.ts';
+import type { Observed } from './visit.ts';
 
-export interface Subject {
-  key: string;
-  brokerKey: string;
-  spec: PoolSpec;
-  shape: WorkerShape;
-  replicas: number;
-}
-
-export function observe(context: Context, fleet: Fleet, subject: Subject): Observation {
-  const { key, brokerKey, spec, shape, replicas } = subject;
+export function policyInput(context: Context, fleet: Fleet, observed: Observed): Observation {
+  const { key, brokerKey, spec, shape, deployment } = observed;
   const queues = shape.queues.filter((queue) => fleet.directives.isDemand(brokerKey, queue));
   const slots = queues.flatMap((queue) => fleet.wakeTimes.earliest({ brokerKey, queue }) ?? []);
   return {
     now: context.clock.now(),
     pool: nameOf(key).name,
     settings: scalingSettings(spec),
-    replicas,
+    replicas: deployment?.replicas ?? 0,
     slotsPerReplica: shape.slotsPerReplica,
     expectsReports: hasProbe(spec),
     learningQueues: shape.learningQueues,
     pods: observePods(context, fleet, key),
-    queues: queues.map((queue) => observeQueue(context, fleet, subject, queue)),
+    queues: queues.map((queue) => observeQueue(context, fleet, observed, queue)),
     nextScheduledAt: slots.length > 0 ? Math.min(...slots) : undefined,
     visibleEtaLimit: fleet.brokers.broker(brokerKey)?.abilities.visibleEtaLimit,
   };
@@ -69,7 +62,7 @@ function observePods(context: Context, { reports }: Fleet, poolKey: string): Pod
 function observeQueue(
   context: Context,
   fleet: Fleet,
-  { key, brokerKey, spec }: Subject,
+  { key, brokerKey, spec }: Observed,
   name: string,
 ): QueueObservation {
   const object = governing(context.caches.queues, queueKey(brokerKey, name));

@@ -1,0 +1,33 @@
+// What the steps of one reconcile hand on to each other.
+import type { PoolSpec } from '../../api/pool.ts';
+import type { PoolResource } from '../../fleet/cache/caches.ts';
+import type { Deployment } from '../../fleet/cache/deployment.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import type { Health } from '../../fleet/connections/depth-poller.ts';
+import type { BrokerDirectives } from '../../fleet/queues/directives.ts';
+import type { Warning } from '../../kube/conditions.ts';
+import type { Known } from './knowledge.ts';
+
+export interface Observed extends Known {
+  resource: PoolResource;
+  spec: PoolSpec;
+  key: string;
+  brokerKey: string;
+  /** As it was before this reconcile wrote anything. */
+  deployment?: Deployment;
+  /** Those that are not on their way out. */
+  pods: WorkerPod[];
+  /** Of the broker, and then of each queue. */
+  readings: Health[];
+  directives: BrokerDirectives;
+}
+
+export interface Applied {
+  /** Absent while the pool has none. */
+  deployment?: Deployment;
+  /** Why the API server refuses the pool's objects. */
+  refusal?: string;
+  budgetWarning?: Warning;
+  /** The delay until pods that lag behind the queues file are looked at again. */
+  refreshDelayMs?: number;
+}
