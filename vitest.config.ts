@@ -6,7 +6,7 @@ function suite(name: string, setup: string[], testTimeout = 240_000) {
     test: {
       name,
       include: [`test/${name}/**/*.test.ts`],
-      globalSetup: setup.map((file) => `test/rig/setup/${file}.ts`),
+      globalSetup: setup.map((file) => `test/support/setup/${file}.ts`),
       testTimeout,
       hookTimeout: 240_000,
     },
@@ -22,7 +22,7 @@ export default defineConfig({
       {
         test: {
           name: 'unit',
-          include: ['src/**/*.test.ts', 'test/simulation/**/*.test.ts'],
+          include: ['{src,scripts}/**/*.test.ts', 'test/simulation/**/*.test.ts'],
           testTimeout: 60_000,
         },
       },

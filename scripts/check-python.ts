@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { globSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { pythonEnvironment } from '../test/rig/python.ts';
+import { pythonEnvironment } from '../rig/python.ts';
 
 const TOOLS = ['ruff==0.17.8', 'mypy==2.5.0'];
 

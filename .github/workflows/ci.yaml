@@ -25,12 +25,12 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-go@v5
         with:
-          go-version-file: test/rig/programs/go.mod
+          go-version-file: rig/programs/go.mod
           cache: false
       - uses: actions/cache@v4
         with:
           path: ~/.cache/celery-operator/programs-*
-          key: programs-${{ hashFiles('test/rig/programs/go.sum', 'test/rig/programs.ts') }}
+          key: programs-${{ hashFiles('rig/programs/go.sum', 'rig/programs.ts') }}
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
       - run: bash .ci/run
       - run: npm run test:package

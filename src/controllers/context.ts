@@ -2,7 +2,6 @@ import type { FleetContext } from '../fleet/context.ts';
 import type { KubeClient } from '../kube/client.ts';
 import type { EventRecorder } from '../kube/events.ts';
 import { WorkQueue, type Outcome, type WorkQueueOptions } from '../kube/work-queue.ts';
-import type { OperatorMetrics } from '../metrics/operator-metrics.ts';
 
 /** What every controller works with while this process leads. */
 export interface Context extends FleetContext {

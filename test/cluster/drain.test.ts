@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { BROKER_KINDS } from '../rig/brokers/index.ts';
-import { expectCutAtDeadline } from '../rig/cluster/deadline.ts';
-import { startScenario } from '../rig/cluster/scenario.ts';
-import { evict, sidecarState, waitForEvent, waitForPhase } from '../rig/cluster/workers.ts';
-import { expectToHold, waitFor } from '../rig/wait.ts';
+import { expectToHold, waitFor } from '../../rig/wait.ts';
+import { BROKER_KINDS } from '../support/brokers/index.ts';
+import { expectCutAtDeadline } from '../support/cluster/deadline.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
+import { evict, sidecarState, waitForEvent, waitForPhase } from '../support/cluster/workers.ts';
 
 const SLOWLY = { timeoutMs: 180_000 };
 

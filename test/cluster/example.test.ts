@@ -1,12 +1,12 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { reservePods } from '../rig/cluster/capacity.ts';
-import { startRecorder } from '../rig/cluster/recorder.ts';
-import { clearAway } from '../rig/cluster/scenario.ts';
-import { createNamespace } from '../rig/kube/namespace.ts';
-import { sharedKube } from '../rig/operator.ts';
-import { ROOT } from '../rig/paths.ts';
-import { run } from '../rig/processes.ts';
+import { ROOT } from '../../rig/paths.ts';
+import { run } from '../../rig/processes.ts';
+import { reservePods } from '../support/cluster/capacity.ts';
+import { startRecorder } from '../support/cluster/recorder.ts';
+import { clearAway } from '../support/cluster/scenario.ts';
+import { createNamespace } from '../support/kube/namespace.ts';
+import { sharedKube } from '../support/operator.ts';
 
 // Its broker is `redis`, a name that means nothing in the operator's own namespace.
 test('the demo shows the example go from zero and back', async ({ onTestFinished, task }) => {
@@ -26,7 +26,7 @@ test('the demo shows the example go from zero and back', async ({ onTestFinished
       .flatMap((line) => /succeeded in .*'packed order (\d+)'/.exec(line)?.[1] ?? [])
       .map(Number);
 
-  const tour = join(ROOT, 'test/rig/cluster/tour.ts');
+  const tour = join(ROOT, 'rig/commands/tour.ts');
   const shown = await run([process.execPath, tour, namespace.name]);
 
   expect(shown).toMatch(/^ +\d+ +\d+ +\d+ +4 +4 +0 .*back at zero/ms);

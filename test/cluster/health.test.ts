@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { BROKER_KINDS } from '../rig/brokers/index.ts';
-import { startScenario } from '../rig/cluster/scenario.ts';
-import { signalContainer, waitForEvent, waitForPhase } from '../rig/cluster/workers.ts';
-import { expectToHold, waitFor } from '../rig/wait.ts';
+import { expectToHold, waitFor } from '../../rig/wait.ts';
+import { BROKER_KINDS } from '../support/brokers/index.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
+import { signalContainer, waitForEvent, waitForPhase } from '../support/cluster/workers.ts';
 
 const SLOWLY = { timeoutMs: 180_000 };
 

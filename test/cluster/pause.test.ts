@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { startScenario } from '../rig/cluster/scenario.ts';
-import { expectToHold } from '../rig/wait.ts';
+import { expectToHold } from '../../rig/wait.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
 
 // Left to itself, the kubelet refreshes a volume after a minute or more.
 const SOONER_THAN_THE_KUBELET = { timeoutMs: 40_000 };

@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { loadImage } from '../rig/cluster/load-image.ts';
-import type { PoolOptions } from '../rig/cluster/pool.ts';
-import { startScenario } from '../rig/cluster/scenario.ts';
-import { waitForEvent } from '../rig/cluster/workers.ts';
-import { WORKER_IMAGE, workerImage } from '../rig/images/catalog.ts';
+import { loadImage } from '../../rig/cluster/load-image.ts';
+import type { PoolOptions } from '../support/cluster/pool.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
+import { waitForEvent } from '../support/cluster/workers.ts';
+import { WORKER_IMAGE, workerImage } from '../support/images.ts';
 
 const WORKER = ['celery', '-A', 'ledger_app', 'worker', '--without-mingle'];
 const ENTRYPOINT_IMAGE = 'localhost/ledger-worker:entrypoint';

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { sharedRabbitmq } from '../rig/brokers/index.ts';
-import { startScenario } from '../rig/cluster/scenario.ts';
-import { expectToHold } from '../rig/wait.ts';
+import { expectToHold } from '../../rig/wait.ts';
+import { sharedRabbitmq } from '../support/brokers/index.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
 
 describe.concurrent('a pool', () => {
   test('takes its size from kubectl scale, and from its work again once replicas is removed', async (context) => {

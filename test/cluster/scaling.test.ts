@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { BROKER_KINDS } from '../rig/brokers/index.ts';
-import { BROKER_PASSWORD, operatorLog, startScenario } from '../rig/cluster/scenario.ts';
-import { expectToHold, waitFor } from '../rig/wait.ts';
+import { expectToHold, waitFor } from '../../rig/wait.ts';
+import { BROKER_KINDS } from '../support/brokers/index.ts';
+import { BROKER_PASSWORD, operatorLog, startScenario } from '../support/cluster/scenario.ts';
 
 describe.concurrent.each(BROKER_KINDS)('on %s', (broker) => {
   test('200 tasks take a pool from zero to its maximum in one step, run once, and it returns to zero', async (context) => {

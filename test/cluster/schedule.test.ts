@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { startScenario } from '../rig/cluster/scenario.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
 
 test(
   'a pool at zero is woken ahead of a slot, and the outcome reaches status',

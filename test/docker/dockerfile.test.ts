@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { BUILD_IMAGE, RUNTIME_IMAGE } from '../rig/docker/images.ts';
-import { OPERATOR_IMAGE } from '../rig/images/catalog.ts';
-import { ROOT, temporaryFolder } from '../rig/paths.ts';
-import { run } from '../rig/processes.ts';
+import { OPERATOR_IMAGE } from '../../rig/images/catalog.ts';
+import { ROOT, temporaryFolder } from '../../rig/paths.ts';
+import { run } from '../../rig/processes.ts';
+import { BUILD_IMAGE, RUNTIME_IMAGE } from '../support/docker/images.ts';
 
 const BUILT = 'localhost/from-dockerfile:dev';
 const RUN = ['run', '--rm', '--network=none', '--read-only', '--cap-drop=ALL'];
@@ -29,7 +29,7 @@ test('the image runs the program, as a user other than root', async () => {
 // The cluster tests run the other one.
 test('it has the same files and settings as the one that `npm run image` writes', async () => {
   const archive = join(temporaryFolder('image'), 'operator.tar');
-  await run([process.execPath, join(ROOT, 'test/rig/commands/image.ts'), archive]);
+  await run([process.execPath, join(ROOT, 'rig/commands/image.ts'), archive]);
   await docker('load', `--input=${archive}`);
 
   const contents = async (image: string) => {

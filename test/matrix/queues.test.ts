@@ -1,7 +1,7 @@
 import { test } from 'vitest';
 import { expectPauseToHoldAndEnd } from '../integration/queues/pause.ts';
 import { describeVariant, type Variant } from '../integration/worker/stage.ts';
-import { BROKER_KINDS } from '../rig/brokers/index.ts';
+import { BROKER_KINDS } from '../support/brokers/index.ts';
 
 const variants = BROKER_KINDS.flatMap((broker): Variant[] => [
   { broker, celery: '5.2', acksLate: true },

@@ -1,4 +1,5 @@
 import { describe, test } from 'vitest';
+import { CELERY_VERSIONS, NEWEST_CELERY } from '../../rig/python.ts';
 import {
   expectDeadlineToCut,
   expectDrainToLoseNothing,
@@ -9,8 +10,7 @@ import {
   expectWarningBeforeDeadline,
 } from '../integration/worker/scenarios.ts';
 import { describeVariant, type Variant } from '../integration/worker/stage.ts';
-import { BROKER_KINDS } from '../rig/brokers/index.ts';
-import { CELERY_VERSIONS, NEWEST_CELERY } from '../rig/python.ts';
+import { BROKER_KINDS } from '../support/brokers/index.ts';
 
 const OLD_AND_NEW = ['5.2', NEWEST_CELERY] as const;
 

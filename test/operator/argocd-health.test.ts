@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
+import { ROOT } from '../../rig/paths.ts';
+import { run } from '../../rig/processes.ts';
+import { pythonEnvironment } from '../../rig/python.ts';
 import { notReady, progressing, ready, stalled } from '../../src/kube/conditions.ts';
-import { ROOT } from '../rig/paths.ts';
-import { run } from '../rig/processes.ts';
-import { pythonEnvironment } from '../rig/python.ts';
 
 // Argo CD embeds Lua 5.1, and hands the script the resource as `obj`.
 const EVALUATE = `

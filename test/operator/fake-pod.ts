@@ -4,7 +4,7 @@ import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { TestContext } from 'vitest';
 import type { QueueState, WorkerState } from '../../src/protocol/worker-state.ts';
-import type { Namespace } from '../rig/kube/namespace.ts';
+import type { Namespace } from '../support/kube/namespace.ts';
 
 export function queueState(name: string, counts: Partial<QueueState> = {}): QueueState {
   const totals = { received: 0, receivedWithEta: 0, finished: 0, finishedMs: 0, handedBack: 0 };

@@ -3,10 +3,10 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
 import manifest from '../../package.json' with { type: 'json' };
-import { CHART, deployFiles, renderChart } from '../rig/chart.ts';
-import { startControlPlane } from '../rig/kube/control-plane.ts';
-import { freshNamespace, sharedKube } from '../rig/operator.ts';
-import { ROOT, temporaryFolder } from '../rig/paths.ts';
+import { CHART, deployFiles, renderChart } from '../../rig/chart.ts';
+import { ROOT, temporaryFolder } from '../../rig/paths.ts';
+import { startControlPlane } from '../support/kube/control-plane.ts';
+import { freshNamespace, sharedKube } from '../support/operator.ts';
 
 function operatorIn(yaml: string) {
   const objects = parseAllDocuments(yaml).map((document) => document.toJS());

@@ -10,8 +10,8 @@ import { EventRecorder } from '../../src/kube/events.ts';
 import { probeVersion } from '../../src/manifests/probe-config-map.ts';
 import { createLogger } from '../../src/telemetry/log.ts';
 import { type Clock, systemClock } from '../../src/time/clock.ts';
-import type { Namespace } from '../rig/kube/namespace.ts';
-import { SIDECAR_IMAGE } from '../rig/operator.ts';
+import type { Namespace } from '../support/kube/namespace.ts';
+import { SIDECAR_IMAGE } from '../support/operator.ts';
 
 /** A wall clock that stands still until it is set. Timers run as usual. */
 export function settableClock(start: number) {

@@ -1,5 +1,5 @@
 // The smallest manifests that work, for tests to vary.
-import type { Manifest } from '../rig/kube/namespace.ts';
+import type { Manifest } from '../support/kube/namespace.ts';
 
 export const WORKER = {
   name: 'worker',

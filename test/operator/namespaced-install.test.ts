@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { startRedis } from '../rig/brokers/index.ts';
-import { CHART } from '../rig/chart.ts';
-import { freshNamespace, sharedKube, startOperator } from '../rig/operator.ts';
+import { CHART } from '../../rig/chart.ts';
+import { startRedis } from '../support/brokers/index.ts';
+import { freshNamespace, sharedKube, startOperator } from '../support/operator.ts';
 
 const NAME = 'team-celery-operator';
 

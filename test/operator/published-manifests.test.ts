@@ -3,8 +3,8 @@ import { globSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseAllDocuments } from 'yaml';
-import { cli, freshNamespace } from '../rig/operator.ts';
-import { ROOT } from '../rig/paths.ts';
+import { ROOT } from '../../rig/paths.ts';
+import { cli, freshNamespace } from '../support/operator.ts';
 
 /** Whole objects only: a block without `apiVersion` shows a few fields, or chart values. */
 function manifestsIn(file: string): any[] {

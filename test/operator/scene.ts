@@ -1,7 +1,7 @@
 import { Redis } from 'ioredis';
 import type { TestContext } from 'vitest';
-import { startRedis } from '../rig/brokers/index.ts';
-import { namespaceWithOperator, type OperatorOptions } from '../rig/operator.ts';
+import { startRedis } from '../support/brokers/index.ts';
+import { namespaceWithOperator, type OperatorOptions } from '../support/operator.ts';
 import { brokerManifest } from './manifests.ts';
 
 export type Scene = Awaited<ReturnType<typeof sceneWithRedis>>;

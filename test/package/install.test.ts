@@ -1,12 +1,12 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { ROOT, temporaryFolder } from '../../rig/paths.ts';
+import { Process, run } from '../../rig/processes.ts';
 import { brokerManifest, poolManifest } from '../operator/manifests.ts';
-import { startRedis } from '../rig/brokers/index.ts';
-import { freshNamespace } from '../rig/operator.ts';
-import { ROOT, temporaryFolder } from '../rig/paths.ts';
-import { Process, run } from '../rig/processes.ts';
-import { startProducer } from '../rig/producer.ts';
+import { startRedis } from '../support/brokers/index.ts';
+import { freshNamespace } from '../support/operator.ts';
+import { startProducer } from '../support/producer.ts';
 
 // A user has the host's Node, not the one that the checkout pins.
 const PATH = process.env

@@ -1,10 +1,10 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { restartApiServer } from '../../rig/cluster/cluster.ts';
+import { API_SERVICE_ADDRESS } from '../../rig/cluster/layout.ts';
+import { waitFor } from '../../rig/wait.ts';
 import { SIDECAR_PORT } from '../../src/protocol/pod.ts';
-import { restartApiServer } from '../rig/cluster/cluster.ts';
-import { API_SERVICE_ADDRESS } from '../rig/cluster/layout.ts';
-import { isReady } from '../rig/cluster/recorder.ts';
-import { evict, signalContainer } from '../rig/cluster/workers.ts';
-import { waitFor } from '../rig/wait.ts';
+import { isReady } from '../support/cluster/recorder.ts';
+import { evict, signalContainer } from '../support/cluster/workers.ts';
 import {
   installNextRelease,
   operatorNamespace,

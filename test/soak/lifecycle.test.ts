@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
-import { RELEASE } from '../rig/chart.ts';
-import { startScenario } from '../rig/cluster/scenario.ts';
-import { waitForPhase } from '../rig/cluster/workers.ts';
-import { expectToHold, waitFor } from '../rig/wait.ts';
+import { RELEASE } from '../../rig/chart.ts';
+import { expectToHold, waitFor } from '../../rig/wait.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
+import { waitForPhase } from '../support/cluster/workers.ts';
 import { helm, installNextRelease, operatorNamespace, waitForLeader } from './operator-pods.ts';
 
 test('under load, an upgrade and an uninstall neither restart a worker nor dip the pool', async (context) => {

@@ -1,8 +1,8 @@
 // It cordons the only node, so this runs where a test has the cluster to itself.
 import { expect, test } from 'vitest';
 import { POOL_LABEL } from '../../src/api/names.ts';
-import { startScenario } from '../rig/cluster/scenario.ts';
-import { waitForEvent } from '../rig/cluster/workers.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
+import { waitForEvent } from '../support/cluster/workers.ts';
 
 test('kubectl drain gets past the budget, and waits for the running task', async (context) => {
   const { applyPool, namespace, producer, ledger } = await startScenario(context, {

@@ -1,15 +1,15 @@
 // The installed operator's pods, and ways to get at them.
 import { readdirSync, readFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { CHART, OPERATOR_NAMESPACE, RELEASE } from '../rig/chart.ts';
-import { loadImage } from '../rig/cluster/load-image.ts';
-import { isReady } from '../rig/cluster/recorder.ts';
-import { operatorImage } from '../rig/images/catalog.ts';
-import type { KubeObject } from '../rig/kube/client.ts';
-import { inNamespace } from '../rig/kube/namespace.ts';
-import { sharedKube } from '../rig/operator.ts';
-import { run } from '../rig/processes.ts';
-import { waitFor } from '../rig/wait.ts';
+import { CHART, OPERATOR_NAMESPACE, RELEASE } from '../../rig/chart.ts';
+import { loadImage } from '../../rig/cluster/load-image.ts';
+import { operatorImage } from '../../rig/images/catalog.ts';
+import type { KubeObject } from '../../rig/kube/client.ts';
+import { run } from '../../rig/processes.ts';
+import { waitFor } from '../../rig/wait.ts';
+import { isReady } from '../support/cluster/recorder.ts';
+import { inNamespace } from '../support/kube/namespace.ts';
+import { sharedKube } from '../support/operator.ts';
 
 export const operatorNamespace = () => inNamespace(sharedKube(), OPERATOR_NAMESPACE);
 

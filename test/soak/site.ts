@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import type { TestContext } from 'vitest';
-import type { BrokerKind } from '../rig/brokers/index.ts';
-import { startScenario } from '../rig/cluster/scenario.ts';
+import type { BrokerKind } from '../support/brokers/index.ts';
+import { startScenario } from '../support/cluster/scenario.ts';
 
 const TASKS_PER_SECOND = 15;
 export const SLOT_MS = 2000;

@@ -4,7 +4,7 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { taskIdOf } from '../../src/api/schedule-requests.ts';
 import { formatInstant } from '../../src/calendar/instant.ts';
-import { BROKER_KINDS } from '../rig/brokers/index.ts';
+import { BROKER_KINDS } from '../support/brokers/index.ts';
 import { LEADER_FAULTS, OTHER_FAULTS } from './faults.ts';
 import { metricsOf, metricValue, waitForLeader } from './operator-pods.ts';
 import { SLOT_MS, startSite, type Site } from './site.ts';

@@ -1,4 +1,4 @@
-"""Writes the ledger that test/rig/ledger.ts reads."""
+"""Writes the ledger that test/support/ledger.ts reads."""
 
 import json
 import os

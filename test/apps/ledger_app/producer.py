@@ -1,4 +1,4 @@
-"""Sends tasks for test/rig/producer.ts: a JSON request a line in, a JSON answer a line out."""
+"""Sends tasks for test/support/producer.ts: a JSON request a line in, a JSON answer a line out."""
 
 import json
 import sys

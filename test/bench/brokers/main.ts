@@ -2,9 +2,9 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { connect } from 'amqplib';
 import type { Redis } from 'ioredis';
-import { open } from '../../integration/brokers/support.ts';
 import { deliver, envelopes, redisWithClient } from '../../integration/brokers/redis-support.ts';
-import { startRabbitmq } from '../../rig/brokers/index.ts';
+import { open } from '../../integration/brokers/support.ts';
+import { startRabbitmq } from '../../support/brokers/index.ts';
 
 const MEASURE_MS = 10_000;
 const THOUSAND = Array.from({ length: 1000 }, (_, i) => `queue-${i}`);

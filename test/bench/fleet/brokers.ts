@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { connect } from 'amqplib';
 import { Redis } from 'ioredis';
-import { startRabbitmq, startRedis } from '../../rig/brokers/index.ts';
+import { startRabbitmq, startRedis } from '../../support/brokers/index.ts';
 
 export interface BenchBroker {
   url: string;

@@ -1,7 +1,7 @@
-import { poolManifest } from '../../rig/cluster/pool.ts';
-import type { KubeObject } from '../../rig/kube/client.ts';
-import type { Namespace } from '../../rig/kube/namespace.ts';
-import { waitFor } from '../../rig/wait.ts';
+import type { KubeObject } from '../../../rig/kube/client.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { poolManifest } from '../../support/cluster/pool.ts';
+import type { Namespace } from '../../support/kube/namespace.ts';
 import { IdleSidecars } from './sidecars.ts';
 
 const PODS_PER_WARM_POOL = 2;

@@ -1,6 +1,6 @@
 // What the operator costs, as the kernel and the API server count it.
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import type { Kube } from '../../rig/kube/client.ts';
+import type { Kube } from '../../../rig/kube/client.ts';
 
 const TICKS_PER_SECOND = 100;
 const ESTABLISHED = '01';

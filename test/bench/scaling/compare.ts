@@ -1,10 +1,10 @@
 // Runs in the cluster's network. Contenders take turns, so that a busy spell hits them all.
 import { appendFileSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { startRabbitmq } from '../../rig/brokers/index.ts';
-import { KUBECONFIG, NODE_ADDRESS } from '../../rig/cluster/layout.ts';
-import { atEnd, main } from '../../rig/commands/command.ts';
-import { connect } from '../../rig/kube/client.ts';
-import { MissingRequirement } from '../../rig/progress.ts';
+import { KUBECONFIG, NODE_ADDRESS } from '../../../rig/cluster/layout.ts';
+import { atEnd, main } from '../../../rig/commands/command.ts';
+import { connect } from '../../../rig/kube/client.ts';
+import { MissingRequirement } from '../../../rig/progress.ts';
+import { startRabbitmq } from '../../support/brokers/index.ts';
 import { median, printTable, quantile } from '../report.ts';
 import { CONTENDER_NAMES, CONTENDERS, hasKeda } from './contenders.ts';
 import { PROGRAM_NAMES } from './cpu.ts';

@@ -1,7 +1,7 @@
-import { poolManifest } from '../../rig/cluster/pool.ts';
-import { ApiError, type Kube, type KubeObject } from '../../rig/kube/client.ts';
-import type { Namespace } from '../../rig/kube/namespace.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { ApiError, type Kube, type KubeObject } from '../../../rig/kube/client.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { poolManifest } from '../../support/cluster/pool.ts';
+import type { Namespace } from '../../support/kube/namespace.ts';
 import { MAX_PODS, SLOTS_PER_POD } from './scenarios.ts';
 
 export const DEPLOYMENT = 'workers';

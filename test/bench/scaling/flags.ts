@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import { BROKER_KINDS } from '../../rig/brokers/index.ts';
+import { BROKER_KINDS } from '../../support/brokers/index.ts';
 import { chooseFrom, wholeNumber } from '../report.ts';
 import { CONTENDER_NAMES } from './contenders.ts';
 import { SCENARIO_NAMES } from './scenarios.ts';

@@ -1,16 +1,19 @@
 // `npm run bench`: brings up the cluster, and runs the comparison inside its network.
 import { join } from 'node:path';
-import { inCluster } from '../../rig/cluster/cluster.ts';
-import { useCluster } from '../../rig/commands/cluster-session.ts';
-import { CALLER_FOLDER, foreground, main } from '../../rig/commands/command.ts';
-import { requirePackages } from '../../rig/packages.ts';
-import { celeryEnvironment } from '../../rig/python.ts';
+import { inCluster } from '../../../rig/cluster/cluster.ts';
+import { loadImage } from '../../../rig/cluster/load-image.ts';
+import { useCluster } from '../../../rig/commands/cluster-session.ts';
+import { CALLER_FOLDER, foreground, main } from '../../../rig/commands/command.ts';
+import { requirePackages } from '../../../rig/packages.ts';
+import { celeryEnvironment } from '../../../rig/python.ts';
+import { workerImage } from '../../support/images.ts';
 import { readFlags } from './flags.ts';
 
 await main(async () => {
   // A wrong flag should not cost a cluster's start.
   readFlags();
   await useCluster();
+  await loadImage(await workerImage());
   // Nothing can be downloaded from inside.
   await requirePackages('redis-server', 'rabbitmq-server');
   await celeryEnvironment();

@@ -1,7 +1,7 @@
 import { connect } from 'amqplib';
 import { Redis } from 'ioredis';
-import type { BrokerKind } from '../../rig/brokers/index.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import type { BrokerKind } from '../../support/brokers/index.ts';
 
 export type Inbox = Awaited<ReturnType<typeof openInbox>>;
 

@@ -2,13 +2,13 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
-import type { Kube } from '../../rig/kube/client.ts';
-import { createNamespace } from '../../rig/kube/namespace.ts';
-import { startOperator } from '../../rig/operator.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import type { Process } from '../../rig/processes.ts';
-import { waitFor } from '../../rig/wait.ts';
-import { startApp } from '../../rig/worker.ts';
+import type { Kube } from '../../../rig/kube/client.ts';
+import { temporaryFolder } from '../../../rig/paths.ts';
+import type { Process } from '../../../rig/processes.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { createNamespace } from '../../support/kube/namespace.ts';
+import { startOperator } from '../../support/operator.ts';
+import { startApp } from '../../support/worker.ts';
 
 /** Schedules that are all due at start + n × period, or daily ones that are hours away. */
 export type Plan = { count: number } & ({ start: number; periodMs: number } | { hour: number });

@@ -1,6 +1,6 @@
 // What the probe and the sidecar cost a worker, and how fast a drain is.
 import { parseArgs } from 'node:util';
-import { BROKER_KINDS, startBroker } from '../../rig/brokers/index.ts';
+import { BROKER_KINDS, startBroker } from '../../support/brokers/index.ts';
 import { chooseFrom, printTable, wholeNumber } from '../report.ts';
 import { measureDrains } from './drains.ts';
 import { measureSidecar } from './sidecar.ts';

@@ -1,7 +1,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
+import { waitFor } from '../../../rig/wait.ts';
 import { SIDECAR_ROUTES } from '../../../src/protocol/pod.ts';
 import { setStage } from '../../integration/worker/stage.ts';
-import { waitFor } from '../../rig/wait.ts';
 import { cpuMs, memoryMiB, queueNoops, type Rows, type Target } from './support.ts';
 
 const IDLE_MS = 30_000;

@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import type { Stage } from '../../integration/worker/stage.ts';
-import type { BrokerKind } from '../../rig/brokers/index.ts';
+import type { BrokerKind } from '../../support/brokers/index.ts';
 
 export interface Target {
   broker: BrokerKind;

@@ -1,9 +1,9 @@
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { getCACertificates, setDefaultCACertificates } from 'node:tls';
-import { requirePackages } from '../../rig/packages.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import { run } from '../../rig/processes.ts';
+import { requirePackages } from '../../../rig/packages.ts';
+import { temporaryFolder } from '../../../rig/paths.ts';
+import { run } from '../../../rig/processes.ts';
 
 /** A self-signed certificate for the name localhost, and not for its address. */
 export async function makeCertificate() {

@@ -1,13 +1,13 @@
 // What every broker must do. A new one adds a row to BROKERS.
 import { describe, expect, test } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { EMPTY_DEPTH } from '../../../src/protocol/queue-depth.ts';
-import { freshBroker, startRedis } from '../../rig/brokers/index.ts';
-import { startSqs } from '../../rig/brokers/sqs.ts';
-import { startLedger } from '../../rig/ledger.ts';
-import { freePort } from '../../rig/ports.ts';
-import { startProducer } from '../../rig/producer.ts';
-import { waitFor } from '../../rig/wait.ts';
-import { startWorker } from '../../rig/worker.ts';
+import { freshBroker, startRedis } from '../../support/brokers/index.ts';
+import { startSqs } from '../../support/brokers/sqs.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { freePort } from '../../support/ports.ts';
+import { startProducer } from '../../support/producer.ts';
+import { startWorker } from '../../support/worker.ts';
 import { startProxy } from './proxy.ts';
 import {
   depthOf,

@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { temporaryFolder } from '../../../rig/paths.ts';
+import { waitFor } from '../../../rig/wait.ts';
 import { resolveHost } from '../../../src/brokers/network/resolve.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import { waitFor } from '../../rig/wait.ts';
 
 const ZONE: Record<string, number | 'fails' | 'hangs'> = {
   'redis.shop.svc.k8s.test': 1,

@@ -2,9 +2,9 @@
 import { join } from 'node:path';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { run } from '../../../rig/processes.ts';
+import { celeryEnvironment } from '../../../rig/python.ts';
 import { brokerUrlProblem, parseBrokerUrl } from '../../../src/brokers/url.ts';
-import { run } from '../../rig/processes.ts';
-import { celeryEnvironment } from '../../rig/python.ts';
 
 async function kombuReadings(urls: string[]): Promise<unknown[]> {
   const command = [await celeryEnvironment(), join(import.meta.dirname, 'kombu_urls.py')];

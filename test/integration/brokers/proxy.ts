@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
-import { freePort } from '../../rig/ports.ts';
+import { freePort } from '../../support/ports.ts';
 import { edited } from './support.ts';
 
 /** Stands before a broker, to count connections and to fail as networks do. */

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { connect, type GetMessage } from 'amqplib';
 import { describe, expect, test } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { EMPTY_DEPTH } from '../../../src/protocol/queue-depth.ts';
-import { sharedRabbitmq } from '../../rig/brokers/index.ts';
-import { startProducer } from '../../rig/producer.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { sharedRabbitmq } from '../../support/brokers/index.ts';
+import { startProducer } from '../../support/producer.ts';
 import { makeCertificate } from './certificate.ts';
 import { startProxy } from './proxy.ts';
 import { depthOf, edited, failureOf, open, skippingClock, waitForDepth } from './support.ts';

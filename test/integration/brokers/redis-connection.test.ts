@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { startRedis } from '../../rig/brokers/index.ts';
-import { freePort } from '../../rig/ports.ts';
-import { startProducer } from '../../rig/producer.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { startRedis } from '../../support/brokers/index.ts';
+import { freePort } from '../../support/ports.ts';
+import { startProducer } from '../../support/producer.ts';
 import { makeCertificate } from './certificate.ts';
 import { envelope, redisWithClient } from './redis-support.ts';
 import { depthOf, edited, failureOf, open, waitForDepth } from './support.ts';

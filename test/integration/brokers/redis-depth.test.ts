@@ -1,9 +1,9 @@
 import { describe, expect, test } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { EMPTY_DEPTH } from '../../../src/protocol/queue-depth.ts';
-import { startLedger } from '../../rig/ledger.ts';
-import { startProducer } from '../../rig/producer.ts';
-import { waitFor } from '../../rig/wait.ts';
-import { startWorker } from '../../rig/worker.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { startProducer } from '../../support/producer.ts';
+import { startWorker } from '../../support/worker.ts';
 import { startProxy } from './proxy.ts';
 import { deliver, envelope, envelopes, redisWithClient } from './redis-support.ts';
 import { depthOf, depthsDuring, dueCount, open, skippingClock, waitForDepth } from './support.ts';

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { Redis } from 'ioredis';
-import { startRedis } from '../../rig/brokers/index.ts';
-import type { RedisOptions } from '../../rig/brokers/redis.ts';
+import { startRedis } from '../../support/brokers/index.ts';
+import type { RedisOptions } from '../../support/brokers/redis.ts';
 
 /** A Redis with a client, for states that would take a real producer too long to make. */
 export async function redisWithClient(options?: RedisOptions) {

@@ -1,9 +1,9 @@
 import { expect } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { type Broker, BrokerError, type BrokerSettings } from '../../../src/brokers/broker.ts';
 import { openBroker } from '../../../src/brokers/open.ts';
 import { EMPTY_DEPTH, type QueueDepth } from '../../../src/protocol/queue-depth.ts';
 import { type Clock, systemClock } from '../../../src/time/clock.ts';
-import { waitFor } from '../../rig/wait.ts';
 
 export function open(url: string, settings: Partial<BrokerSettings> = {}) {
   const broker = openBroker({ url, transportOptions: {}, clock: systemClock, ...settings });

@@ -1,10 +1,10 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
+import { temporaryFolder } from '../../../rig/paths.ts';
 import { ALERTS } from '../../../src/metrics/alerts.ts';
-import { dashboardQueries, MONITORING } from '../../rig/dashboards.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import { promtool } from '../../rig/prometheus.ts';
+import { dashboardQueries, MONITORING } from '../../support/dashboards.ts';
+import { promtool } from '../../support/prometheus.ts';
 
 const folder = temporaryFolder('alerts');
 afterAll(() => rmSync(folder, { recursive: true }));

@@ -1,6 +1,6 @@
 import { Redis } from 'ioredis';
 import { expect, test } from 'vitest';
-import { expectToHold } from '../../rig/wait.ts';
+import { expectToHold } from '../../../rig/wait.ts';
 import { expectPauseToHoldAndEnd, waitForPaused } from './pause.ts';
 import { setQueueStage } from './stage.ts';
 

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { expectToHold } from '../../rig/wait.ts';
+import { expectToHold } from '../../../rig/wait.ts';
 import type { Pod } from '../worker/pod.ts';
 import type { Variant } from '../worker/stage.ts';
 import { setQueueStage } from './stage.ts';

@@ -1,5 +1,7 @@
 import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { temporaryFolder } from '../../../rig/paths.ts';
+import { waitFor } from '../../../rig/wait.ts';
 import { declare as declareSchema } from '../../../src/api/queue-declare.ts';
 import { openBroker } from '../../../src/brokers/open.ts';
 import { declarationOf } from '../../../src/controllers/queue/declaration.ts';
@@ -10,8 +12,6 @@ import {
   type QueueDirectives,
 } from '../../../src/protocol/queue-directives.ts';
 import { systemClock } from '../../../src/time/clock.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import { waitFor } from '../../rig/wait.ts';
 import type { PodOptions } from '../worker/pod.ts';
 import { setStage, type StageOptions, type Variant } from '../worker/stage.ts';
 

@@ -1,9 +1,9 @@
 import { connect as connectAmqp } from 'amqplib';
 import { Redis } from 'ioredis';
 import { expect, test } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { bindingsOf } from '../../../src/brokers/topology.ts';
-import { freshBroker } from '../../rig/brokers/index.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { freshBroker } from '../../support/brokers/index.ts';
 import { connect, declaration } from './stage.ts';
 
 async function rabbitmq() {

@@ -3,7 +3,7 @@ import { poolKind } from '../../../src/api/pool.ts';
 import { workerWarnings } from '../../../src/controllers/pool/warnings.ts';
 import { holdsDigestOf } from '../../../src/fleet/workers/digests.ts';
 import { parseWorkerState } from '../../../src/fleet/workers/state-schema.ts';
-import { freshBroker } from '../../rig/brokers/index.ts';
+import { freshBroker } from '../../support/brokers/index.ts';
 import type { Pod } from '../worker/pod.ts';
 import { setQueueStage } from './stage.ts';
 

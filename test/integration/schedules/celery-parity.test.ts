@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { run } from '../../../rig/processes.ts';
 import { CRONTAB_FIELDS, parseCrontabField } from '../../../src/calendar/crontab.ts';
 import type { Field } from '../../../src/calendar/fields.ts';
 import { nextSolarTime, SOLAR_EVENTS } from '../../../src/calendar/solar.ts';
-import { run } from '../../rig/processes.ts';
 import { beatEnvironment, PYTHON_FOLDER } from './support.ts';
 
 async function askCelery(question: string, cases: unknown[]) {

@@ -1,10 +1,10 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { temporaryFolder } from '../../../rig/paths.ts';
+import { run } from '../../../rig/processes.ts';
 import { parseManifests } from '../../../src/cli/manifests.ts';
 import { validateObject } from '../../../src/cli/validate/object.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import { run } from '../../rig/processes.ts';
 import { beatEnvironment, offlineCli, oldestEnvironment, PYTHON_FOLDER } from './support.ts';
 
 /** Runs an import, checks that `validate` passes its output, and gives specs by beat's names. */

@@ -1,9 +1,9 @@
 import { expect } from 'vitest';
+import { celeryEnvironment, type CeleryVersion } from '../../../rig/python.ts';
 import { headerProblem } from '../../../src/celery/task-headers.ts';
-import { type BrokerKind, freshBroker } from '../../rig/brokers/index.ts';
-import { startLedger } from '../../rig/ledger.ts';
-import { celeryEnvironment, type CeleryVersion } from '../../rig/python.ts';
-import { startApp, startWorker } from '../../rig/worker.ts';
+import { type BrokerKind, freshBroker } from '../../support/brokers/index.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { startApp, startWorker } from '../../support/worker.ts';
 import { open } from '../brokers/support.ts';
 import { oldestEnvironment, send } from './support.ts';
 

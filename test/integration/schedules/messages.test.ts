@@ -1,5 +1,5 @@
 import { describe, test } from 'vitest';
-import { BROKER_KINDS } from '../../rig/brokers/index.ts';
+import { BROKER_KINDS } from '../../support/brokers/index.ts';
 import { expectWorkerRunsMessages } from './message-scenario.ts';
 
 describe.concurrent.each(BROKER_KINDS)('on %s', (kind) => {

@@ -1,10 +1,10 @@
 import { connect } from 'amqplib';
 import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
-import { BROKER_KINDS, freshBroker, startRedis } from '../../rig/brokers/index.ts';
-import { startLedger } from '../../rig/ledger.ts';
-import { waitFor } from '../../rig/wait.ts';
-import { startApp } from '../../rig/worker.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { BROKER_KINDS, freshBroker, startRedis } from '../../support/brokers/index.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { startApp } from '../../support/worker.ts';
 import { open } from '../brokers/support.ts';
 import { PYTHON_FOLDER, send } from './support.ts';
 

@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
+import { ROOT } from '../../../rig/paths.ts';
+import { attempt, type RunOptions } from '../../../rig/processes.ts';
+import { celeryEnvironment } from '../../../rig/python.ts';
 import { scheduleTask, toTaskCall } from '../../../src/api/schedule-task.ts';
 import type { Broker } from '../../../src/brokers/broker.ts';
 import { buildTaskMessage } from '../../../src/celery/task-message.ts';
-import { ROOT } from '../../rig/paths.ts';
-import { attempt, type RunOptions } from '../../rig/processes.ts';
-import { celeryEnvironment } from '../../rig/python.ts';
 
 /** Apps and scripts for these tests. */
 export const PYTHON_FOLDER = join(import.meta.dirname, 'python');

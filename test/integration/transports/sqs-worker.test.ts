@@ -1,8 +1,8 @@
 import { describe, expect, test } from 'vitest';
-import { startSqs, type Sqs } from '../../rig/brokers/sqs.ts';
-import { startLedger } from '../../rig/ledger.ts';
-import { startProducer } from '../../rig/producer.ts';
-import { expectToHold } from '../../rig/wait.ts';
+import { expectToHold } from '../../../rig/wait.ts';
+import { startSqs, type Sqs } from '../../support/brokers/sqs.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { startProducer } from '../../support/producer.ts';
 import { open, waitForDepth } from '../brokers/support.ts';
 import { directivesFile } from '../queues/stage.ts';
 import { startPod, type PodOptions } from '../worker/pod.ts';

@@ -10,11 +10,11 @@ import {
   startSqs,
   USER_KEY,
   type Sqs,
-} from '../../rig/brokers/sqs.ts';
-import { startLedger } from '../../rig/ledger.ts';
-import { freePort } from '../../rig/ports.ts';
-import { startProducer } from '../../rig/producer.ts';
-import { startWorker } from '../../rig/worker.ts';
+} from '../../support/brokers/sqs.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { freePort } from '../../support/ports.ts';
+import { startProducer } from '../../support/producer.ts';
+import { startWorker } from '../../support/worker.ts';
 import { depthOf, failureOf, open, skippingClock, waitForDepth } from '../brokers/support.ts';
 
 const PLACE = { series: 'nightly', position: 1 };

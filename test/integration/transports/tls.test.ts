@@ -6,9 +6,9 @@ import {
   TLS_DIRECTORY_VARIABLE,
   TLS_HOST_NAME_VARIABLE,
 } from '../../../src/protocol/pod.ts';
-import { makeAuthority, redisTlsConfig, type Issued } from '../../rig/authority.ts';
-import { startRabbitmq, startRedis } from '../../rig/brokers/index.ts';
-import { freePort } from '../../rig/ports.ts';
+import { makeAuthority, redisTlsConfig, type Issued } from '../../support/authority.ts';
+import { startRabbitmq, startRedis } from '../../support/brokers/index.ts';
+import { freePort } from '../../support/ports.ts';
 import { depthOf, failureOf, open, waitForDepth } from '../brokers/support.ts';
 import { setStage } from '../worker/stage.ts';
 

@@ -1,8 +1,8 @@
 import { readdirSync, rmSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
-import { freshBroker } from '../../rig/brokers/index.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { temporaryFolder } from '../../../rig/paths.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { freshBroker } from '../../support/brokers/index.ts';
 import { redisWithClient } from '../brokers/redis-support.ts';
 import { open, waitForDepth } from '../brokers/support.ts';
 import { setStage } from '../worker/stage.ts';

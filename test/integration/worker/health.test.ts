@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
+import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { CONFIG_VARIABLE, SIDECAR_ROUTES, STUCK_FILE } from '../../../src/protocol/pod.ts';
-import { BROKER_KINDS, freshBroker } from '../../rig/brokers/index.ts';
-import { freePort } from '../../rig/ports.ts';
-import { expectToHold, waitFor } from '../../rig/wait.ts';
-import { startApp } from '../../rig/worker.ts';
+import { BROKER_KINDS, freshBroker } from '../../support/brokers/index.ts';
+import { freePort } from '../../support/ports.ts';
+import { startApp } from '../../support/worker.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import { PROBE, type Pod } from './pod.ts';
 import { expectToOutliveAnOutage } from './scenarios.ts';

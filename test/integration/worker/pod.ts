@@ -4,6 +4,10 @@ import { rmSync } from 'node:fs';
 import { get, type IncomingMessage } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
+import { buildBundle } from '../../../rig/bundle.ts';
+import { ROOT, temporaryFolder } from '../../../rig/paths.ts';
+import { Process, run, type Exit } from '../../../rig/processes.ts';
+import { waitFor } from '../../../rig/wait.ts';
 import { readLines } from '../../../src/json/lines.ts';
 import {
   CONFIG_VARIABLE,
@@ -19,12 +23,8 @@ import {
   type WorkerPhase,
   type WorkerState,
 } from '../../../src/protocol/worker-state.ts';
-import { buildBundle } from '../../rig/bundle.ts';
-import { ROOT, temporaryFolder } from '../../rig/paths.ts';
-import { freePort } from '../../rig/ports.ts';
-import { Process, run, type Exit } from '../../rig/processes.ts';
-import { waitFor } from '../../rig/wait.ts';
-import { startApp, type AppOptions } from '../../rig/worker.ts';
+import { freePort } from '../../support/ports.ts';
+import { startApp, type AppOptions } from '../../support/worker.ts';
 
 export const PROBE = join(ROOT, 'src/probe');
 

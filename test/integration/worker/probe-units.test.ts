@@ -2,9 +2,9 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CONFIG_VARIABLE } from '../../../src/protocol/pod.ts';
 import * as protocol from '../../../src/protocol/worker-state.ts';
-import { APPS } from '../../rig/paths.ts';
-import { attempt } from '../../rig/processes.ts';
-import { celeryEnvironment } from '../../rig/python.ts';
+import { attempt } from '../../../rig/processes.ts';
+import { celeryEnvironment } from '../../../rig/python.ts';
+import { APPS } from '../../support/apps.ts';
 import { PROBE } from './pod.ts';
 
 const env = { PYTHONPATH: `${APPS}:${PROBE}`, PYTHONDONTWRITEBYTECODE: '1' };

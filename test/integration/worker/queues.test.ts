@@ -1,7 +1,7 @@
 import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
-import { BROKER_KINDS, sharedRabbitmq } from '../../rig/brokers/index.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { BROKER_KINDS, sharedRabbitmq } from '../../support/brokers/index.ts';
 import { expectSurplusToBeHandedBack, waitForFreshState } from './scenarios.ts';
 import { setStage } from './stage.ts';
 

@@ -1,7 +1,7 @@
 // What must hold on every Celery, pool type and broker. CI runs a slice, test/matrix runs all.
 import { expect } from 'vitest';
-import { freshBroker } from '../../rig/brokers/index.ts';
-import { expectToHold } from '../../rig/wait.ts';
+import { expectToHold } from '../../../rig/wait.ts';
+import { freshBroker } from '../../support/brokers/index.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import type { Pod } from './pod.ts';
 import { setStage, type Stage, type Variant } from './stage.ts';

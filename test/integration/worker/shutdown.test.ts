@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { temporaryFolder } from '../../../rig/paths.ts';
+import { run } from '../../../rig/processes.ts';
+import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { RUN_DIRECTORY_VARIABLE } from '../../../src/protocol/pod.ts';
-import { BROKER_KINDS, freshBroker } from '../../rig/brokers/index.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import { run } from '../../rig/processes.ts';
-import { expectToHold, waitFor } from '../../rig/wait.ts';
+import { BROKER_KINDS, freshBroker } from '../../support/brokers/index.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import type { Pod } from './pod.ts';
 import { expectDeadlineToCut, expectDrainToSurviveBrokerLoss } from './scenarios.ts';

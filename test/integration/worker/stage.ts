@@ -1,9 +1,9 @@
 import { once } from 'node:events';
-import { freshBroker, type BrokerKind } from '../../rig/brokers/index.ts';
-import { startLedger } from '../../rig/ledger.ts';
-import { startProducer } from '../../rig/producer.ts';
-import { celeryEnvironment, NEWEST_CELERY, type CeleryVersion } from '../../rig/python.ts';
-import { startApp } from '../../rig/worker.ts';
+import { celeryEnvironment, NEWEST_CELERY, type CeleryVersion } from '../../../rig/python.ts';
+import { freshBroker, type BrokerKind } from '../../support/brokers/index.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { startProducer } from '../../support/producer.ts';
+import { startApp } from '../../support/worker.ts';
 import { startPod, type PodOptions } from './pod.ts';
 
 export type PoolType = 'prefork' | 'threads' | 'gevent' | 'eventlet' | 'solo';

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { startRedis } from '../../rig/brokers/index.ts';
-import { awsEnvironment } from '../../rig/brokers/sqs.ts';
-import { namespaceWithOperator } from '../../rig/operator.ts';
-import { freePort } from '../../rig/ports.ts';
+import { startRedis } from '../../support/brokers/index.ts';
+import { awsEnvironment } from '../../support/brokers/sqs.ts';
+import { namespaceWithOperator } from '../../support/operator.ts';
+import { freePort } from '../../support/ports.ts';
 import { brokerManifest } from '../manifests.ts';
 
 const LOG_LOADS = `

@@ -1,10 +1,10 @@
 import { describe, expect, test } from 'vitest';
-import { makeAuthority, redisTlsConfig } from '../../rig/authority.ts';
-import { startRedis } from '../../rig/brokers/index.ts';
-import { AMBIENT_KEY, awsEnvironment, startSqs } from '../../rig/brokers/sqs.ts';
-import type { Namespace } from '../../rig/kube/namespace.ts';
-import { freshNamespace, namespaceWithOperator, startOperator } from '../../rig/operator.ts';
-import { freePort } from '../../rig/ports.ts';
+import { makeAuthority, redisTlsConfig } from '../../support/authority.ts';
+import { startRedis } from '../../support/brokers/index.ts';
+import { AMBIENT_KEY, awsEnvironment, startSqs } from '../../support/brokers/sqs.ts';
+import type { Namespace } from '../../support/kube/namespace.ts';
+import { freshNamespace, namespaceWithOperator, startOperator } from '../../support/operator.ts';
+import { freePort } from '../../support/ports.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
 
 const keyOf = (key: string) => ({ secretKeyRef: { name: 'broker', key } });

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
-import { startRedis } from '../../rig/brokers/index.ts';
-import { namespaceWithOperator } from '../../rig/operator.ts';
-import { expectToHold } from '../../rig/wait.ts';
+import { expectToHold } from '../../../rig/wait.ts';
+import { startRedis } from '../../support/brokers/index.ts';
+import { namespaceWithOperator } from '../../support/operator.ts';
 import { queueState, startFakePod } from '../fake-pod.ts';
 import { brokerManifest, poolManifest, queueManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';

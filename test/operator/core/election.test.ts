@@ -1,6 +1,6 @@
 import { describe, expect, test, type TestContext } from 'vitest';
-import { startOperator, type Operator } from '../../rig/operator.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { startOperator, type Operator } from '../../support/operator.ts';
 import { poolManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
 

@@ -1,15 +1,15 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { PassThrough } from 'node:stream';
 import { afterAll, beforeAll, expect, test, type TestContext } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { KubeClient } from '../../../src/kube/client.ts';
 import { Informer } from '../../../src/kube/informer.ts';
 import { CONFIG_MAPS, type KubeObject } from '../../../src/kube/types.ts';
 import { createLogger } from '../../../src/telemetry/log.ts';
 import { systemClock } from '../../../src/time/clock.ts';
 import { startProxy } from '../../integration/brokers/proxy.ts';
-import { startControlPlane, type ControlPlane } from '../../rig/kube/control-plane.ts';
-import { createNamespace } from '../../rig/kube/namespace.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { startControlPlane, type ControlPlane } from '../../support/kube/control-plane.ts';
+import { createNamespace } from '../../support/kube/namespace.ts';
 
 // An API server of its own, since one test restarts it.
 let kube: ControlPlane;

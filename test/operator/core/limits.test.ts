@@ -1,8 +1,8 @@
 // The limits of docs/security.md. The caps are on the heap and on CPU time, which unlike elapsed
 // time does not grow on a busy machine.
 import { describe, expect, test } from 'vitest';
-import { cli, startOperator } from '../../rig/operator.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { cli, startOperator } from '../../support/operator.ts';
 import { poolManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
 

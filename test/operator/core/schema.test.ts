@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import type { Manifest, Namespace } from '../../rig/kube/namespace.ts';
-import { cli, freshNamespace } from '../../rig/operator.ts';
+import type { Manifest, Namespace } from '../../support/kube/namespace.ts';
+import { cli, freshNamespace } from '../../support/operator.ts';
 import { brokerManifest, poolManifest, queueManifest } from '../manifests.ts';
 
 const url = 'redis://redis:6379/0';

@@ -1,8 +1,8 @@
 import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
-import { startRedis } from '../../rig/brokers/index.ts';
-import { freshNamespace, namespaceWithOperator } from '../../rig/operator.ts';
-import { expectToHold, waitFor } from '../../rig/wait.ts';
+import { expectToHold, waitFor } from '../../../rig/wait.ts';
+import { startRedis } from '../../support/brokers/index.ts';
+import { freshNamespace, namespaceWithOperator } from '../../support/operator.ts';
 import { queueState, startFakePod } from '../fake-pod.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';

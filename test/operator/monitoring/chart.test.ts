@@ -2,11 +2,11 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
+import { renderChart } from '../../../rig/chart.ts';
 import { SIDECAR_PORT_NAME } from '../../../src/manifests/sidecar-container.ts';
 import { DASHBOARDS } from '../../../src/metrics/generated-files.ts';
-import { renderChart } from '../../rig/chart.ts';
-import { MONITORING } from '../../rig/dashboards.ts';
-import { sharedKube } from '../../rig/operator.ts';
+import { MONITORING } from '../../support/dashboards.ts';
+import { sharedKube } from '../../support/operator.ts';
 
 const enabled = { enabled: true };
 const [{ rules }] = parse(readFileSync(join(MONITORING, 'alerts.yaml'), 'utf8')).groups;

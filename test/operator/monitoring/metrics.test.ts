@@ -1,9 +1,9 @@
 import { describe, test } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { MOST_TASK_ROWS } from '../../../src/metrics/leader/pool-totals.ts';
 import { METRIC_GROUPS } from '../../../src/metrics/metric-tables.ts';
-import { startOperator } from '../../rig/operator.ts';
-import { lintMetrics, samplesIn, startPrometheus, sumIn } from '../../rig/prometheus.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { startOperator } from '../../support/operator.ts';
+import { lintMetrics, samplesIn, startPrometheus, sumIn } from '../../support/prometheus.ts';
 import { queueState } from '../fake-pod.ts';
 import { poolManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';

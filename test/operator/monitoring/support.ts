@@ -1,7 +1,7 @@
 import type { TestContext } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { RUNTIME_BUCKETS, type TaskTotals } from '../../../src/protocol/worker-state.ts';
-import type { Namespace } from '../../rig/kube/namespace.ts';
-import { waitFor } from '../../rig/wait.ts';
+import type { Namespace } from '../../support/kube/namespace.ts';
 import { startFakePod } from '../fake-pod.ts';
 
 export const POLL = { timeout: 60_000, interval: 200 };

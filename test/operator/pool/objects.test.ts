@@ -1,11 +1,11 @@
 import { appendFileSync, cpSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { temporaryFolder } from '../../../rig/paths.ts';
+import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { guarded } from '../../../src/controllers/pool/ownership.ts';
-import type { Manifest, Namespace } from '../../rig/kube/namespace.ts';
-import { namespaceWithOperator, startOperator, type Operator } from '../../rig/operator.ts';
-import { temporaryFolder } from '../../rig/paths.ts';
-import { expectToHold, waitFor } from '../../rig/wait.ts';
+import type { Manifest, Namespace } from '../../support/kube/namespace.ts';
+import { namespaceWithOperator, startOperator, type Operator } from '../../support/operator.ts';
 import { brokerManifest, poolManifest, WORKER } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
 

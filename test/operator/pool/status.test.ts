@@ -1,8 +1,8 @@
 import { Redis } from 'ioredis';
 import { describe, expect, test, type TestContext } from 'vitest';
-import { startRedis } from '../../rig/brokers/index.ts';
-import { freshNamespace } from '../../rig/operator.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { startRedis } from '../../support/brokers/index.ts';
+import { freshNamespace } from '../../support/operator.ts';
 import { startLeader } from '../leader.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
 

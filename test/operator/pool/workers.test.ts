@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { expectToHold, waitFor } from '../../rig/wait.ts';
+import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { queueState, startFakePod } from '../fake-pod.ts';
 import { poolManifest, WORKER } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';

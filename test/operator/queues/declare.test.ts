@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { validateObject } from '../../../src/cli/validate/object.ts';
-import { startProducer } from '../../rig/producer.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { startProducer } from '../../support/producer.ts';
 import { poolManifest, queueManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
 import { fateOf, sceneWithRabbitmq, specHashOf, waitForDirectives } from './support.ts';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { startLedger } from '../../rig/ledger.ts';
-import { startProducer } from '../../rig/producer.ts';
 import { startPod } from '../../integration/worker/pod.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { startProducer } from '../../support/producer.ts';
 import { queueState, registerPod, startFakePod } from '../fake-pod.ts';
 import { brokerManifest, poolManifest, queueManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';

@@ -1,11 +1,11 @@
 import { connect } from 'amqplib';
 import type { TestContext } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import type { QueueDirectives } from '../../../src/protocol/queue-directives.ts';
 import type { WorkerSetup } from '../../../src/protocol/worker-state.ts';
-import { freshBroker } from '../../rig/brokers/index.ts';
-import type { Namespace } from '../../rig/kube/namespace.ts';
-import { namespaceWithOperator } from '../../rig/operator.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { freshBroker } from '../../support/brokers/index.ts';
+import type { Namespace } from '../../support/kube/namespace.ts';
+import { namespaceWithOperator } from '../../support/operator.ts';
 import { brokerManifest } from '../manifests.ts';
 
 /** A namespace with an operator, and a virtual host as its default broker. */

@@ -1,5 +1,5 @@
 import { describe, expect, test, type TestContext } from 'vitest';
-import { BROKER_KINDS, type BrokerKind } from '../../rig/brokers/index.ts';
+import { BROKER_KINDS, type BrokerKind } from '../../support/brokers/index.ts';
 import { settableClock, startLeader } from '../leader.ts';
 import { iso, KIND, useStage } from './stage.ts';
 

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { formatManifests } from '../../../src/cli/print-manifests.ts';
-import { BROKER_KINDS } from '../../rig/brokers/index.ts';
-import { cli, freshNamespace } from '../../rig/operator.ts';
+import { BROKER_KINDS } from '../../support/brokers/index.ts';
+import { cli, freshNamespace } from '../../support/operator.ts';
 import { settableClock, startLeader } from '../leader.ts';
 import { poolManifest } from '../manifests.ts';
 import { iso, KIND, scheduleManifest, useStage } from './stage.ts';

@@ -1,9 +1,9 @@
 // A send on RabbitMQ is: claim in status, publish, confirm, mark in status. On Redis it is one
 // script, and then a write of status. Each test cuts a leader off at one of those steps.
 import { describe, expect, test, type TestContext } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { startProxy } from '../../integration/brokers/proxy.ts';
-import { BROKER_KINDS, type BrokerKind } from '../../rig/brokers/index.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { BROKER_KINDS, type BrokerKind } from '../../support/brokers/index.ts';
 import { settableClock, startLeader } from '../leader.ts';
 import { brokerManifest } from '../manifests.ts';
 import { iso, KIND, useStage } from './stage.ts';

@@ -1,7 +1,7 @@
 import { expect, test, type TestContext } from 'vitest';
-import { BROKER_KINDS } from '../../rig/brokers/index.ts';
-import { type Operator, startOperator } from '../../rig/operator.ts';
-import { waitFor } from '../../rig/wait.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { BROKER_KINDS } from '../../support/brokers/index.ts';
+import { type Operator, startOperator } from '../../support/operator.ts';
 import { brokerManifest } from '../manifests.ts';
 import { iso, useStage } from './stage.ts';
 

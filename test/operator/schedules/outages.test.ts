@@ -1,9 +1,9 @@
 import { connect } from 'amqplib';
 import { Redis } from 'ioredis';
 import { expect, test } from 'vitest';
-import { startRabbitmq, startRedis } from '../../rig/brokers/index.ts';
-import { waitFor } from '../../rig/wait.ts';
-import { startWorker } from '../../rig/worker.ts';
+import { waitFor } from '../../../rig/wait.ts';
+import { startRabbitmq, startRedis } from '../../support/brokers/index.ts';
+import { startWorker } from '../../support/worker.ts';
 import { startLeader } from '../leader.ts';
 import { brokerManifest } from '../manifests.ts';
 import { iso, KIND, type Scene, useStage } from './stage.ts';

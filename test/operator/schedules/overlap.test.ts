@@ -1,12 +1,12 @@
 import { connect } from 'amqplib';
 import { describe, expect, test, type TestContext } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { depthOf, open } from '../../integration/brokers/support.ts';
 import { startPod } from '../../integration/worker/pod.ts';
-import { BROKER_KINDS, type BrokerKind, freshBroker } from '../../rig/brokers/index.ts';
-import { startLedger } from '../../rig/ledger.ts';
-import { freshNamespace } from '../../rig/operator.ts';
-import { waitFor } from '../../rig/wait.ts';
-import { startWorker } from '../../rig/worker.ts';
+import { BROKER_KINDS, type BrokerKind, freshBroker } from '../../support/brokers/index.ts';
+import { startLedger } from '../../support/ledger.ts';
+import { freshNamespace } from '../../support/operator.ts';
+import { startWorker } from '../../support/worker.ts';
 import { settableClock, startLeader } from '../leader.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
 import { iso, KIND, scheduleManifest, waitForStatus } from './stage.ts';

@@ -1,14 +1,14 @@
 // Brokers with real workers, shared by the tests of one file. Each test has a namespace of its
 // own, and tells its runs from the others' by their argument.
 import { afterAll, beforeAll, type TestContext } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { open } from '../../integration/brokers/support.ts';
 import { send } from '../../integration/schedules/support.ts';
-import { type BrokerKind, freshBroker } from '../../rig/brokers/index.ts';
-import type { Manifest, Namespace } from '../../rig/kube/namespace.ts';
-import { type Ledger, startLedger } from '../../rig/ledger.ts';
-import { freshNamespace } from '../../rig/operator.ts';
-import { waitFor } from '../../rig/wait.ts';
-import { startWorker } from '../../rig/worker.ts';
+import { type BrokerKind, freshBroker } from '../../support/brokers/index.ts';
+import type { Manifest, Namespace } from '../../support/kube/namespace.ts';
+import { type Ledger, startLedger } from '../../support/ledger.ts';
+import { freshNamespace } from '../../support/operator.ts';
+import { startWorker } from '../../support/worker.ts';
 import { brokerManifest } from '../manifests.ts';
 
 export const KIND = 'CelerySchedule';
