@@ -26,6 +26,7 @@ export default defineConfig({
           testTimeout: 60_000,
         },
       },
+      suite('compatibility', ['bundle']),
       suite('integration', ['brokers', 'bundle']),
       suite('matrix', ['brokers', 'bundle']),
       suite('operator', ['brokers', 'bundle', 'control-plane']),

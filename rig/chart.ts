@@ -8,6 +8,12 @@ export const CHART = join(ROOT, 'charts/celery-operator');
 export const RELEASE = 'celery-operator';
 export const OPERATOR_NAMESPACE = 'celery-operator';
 
+/** The argument that has Helm use an image that is on the node already. */
+export function imageValues(image: string): string {
+  const [repository, tag] = image.split(':');
+  return `--set=image.repository=${repository},image.tag=${tag},image.pullPolicy=Never`;
+}
+
 /** The chart's objects as YAML, without the CRDs. It asks no cluster. */
 export async function renderChart(values: object = {}): Promise<string> {
   await buildPrograms();

@@ -22,7 +22,10 @@ jobs:
       image: node:24-bookworm
       options: --privileged --cgroupns=host
     steps:
+      # The upgrade tests build the last release from its commit.
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0
       - uses: actions/setup-go@v5
         with:
           go-version-file: rig/programs/go.mod

@@ -1,5 +1,5 @@
 import { join } from 'node:path';
-import { CHART, OPERATOR_NAMESPACE, RELEASE } from '../chart.ts';
+import { CHART, imageValues, OPERATOR_NAMESPACE, RELEASE } from '../chart.ts';
 import { exampleImage, operatorImage, redisImage } from '../images/catalog.ts';
 import { waitForOurKinds } from '../kube/api-server.ts';
 import { run } from '../processes.ts';
@@ -13,7 +13,6 @@ export async function installOperator(): Promise<void> {
     for (const make of [exampleImage, redisImage]) await loadImage(await make());
     return loadImage(await operatorImage());
   });
-  const [repository, tag] = image.split(':');
   const inside = async (...command: string[]) => run(await inCluster(command));
   const release = [RELEASE, `--namespace=${OPERATOR_NAMESPACE}`];
 
@@ -36,7 +35,7 @@ export async function installOperator(): Promise<void> {
       ...(isUpgrade ? ['upgrade', '--force-conflicts'] : ['install', '--create-namespace']),
       ...release,
       CHART,
-      `--set=image.repository=${repository},image.tag=${tag},image.pullPolicy=Never`,
+      imageValues(image),
       '--wait',
       '--timeout=3m',
     ).catch(async (error) => {

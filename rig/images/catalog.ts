@@ -11,13 +11,17 @@ export async function pauseImage(): Promise<Image> {
   return { tag: PAUSE_IMAGE, layers: [await pauseLayer()], config: { Entrypoint: ['/pause'] } };
 }
 
-/** What the Dockerfile builds, without Docker. A test holds the two together. */
-export async function operatorImage(): Promise<Image> {
+/**
+ * What the Dockerfile builds, without Docker. A test holds the two together. `bundle` is a folder
+ * of programs to take in place of the checkout's.
+ */
+export async function operatorImage(bundle?: string): Promise<Image> {
   return {
     tag: OPERATOR_IMAGE,
     layers: [await baseLayer(), await nodeLayer()],
     files: async (staging) => {
-      await buildBundle(staging.path('/app'));
+      if (bundle === undefined) await buildBundle(staging.path('/app'));
+      else staging.copy(bundle, '/app');
       staging.write('/app/package.json', '{"type":"module"}\n');
     },
     config: {

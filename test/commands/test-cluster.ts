@@ -6,6 +6,7 @@ import { foreground, main } from '../../rig/commands/command.ts';
 import { requirePackages } from '../../rig/packages.ts';
 import { celeryEnvironment } from '../../rig/python.ts';
 import { workerImage } from '../support/images.ts';
+import { releasedTree } from '../support/release.ts';
 import { vitest } from './vitest.ts';
 
 await main(async () => {
@@ -16,11 +17,11 @@ await main(async () => {
   await celeryEnvironment();
 
   const args = process.argv.slice(2);
+  const isSoak = args.includes('--project=soak');
+  if (isSoak) await releasedTree();
   // The soak project breaks the cluster and the operator, so its files run one at a time.
   // The others all start together, so that their long waits overlap.
-  const project = args.includes('--project=soak')
-    ? ['--no-file-parallelism']
-    : ['--project=cluster', '--maxWorkers=16'];
+  const project = isSoak ? ['--no-file-parallelism'] : ['--project=cluster', '--maxWorkers=16'];
   return foreground(await inCluster(vitest(...project, ...args)), {
     env: { RIG_BROKERS: 'local' },
   });

@@ -12,6 +12,7 @@ import { beatEnvironment, oldestEnvironment } from '../integration/schedules/sup
 import { sqsEnvironment } from '../support/brokers/sqs.ts';
 import { dockerImages } from '../support/docker/images.ts';
 import { workerImage } from '../support/images.ts';
+import { releasedTree } from '../support/release.ts';
 import { vitest } from './vitest.ts';
 
 const script = (name: string) => [process.execPath, join(import.meta.dirname, name)];
@@ -20,6 +21,7 @@ const script = (name: string) => [process.execPath, join(import.meta.dirname, na
 const CHECKS = {
   lint: ['npm', 'run', '-s', 'lint'],
   unit: vitest('--project=unit'),
+  compatibility: vitest('--project=compatibility'),
   integration: vitest('--project=integration'),
   operator: vitest('--project=operator'),
   package: vitest('--project=package'),
@@ -47,6 +49,7 @@ async function setUp(): Promise<void> {
     await installVirtualenvs();
     await workerImage();
     await dockerImages();
+    await releasedTree();
   };
   // The Go build is by far the longest, and would starve any test that ran beside it.
   await Promise.all([buildPrograms(), theRest()]);
@@ -73,7 +76,7 @@ await main(async () => {
     const elapsed = stopwatch();
     const code = await foreground(command, { env });
     failed ||= code !== 0;
-    summary.push(`${name.padEnd(12)} ${code === 0 ? 'passed' : 'FAILED'} in ${elapsed()}`);
+    summary.push(`${name.padEnd(14)} ${code === 0 ? 'passed' : 'FAILED'} in ${elapsed()}`);
   }
   console.log(`\n${summary.join('\n')}`);
   return failed ? 1 : 0;

@@ -1,7 +1,7 @@
 // The installed operator's pods, and ways to get at them.
 import { readdirSync, readFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
-import { CHART, OPERATOR_NAMESPACE, RELEASE } from '../../rig/chart.ts';
+import { CHART, imageValues, OPERATOR_NAMESPACE, RELEASE } from '../../rig/chart.ts';
 import { loadImage } from '../../rig/cluster/load-image.ts';
 import { operatorImage } from '../../rig/images/catalog.ts';
 import type { KubeObject } from '../../rig/kube/client.ts';
@@ -41,10 +41,25 @@ export async function installNextRelease(): Promise<string> {
   const image = await operatorImage();
   const config = { ...image.config, Env: [`RELEASED_AT=${Date.now()}`] };
   const name = await loadImage({ ...image, config });
-  const [repository, tag] = name.split(':');
-  const values = `--set=image.repository=${repository},image.tag=${tag},image.pullPolicy=Never`;
-  await helm('upgrade', '--install', '--force-conflicts', RELEASE, CHART, values, '--wait');
+  await helm(
+    'upgrade',
+    '--install',
+    '--force-conflicts',
+    RELEASE,
+    CHART,
+    imageValues(name),
+    '--wait',
+  );
   return name;
+}
+
+/** Waits until every pod of the operator has this image, and one of them leads. */
+export function waitForRelease(image: string): Promise<KubeObject> {
+  const leads = async () => {
+    const pods = await operatorNamespace().list('Pod');
+    return pods.every(({ spec }) => spec.containers[0].image === image) && waitForLeader();
+  };
+  return waitFor(`${image} to lead`, leads, { timeoutMs: 180_000, intervalMs: 500 });
 }
 
 export function helm(...args: string[]): Promise<string> {

@@ -10,7 +10,7 @@ import { freePort } from './ports.ts';
 
 export const SIDECAR_IMAGE = 'localhost/celery-operator:dev';
 
-function fromSetup(variable: string): string {
+export function fromSetup(variable: string): string {
   const value = process.env[variable];
   if (!value) throw new Error(`${variable} is not set. The vitest project's global setup sets it.`);
   return value;
