@@ -25,9 +25,9 @@ def _before_task_imports(sender: Any, **_: Any) -> None:
         return
     signals.import_modules.disconnect(_before_task_imports)
     try:
-        from .probe import install
+        from .worker.probe import install
 
-        install(sender, os.environ[CONFIG_VARIABLE])
+        install(sender, os.environ[CONFIG_VARIABLE], RUN_DIRECTORY)
     except Exception as error:
         print(f"celery-operator: the worker runs without its probe: {error!r}", file=sys.stderr)
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from celery.worker import state
 
-from .broker import Broker
-from .pools import Pool
-from .tracker import Held, Tracker
+from .brokers.base import Broker
+from .pools.base import Pool
+from .tasks.tracker import Held, Tracker
 
 
 def disown(held: Held, request: Any) -> None:

@@ -24,7 +24,7 @@ if "broadcast" in variations:
 
 for variation in variations:
     if variation.startswith("break:"):
-        module, owner, method = variation[len("break:") :].split(".")
+        module, owner, method = variation[len("break:") :].rsplit(".", 2)
         probe_module = importlib.import_module(f"celery_operator_probe.{module}")
         setattr(getattr(probe_module, owner), method, lambda *_args, **_kwargs: 1 / 0)
 

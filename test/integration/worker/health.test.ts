@@ -43,11 +43,11 @@ describe.concurrent('health', () => {
   });
 
   test.for([
-    ['tracker.Tracker.received', 'reporting', 'redis'],
-    ['tracker.Tracker.ended', 'reporting', 'rabbitmq'],
-    ['prefetch.AdaptivePrefetch.step', 'adaptivePrefetch', 'rabbitmq'],
-    ['settings.Settings.apply_to_worker', 'settings', 'redis'],
-    ['drain.Drain.step', 'drain', 'redis'],
+    ['tasks.tracker.Tracker.received', 'reporting', 'redis'],
+    ['tasks.tracker.Tracker.ended', 'reporting', 'rabbitmq'],
+    ['prefetch.adaptive.AdaptivePrefetch.step', 'adaptivePrefetch', 'rabbitmq'],
+    ['settings.settings.Settings.apply_to_worker', 'settings', 'redis'],
+    ['drain.drain.Drain.step', 'drain', 'redis'],
   ] as const)('tasks keep running when %s throws', async ([hook, subject, broker]) => {
     await using stage = await setStage({ broker });
     const pod = await stage.pod({ ...variations(`break:${hook}`), wait: false });

@@ -7,8 +7,9 @@ import unittest
 
 from celery.app.defaults import NAMESPACES, flatten
 
-from celery_operator_probe import queue_report, totals, tracker
-from celery_operator_probe.setting_values import checked_value
+from celery_operator_probe.report import queue_report
+from celery_operator_probe.settings.values import checked_value
+from celery_operator_probe.tasks import totals, tracker
 
 OPTIONS = dict(flatten(NAMESPACES))
 PROTOCOL = json.loads(os.environ["PROTOCOL"])

@@ -1,0 +1,1 @@
+"""RabbitMQ, with classic and quorum queues."""

@@ -1,0 +1,177 @@
+"""RabbitMQ.
+
+AMQP has no prefetch of zero, and an early ack opens the window again. So to take only what can
+start, each subscription gets a prefetch of the free slots and is cancelled at its first
+delivery, ahead of any ack. That works alike on classic and quorum queues.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import socket
+import time
+from typing import Any, Callable
+
+from amqp import spec
+
+from ..base import Broker
+
+# Such a queue is deleted, or passed to another worker, when its consumer is cancelled.
+_NEEDS_CONSUMER = ("x-expires", "x-single-active-consumer")
+_MAX_PREFETCH = 0xFFFF
+_RETRY_OTHER_QUEUES_SECONDS = 0.05
+
+
+class AmqpBroker(Broker):
+    def __init__(self, consumer: Any) -> None:
+        super().__init__(consumer)
+        self.can_limit = not any(
+            queue.auto_delete
+            or queue.expires
+            or any(name in (queue.queue_arguments or {}) for name in _NEEDS_CONSUMER)
+            for queue in self.shared_queues()
+        )
+        self._limited = False
+        self._cancelling: dict[str, str] = {}
+        self._granted = 0
+        self._prefetch = 0
+        self._turn = 0
+        self._widen_at: float | None = None
+        self._began = False
+        self._set_app_prefetch = consumer.qos.callback
+        self._consume_all = self._tasks.consume
+        self._receive = self._tasks._receive_callback
+        self._tasks.consume = self._consume
+        self._tasks._receive_callback = self._on_delivery
+
+    def source_of(self, message: Any) -> str:
+        tag = message.delivery_info.get("consumer_tag")
+        for name, active in self._tasks._active_tags.items():
+            if active == tag:
+                return str(name)
+        return self._cancelling.get(tag) or super().source_of(message)
+
+    def takes_from(self, name: str) -> bool:
+        return name in self._tasks._queues
+
+    def leave(self, name: str) -> None:
+        self._cancel_one(name)
+        del self._tasks._queues[name]
+
+    def step(self) -> None:
+        if self._stopped or not self._began or not self._limited:
+            return
+        try:
+            if self._room is None:
+                self._restore_app_prefetch()
+            else:
+                self._take(self._room())
+        except self._consumer.channel_errors as error:
+            # A queue was deleted while we had no consumer on it. A new connection declares it.
+            self.reconnect(f"the channel was closed: {type(error).__name__}")
+
+    def limit(self, room: Callable[[], int] | None) -> None:
+        super().limit(room)
+        self._limited = self._limited or room is not None
+        if self._limited:
+            self._cancel()
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._cancel(private_too=True)
+
+    def is_quiet(self) -> bool:
+        # py-amqp drops a consumer's callback when the broker confirms the cancel.
+        if self._cancelling and not any(tag in self._channel.callbacks for tag in self._cancelling):
+            self._cancelling.clear()
+        return not self._cancelling and not self._granted
+
+    def keep_alive(self) -> None:
+        with contextlib.suppress(socket.timeout):
+            while True:
+                self._connection.drain_events(timeout=0.01)
+        self._connection.heartbeat_check()
+
+    def _consume(self, *args: Any, **kwargs: Any) -> None:
+        self._began = True
+        if self._stopped:
+            return
+        if not self._limited:
+            self._consume_all(*args, **kwargs)
+        elif self._room is None:
+            self._restore_app_prefetch()
+        else:
+            self._cancel()
+            for queue in self._tasks.queues:
+                if not self.is_shared(queue.name):
+                    self._subscribe(queue)
+
+    def _on_delivery(self, message: Any) -> Any:
+        if self._granted:
+            self._cancel()
+        return self._receive(message)
+
+    def _take(self, room: int) -> None:
+        if self._granted:
+            widen = self._widen_at is not None and time.monotonic() >= self._widen_at
+            if room < self._granted or widen:
+                self._cancel()
+            return
+        if room <= 0 or not self.is_quiet():
+            return
+        queues = self.shared_queues()
+        if not queues:
+            return
+        if not self._prefetch:
+            self._consumer.qos.callback = lambda **_: None
+            if getattr(self._consumer, "qos_global", True):
+                self._channel.basic_qos(0, 0, True)
+        # One queue with a backlog at a time: several would each fill the same free slots.
+        backlog = self._next_with_backlog(queues)
+        chosen = queues if backlog is None else [backlog]
+        prefetch = min(max(room // len(chosen), 1), _MAX_PREFETCH)
+        if prefetch != self._prefetch:
+            self._channel.basic_qos(0, prefetch, False)
+            self._prefetch = prefetch
+        if self._stopped:
+            return
+        self._granted = room
+        # Another worker may get to that backlog first.
+        partial = len(chosen) < len(queues)
+        self._widen_at = time.monotonic() + _RETRY_OTHER_QUEUES_SECONDS if partial else None
+        for queue in chosen:
+            self._subscribe(queue)
+
+    def _next_with_backlog(self, queues: list[Any]) -> Any:
+        for _ in queues:
+            self._turn += 1
+            queue = queues[self._turn % len(queues)]
+            if self._channel.queue_declare(queue.name, passive=True).message_count:
+                return queue
+        return None
+
+    def _subscribe(self, queue: Any) -> None:
+        self._tasks._basic_consume(queue, no_ack=self._tasks.no_ack, nowait=True)
+
+    def _cancel(self, private_too: bool = False) -> None:
+        """Does not wait for the reply, which would deliver messages from within a delivery."""
+        self._granted = 0
+        for name in list(self._tasks._active_tags):
+            if private_too or self.is_shared(name):
+                self._cancel_one(name)
+
+    def _cancel_one(self, name: str) -> None:
+        tag = self._tasks._active_tags.pop(name, None)
+        if tag is not None:
+            self._cancelling[tag] = name
+            self._channel.send_method(spec.Basic.Cancel, "sb", (tag, False))
+
+    def _restore_app_prefetch(self) -> None:
+        self._limited = False
+        self._prefetch = 0
+        qos = self._consumer.qos
+        qos.callback = self._set_app_prefetch
+        self._channel.basic_qos(0, 0, False)
+        qos.prev = None
+        qos.update()
+        self._consume_all()

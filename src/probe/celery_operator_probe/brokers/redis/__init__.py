@@ -1,0 +1,1 @@
+"""Redis, also over TLS and through Sentinel."""

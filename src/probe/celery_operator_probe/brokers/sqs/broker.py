@@ -1,0 +1,133 @@
+"""Amazon SQS, where a worker keeps one long poll open for each queue.
+
+A poll is never broken off: SQS could still give it a message, which would then stay invisible.
+"""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Any
+
+from botocore.exceptions import ClientError
+
+from ...support.native import log
+from ..base import Broker
+
+_BATCH = 10
+# A poll that has failed is never answered, so one this much overdue counts as ended.
+_POLL_PATIENCE_SECONDS = 10
+
+
+class SqsBroker(Broker):
+    can_limit = True
+    is_thread_safe = True
+
+    def __init__(self, consumer: Any) -> None:
+        super().__init__(consumer)
+        channel = self._channel
+        self._polled_at: dict[str, float] = {}
+        self._to_release: dict[str, list[str]] = {}
+        self._put_off: dict[str, Any] = {}
+        self._queue_at: dict[str, str] = {}
+        self._estimate = channel._get_message_estimate
+        self._start_poll = channel._get_bulk_async
+        self._deliver = channel._on_messages_ready
+        self._decode = channel._message_to_python
+        channel._get_message_estimate = self._how_many_to_take
+        channel._get_bulk_async = self._poll_if_there_is_room
+        channel._on_messages_ready = self._on_poll_answered
+        channel._message_to_python = self._note_origin
+
+    def source_of(self, message: Any) -> str:
+        url = message.delivery_info.get("sqs_queue")
+        return self._queue_at.get(url) or super().source_of(message)
+
+    def step(self) -> None:
+        if self._put_off and self._how_many_to_take() > 0:
+            put_off, self._put_off = self._put_off, {}
+            for queue, callback in put_off.items():
+                if queue in self._channel._active_queues:
+                    self._poll_if_there_is_room(queue, callback=callback)
+
+    def stop(self) -> None:
+        # The consumers stay, for what the open polls may yet bring.
+        self._stopped = True
+
+    def is_quiet(self) -> bool:
+        return not any(self._is_polling(queue) for queue in list(self._polled_at))
+
+    def give_back(self, messages: list[tuple[Any, str]]) -> None:
+        """kombu's own requeue goes by routing key, and may keep the message back a while."""
+        by_queue: dict[tuple[str, str], list[str]] = {}
+        for message, source in messages:
+            url = message.delivery_info["sqs_queue"]
+            by_queue.setdefault((source, url), []).append(message.delivery_tag)
+        for (queue, url), receipts in by_queue.items():
+            if queue not in self._channel._active_queues and self._is_polling(queue):
+                # The last poll of a queue that has been left would take them again.
+                self._to_release.setdefault(queue, []).extend(receipts)
+            else:
+                self._release(queue, url, receipts)
+            for receipt in receipts:
+                # Or kombu would release it again on closing, from under its next worker.
+                self._channel.qos._quick_ack(receipt)
+
+    def _is_polling(self, queue: str) -> bool:
+        longest = float(self._channel.wait_time_seconds or 0) + _POLL_PATIENCE_SECONDS
+        return time.monotonic() - self._polled_at.get(queue, -math.inf) < longest
+
+    def _release(self, queue: str, url: str, receipts: list[str]) -> None:
+        client = self._channel.sqs(queue=self._channel.canonical_queue_name(queue))
+        for start in range(0, len(receipts), _BATCH):
+            entries = [
+                {"Id": str(index), "ReceiptHandle": receipt, "VisibilityTimeout": 0}
+                for index, receipt in enumerate(receipts[start : start + _BATCH])
+            ]
+            try:
+                reply = client.change_message_visibility_batch(QueueUrl=url, Entries=entries)
+                refused = len(reply.get("Failed") or ())
+            except ClientError:
+                refused = len(entries)
+            if refused:
+                log(
+                    f"SQS did not take back {refused} tasks of queue {queue}, which return at its "
+                    "visibility timeout; the worker needs sqs:ChangeMessageVisibility"
+                )
+
+    def _how_many_to_take(self, *args: Any, **kwargs: Any) -> int:
+        if self._stopped:
+            return 0
+        most: int = self._estimate(*args, **kwargs)
+        return most if self._room is None else max(min(most, self._room()), 0)
+
+    def _poll_if_there_is_room(self, queue: str, callback: Any = None) -> None:
+        if self._is_polling(queue):
+            # The queue was left and joined again within one poll, whose answer starts the next.
+            return
+        if self._how_many_to_take() == 0:
+            # The callback would ask again at once, and so spin.
+            self._put_off[queue] = callback
+            return
+        self._polled_at[queue] = time.monotonic()
+        self._start_poll(queue, callback=callback)
+
+    def _on_poll_answered(self, url: str, queue: str, reply: Any) -> Any:
+        self._polled_at.pop(queue, None)
+        if queue in self._to_release:
+            self._release(queue, url, self._to_release.pop(queue))
+        if queue in self._channel._active_queues:
+            return self._deliver(url, queue, reply)
+        # The consumer was cancelled meanwhile, which older kombu does not survive.
+        found = reply.get("Messages", ()) if reply else ()
+        self._release(queue, url, [message["ReceiptHandle"] for message in found])
+        return 0
+
+    def _note_origin(self, message: Any, queue: str, url: str) -> Any:
+        self._queue_at[url] = queue
+        payload = self._decode(message, queue, url)
+        # Adaptive prefetch hands back only once, since each delivery counts towards a redrive.
+        if message.get("Attributes", {}).get("ApproximateReceiveCount", "1") != "1":
+            info = payload.get("properties", {}).get("delivery_info", {})
+            info["redelivered"] = True
+        return payload

@@ -1,0 +1,1 @@
+"""Finds settings that lose or repeat tasks."""

@@ -1,0 +1,153 @@
+"""Finds settings that lose or repeat tasks. The operator words them for the pool's status."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+import math
+import time
+from typing import Any
+
+import celery
+
+from ..support.config import Config
+from ..support.problems import Problems
+from ..tasks.tracker import Held, Tracker
+
+# These mirror SETUP_LIMITS of the sidecar's protocol.
+_DIGEST_LENGTH = 4
+_MAX_TASK_DIGESTS = 2048
+
+_VISIBILITY_SECONDS = {"redis": 3600, "sqs": 1800}
+_RABBITMQ_ACK_SECONDS = 1800
+
+# The transport options that say where messages are kept, with kombu's defaults.
+_LAYOUT_OPTIONS: dict[str, dict[str, Any]] = {
+    "redis": {
+        "global_keyprefix": "",
+        "sep": "\x06\x16",
+        "priority_steps": [0, 3, 6, 9],
+        "unacked_key": "unacked",
+        "unacked_index_key": "unacked_index",
+    },
+    "sqs": {"queue_name_prefix": ""},
+}
+
+
+def _digest(text: str) -> str:
+    """Short enough to give nothing away, should a bad URL put a password where the host belongs."""
+    digest = hashlib.sha256(text.encode(errors="replace")).digest()
+    return base64.urlsafe_b64encode(digest).decode()[:_DIGEST_LENGTH]
+
+
+class Checks:
+    def __init__(self, worker: Any, config: Config, tracker: Tracker, problems: Problems) -> None:
+        self.facts: dict[str, Any] = {}
+        self._worker = worker
+        self._config = config
+        self._tracker = tracker
+        self._problems = problems
+        self._ack_seconds = math.inf
+        self._ack_code = ""
+        self._next_look = 0.0
+
+    def inspect(self) -> None:
+        """Needs no connection, so that it can also tell why a worker gets none."""
+        worker, app = self._worker, self._worker.app
+        with app.connection_for_read() as connection:
+            kind = connection.transport.driver_type
+            facts = _address(connection, kind)
+            self._check_options(kind, connection.transport_options)
+        if kind == "amqp" and _has_transient_queues(worker):
+            self._problems.add("TransientControlQueues")
+        if worker.options.get("beat"):
+            self._problems.add("EmbeddedBeat")
+        for task in app.tasks.values():
+            hard = task.time_limit or worker.time_limit
+            limit = hard or task.soft_time_limit or worker.soft_time_limit
+            # Celery's own tasks come with every app, and some are always acknowledged late.
+            if limit and not task.name.startswith("celery."):
+                self._check_run("timeLimit", limit, task)
+        if self._ack_seconds < math.inf:
+            facts["ackTimeoutSeconds"] = self._ack_seconds
+        if len(app.tasks) <= _MAX_TASK_DIGESTS:
+            facts["taskDigests"] = "".join(sorted({_digest(name) for name in app.tasks}))
+        self.facts = facts
+
+    def note_received(self, request: Any, held: Held) -> None:
+        # Not Problems.guard, which costs several times as much, on every task.
+        try:
+            if held.eta and held.eta - time.time() > self._ack_seconds:
+                self._problems.add(self._ack_code, "eta")
+            hard, soft = request.time_limits or (None, None)
+            limit = hard or soft
+            if isinstance(limit, (int, float)):
+                self._check_run("timeLimit", limit, request.task)
+        except Exception as error:
+            self._problems.fail("checks", error)
+
+    def watch(self, now: float) -> None:
+        """Runs in the probe's thread."""
+        if now < self._next_look:
+            return
+        self._next_look = now + 0.5
+        with self._tracker.lock:
+            running = list(self._tracker.running)
+        shortest = min(self._ack_seconds, self._config.timeout)
+        for held in running:
+            request = held.request() if now - held.since > shortest else None
+            if request is not None:
+                self._check_run("runtime", now - held.since, request.task)
+
+    def _check_run(self, subject: str, seconds: float, task: Any) -> None:
+        if seconds > self._config.timeout:
+            self._problems.add("BeyondShutdownTimeout", subject)
+        # Any other task is acknowledged as it starts.
+        if task.acks_late and seconds > self._ack_seconds:
+            self._problems.add(self._ack_code, subject)
+
+    def _check_options(self, kind: str, options: dict[str, Any]) -> None:
+        for name, default in _LAYOUT_OPTIONS.get(kind, {}).items():
+            value = options.get(name) or default
+            same = (list(value) if isinstance(default, list) else value) == default
+            if not same and name not in self._config.transport_options:
+                self._problems.add("OptionOnlyInApp", name)
+        if kind == "amqp":
+            self._ack_code = "BeyondAckTimeout"
+            queues = self._worker.app.amqp.queues.consume_from.values()
+            own = [(queue.queue_arguments or {}).get("x-consumer-timeout") for queue in queues]
+            timeouts = [ms / 1000 if ms else _RABBITMQ_ACK_SECONDS for ms in own]
+            self._ack_seconds = min(timeouts, default=_RABBITMQ_ACK_SECONDS)
+        elif kind in _VISIBILITY_SECONDS and options.get("ack_emulation", True):
+            self._ack_code = "BeyondVisibilityTimeout"
+            # A queue that kombu did not create has whatever timeout its owner gave it.
+            default = math.inf if options.get("predefined_queues") else _VISIBILITY_SECONDS[kind]
+            self._ack_seconds = float(options.get("visibility_timeout") or default)
+
+
+def _address(connection: Any, kind: str) -> dict[str, Any]:
+    transport = {"amqp": "rabbitmq", "redis": "redis", "sqs": "sqs"}.get(kind, "other")
+    database = connection.virtual_host or "/"
+    if kind == "redis":
+        number = str(database).strip("/") or "0"
+        database = str(int(number)) if number.isdigit() else number
+    host = (connection.hostname or "localhost").strip("[]").lower()
+    server = f"{host}:{connection.port or ''}"
+    return {
+        "transport": transport,
+        "serverDigest": _digest(server),
+        "databaseDigest": _digest(database),
+    }
+
+
+def _has_transient_queues(worker: Any) -> bool:
+    """Whether it declares queues that are neither durable nor exclusive."""
+    conf, options = worker.app.conf, worker.options
+
+    def is_transient(kind: str) -> bool:
+        lasting = conf.get(f"{kind}_queue_exclusive") or conf.get(f"{kind}_queue_durable")
+        return tuple(celery.VERSION[:2]) < (5, 6) or not lasting
+
+    uses_control = conf.worker_enable_remote_control or not options.get("without_mingle")
+    uses_events = not options.get("without_gossip")
+    return (uses_control and is_transient("control")) or (uses_events and is_transient("event"))

@@ -1,0 +1,1 @@
+"""Takes a worker out of service without losing a task."""

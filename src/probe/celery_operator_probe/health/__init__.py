@@ -1,0 +1,1 @@
+"""Whether the worker consumes, and what to do when it does not."""

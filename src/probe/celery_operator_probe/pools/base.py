@@ -1,0 +1,56 @@
+"""What the probe asks of a pool. Subclasses know their type better."""
+
+from __future__ import annotations
+
+from typing import Any, Callable
+
+from ..tasks.tracker import Held
+
+
+class Pool:
+    """A pool of an unknown type, which can only be watched."""
+
+    kind = "other"
+    can_withdraw = False
+    can_warn = False
+    can_kill = False
+    runs_tasks_in_threads = False
+
+    def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
+        self._worker = worker
+        self._execute = execute
+
+    def on_pool_started(self) -> None:
+        pass
+
+    def slots(self) -> int:
+        autoscaler = getattr(self._worker, "autoscaler", None)
+        return int(autoscaler.max_concurrency if autoscaler else self._size())
+
+    def _size(self) -> int:
+        return int(self._worker.pool.limit)
+
+    def submit(self, request: Any) -> None:
+        self._execute(request)
+
+    def note_submitted(self, held: Held, result: Any) -> None:
+        pass
+
+    def note_started(self, held: Held) -> None:
+        pass
+
+    def withdraw(self, tasks: list[Held]) -> list[Held]:
+        """Takes out of the pool those that have not begun, and returns them."""
+        return []
+
+    def on_disconnected(self) -> None:
+        pass
+
+    def warn(self, held: Held) -> None:
+        """Raises SoftTimeLimitExceeded in a running task, if can_warn."""
+
+    def kill(self, held: Held) -> None:
+        """Ends a running task, if can_kill. Otherwise only the end of the process does."""
+
+    def while_loop_is_parked(self, action: Callable[[], None]) -> None:
+        """Runs the action if a task holds the event loop, and keeps the loop still meanwhile."""

@@ -1,0 +1,1 @@
+"""Keeps a worker from holding tasks that another could start."""

@@ -1,0 +1,1 @@
+"""Does what CeleryQueues ask: their definitions, and pausing."""

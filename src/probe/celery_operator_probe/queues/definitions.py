@@ -1,0 +1,100 @@
+"""Puts declared queues in place of the app's, since RabbitMQ refuses a worker that disagrees."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from celery.utils.text import str_to_list
+from kombu import Exchange, Queue, binding
+from kombu.common import Broadcast
+
+from ..support.problems import Problems
+from .directives import DirectivesFile
+
+
+def follow_definitions(worker: Any, problems: Problems) -> None:
+    """To be called before the worker chooses its queues."""
+    fields = {queue["name"]: queue for queue in DirectivesFile().read().get("definitions", ())}
+    if not fields:
+        return
+    setup_queues = worker.setup_queues
+
+    def setup_declared_queues(include: Any, exclude: Any = None) -> None:
+        with problems.guard("declare"):
+            _install(worker.app, fields, str_to_list(include), problems)
+        setup_queues(include, exclude)
+
+    worker.setup_queues = setup_declared_queues
+
+
+def _install(app: Any, fields: dict[str, Any], chosen: Any, problems: Problems) -> None:
+    with app.connection_for_read() as connection:
+        transport = connection.transport
+    if transport.driver_type not in ("amqp", "redis"):
+        return
+    is_amqp = transport.driver_type == "amqp"
+    declared = {name: _build(queue, is_amqp) for name, queue in fields.items()}
+    queues = app.amqp.queues
+
+    def place(name: str) -> Any:
+        # Not through Celery, which would add the app's own default priority and routing key.
+        queue = declared[name]
+        dict.__setitem__(queues, queue.name, queue)
+        if queue.alias:
+            queues.aliases[name] = queue
+        return queue
+
+    # Any other declared queue comes in only when a task sends to it: Celery changes its
+    # prefetching as soon as it knows of one quorum queue.
+    class DeclaredQueues(type(queues)):  # type: ignore[misc]
+        def __missing__(self, name: str) -> Any:
+            return place(name) if name in declared else super().__missing__(name)
+
+        def add(self, queue: Any, **options: Any) -> Any:
+            name = queue if isinstance(queue, str) else queue.alias or queue.name
+            return place(name) if name in declared else super().add(queue, **options)
+
+    for key, own in list(queues.items()):
+        name = own.alias if own.alias in declared else key
+        if name not in declared:
+            continue
+        if is_amqp and not own.no_declare and _arguments(own) != _arguments(declared[name]):
+            problems.add("AppDefinitionDiffers", name)
+        was_taken = queues.consume_from.pop(key, None) is not None
+        queues.pop(key, None)
+        queues.aliases.pop(name, None)
+        queue = place(name)
+        if was_taken:
+            queues.consume_from[queue.name] = queue
+    queues.__class__ = DeclaredQueues
+
+    taken = [declared[name] for name in chosen or queues.consume_from if name in declared]
+    if any(_arguments(queue).get("x-queue-type") == "quorum" for queue in taken):
+        # A quorum queue refuses a prefetch limit for the whole channel, as Celery sets before 5.5.
+        type(transport).qos_semantics_matches_spec = lambda *_: True
+
+
+def _build(fields: dict[str, Any], is_amqp: bool) -> Any:
+    exchange = Exchange(fields["exchange"]["name"], fields["exchange"]["type"])
+    if fields["broadcast"]:
+        # On Redis the key is part of the channel's name, and each producer may have its own.
+        return Broadcast(fields["name"], exchange=exchange, routing_key="#")
+    keys = fields["routingKeys"]
+    arguments = dict(fields["arguments"]) if is_amqp else None
+    queue = Queue(fields["name"], exchange, keys[0], queue_arguments=arguments)
+    if len(keys) > 1:
+        # Set afterwards, or the queue would lose the exchange that tasks are sent to it by.
+        queue.bindings = {binding(exchange, key) for key in keys}
+    return queue
+
+
+def _arguments(queue: Any) -> dict[str, Any]:
+    """As kombu would send them."""
+    from kombu.transport.base import to_rabbitmq_queue_arguments
+
+    names = ("expires", "message_ttl", "max_length", "max_length_bytes", "max_priority")
+    options = {name: getattr(queue, name) for name in names}
+    arguments = dict(to_rabbitmq_queue_arguments(queue.queue_arguments or {}, **options))
+    if arguments.get("x-queue-type") == "classic":
+        del arguments["x-queue-type"]
+    return arguments

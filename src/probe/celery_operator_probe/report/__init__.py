@@ -1,0 +1,1 @@
+"""Tells the sidecar what the worker holds and how it is doing."""

@@ -1,0 +1,73 @@
+"""The tasks that the worker holds, counted by queue."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+from ..tasks.totals import MAX_TEXT
+from ..tasks.tracker import Held, Tracker
+
+MAX_DUE_GROUPS = 32
+MAX_RUNNING_TASKS = 64
+
+
+def group_due(times: list[float], now: float) -> list[dict[str, int]]:
+    """A group spans a second, or half of its distance from now. The last takes all the rest."""
+    groups: list[dict[str, int]] = []
+    group_end = 0.0
+    for at in sorted(times):
+        if at >= group_end and len(groups) < MAX_DUE_GROUPS:
+            groups.append({"at": int(at * 1000), "count": 0})
+            group_end = at + max((at - now) / 2, 1)
+        groups[-1]["count"] += 1
+    return groups
+
+
+def describe_running(held: Held, monotonic: float) -> dict[str, Any]:
+    request = held.request()
+    return {
+        "name": str(getattr(request, "type", held.task.name))[:MAX_TEXT],
+        "id": str(getattr(request, "id", ""))[:MAX_TEXT],
+        "queue": held.queue.name,
+        "ageMs": int((monotonic - held.since) * 1000),
+    }
+
+
+def report_tasks(tracker: Tracker, queue_names: list[str], everything: bool) -> dict[str, Any]:
+    with tracker.lock:
+        for name in queue_names:
+            tracker.totals.of_queue(name)
+        queues: dict[str, dict[str, Any]] = {
+            name: {
+                "name": name,
+                "running": 0,
+                "runningMs": 0,
+                "reserved": 0,
+                "rateLimited": 0,
+                "due": [],
+                "totals": totals.report(),
+            }
+            for name, totals in tracker.totals.queues.items()
+        }
+        changes = tracker.totals.take_changes(everything)
+        running, waiting = list(tracker.running), list(tracker.waiting)
+        delayed = list(tracker.delayed)
+
+    monotonic, now = time.monotonic(), time.time()
+    for held in running:
+        queues[held.queue.name]["running"] += 1
+        queues[held.queue.name]["runningMs"] += int((monotonic - held.since) * 1000)
+    for held in waiting:
+        queues[held.queue.name]["reserved"] += 1
+    for held in delayed:
+        if held.request() is None:
+            tracker.forget(held)
+        elif held.rate_limited and held.eta <= now:
+            queues[held.queue.name]["rateLimited"] += 1
+        else:
+            queues[held.queue.name]["due"].append(held.eta)
+    for queue in queues.values():
+        queue["due"] = group_due(queue["due"], now)
+    oldest = [describe_running(held, monotonic) for held in running[:MAX_RUNNING_TASKS]]
+    return {"queues": list(queues.values()), "running": oldest, **changes}

@@ -1,0 +1,1 @@
+"""The record of the tasks that the worker holds and has finished."""

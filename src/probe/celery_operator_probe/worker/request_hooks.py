@@ -1,0 +1,129 @@
+"""Follows each task through a subclass of the Request class that Celery would have used."""
+
+from __future__ import annotations
+
+from typing import Any, Callable
+
+from celery.exceptions import Ignore, Reject, Retry, Terminated
+from celery.worker import strategy
+
+from ..pools.base import Pool
+from ..support.problems import Problems
+from ..support.versions import exception_of
+from ..tasks.tracker import Held, Tracker
+
+
+def outcome_of(error: Any) -> tuple[str, str]:
+    if isinstance(error, Retry):
+        return "retried", ""
+    if isinstance(error, Ignore):
+        return "ignored", ""
+    if isinstance(error, Reject):
+        return ("returned" if error.requeue else "rejected"), ""
+    if isinstance(error, Terminated):
+        return "revoked", ""
+    # An exception that cannot be pickled arrives inside a wrapper that keeps its name.
+    return "failed", str(getattr(error, "exc_cls_name", type(error).__name__))
+
+
+def install(
+    tracker: Tracker, pool: Pool, problems: Problems, on_received: Callable[[Any], Held]
+) -> None:
+    def note(hook: Callable[..., None], request: Any, *arguments: Any) -> None:
+        # Not Problems.guard, which costs several times as much, on every task.
+        try:
+            if request.probe_held is not None:
+                hook(request.probe_held, *arguments)
+        except Exception as error:
+            problems.fail("reporting", error)
+
+    def started(held: Held) -> None:
+        pool.note_started(held)
+        tracker.started(held)
+
+    def returned(held: Held, result: Any) -> None:
+        if not held.ended:
+            succeeded = isinstance(result, (tuple, list)) and not result[0]
+            if succeeded:
+                tracker.ended(held, "succeeded", runtime=result[2] or 0)
+            else:
+                failed(held, result[1] if isinstance(result, (tuple, list)) else result)
+
+    def failed(held: Held, info: Any) -> None:
+        tracker.ended(held, *outcome_of(exception_of(info)))
+
+    def is_withdrawn(request: Any) -> bool:
+        return request.probe_held is not None and request.probe_held.withdrawn
+
+    # An end is noted after Celery has dealt with it, so a drain never outruns a late ack.
+    def subclass(base: Any) -> Any:
+        class Request(base):  # type: ignore[misc]
+            probe_held: Held | None = None
+
+            def __init__(self, *args: Any, **kwargs: Any) -> None:
+                base.__init__(self, *args, **kwargs)
+                try:
+                    self.probe_held = on_received(self)
+                except Exception as error:
+                    problems.fail("reporting", error)
+
+            def execute_using_pool(self, *args: Any, **kwargs: Any) -> Any:
+                result = base.execute_using_pool(self, *args, **kwargs)
+                note(pool.note_submitted, self, result)
+                return result
+
+            def on_accepted(self, *args: Any, **kwargs: Any) -> None:
+                if not is_withdrawn(self):
+                    note(started, self)
+                    base.on_accepted(self, *args, **kwargs)
+
+            def on_success(self, result: Any, **kwargs: Any) -> Any:
+                if is_withdrawn(self):
+                    return None
+                try:
+                    return base.on_success(self, result, **kwargs)
+                finally:
+                    note(returned, self, result)
+
+            def on_failure(self, info: Any, *args: Any, **kwargs: Any) -> Any:
+                if is_withdrawn(self):
+                    return None
+                try:
+                    return base.on_failure(self, info, *args, **kwargs)
+                finally:
+                    note(failed, self, info)
+
+            def on_timeout(self, soft: bool, timeout: float) -> Any:
+                if is_withdrawn(self):
+                    return None
+                try:
+                    return base.on_timeout(self, soft, timeout)
+                finally:
+                    if not soft:
+                        note(tracker.ended, self, "failed", "TimeLimitExceeded")
+
+            def _announce_revoked(self, *args: Any, **kwargs: Any) -> Any:
+                if is_withdrawn(self):
+                    return None
+                try:
+                    return base._announce_revoked(self, *args, **kwargs)
+                finally:
+                    note(tracker.ended, self, "revoked")
+
+            def _announce_cancelled(self, *args: Any, **kwargs: Any) -> Any:
+                try:
+                    return base._announce_cancelled(self, *args, **kwargs)
+                finally:
+                    note(tracker.ended, self, "retried")
+
+        return Request
+
+    create_request_cls = strategy.create_request_cls
+
+    def create_followed_cls(*args: Any, **kwargs: Any) -> Any:
+        base = create_request_cls(*args, **kwargs)
+        with problems.guard("reporting"):
+            return subclass(base)
+        return base
+
+    strategy.create_request_cls = create_followed_cls
