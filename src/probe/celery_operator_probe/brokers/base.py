@@ -6,6 +6,8 @@ from typing import Any, Callable, NoReturn
 
 from amqp.exceptions import RecoverableConnectionError
 
+from .kind import BrokerKind
+
 
 def is_private(queue: Any) -> bool:
     """A broadcast or worker_direct queue: no other worker could take its messages."""
@@ -14,10 +16,10 @@ def is_private(queue: Any) -> bool:
 
 
 class Broker:
-    can_limit = False
-    is_thread_safe = False
-
-    def __init__(self, consumer: Any) -> None:
+    def __init__(self, consumer: Any, kind: BrokerKind) -> None:
+        self.kind = kind
+        self.can_limit = kind.can_limit
+        """A subclass may rule it out for the queues at hand."""
         self.connected = True
         self.errors: tuple[type[BaseException], ...] = consumer.connection_errors
         self._consumer = consumer

@@ -8,8 +8,8 @@ import math
 import time
 from typing import Any
 
-import celery
-
+from ..brokers.setup import Setup
+from ..brokers.table import setup_of
 from ..support.config import Config
 from ..support.problems import Problems
 from ..tasks.tracker import Held, Tracker
@@ -17,21 +17,6 @@ from ..tasks.tracker import Held, Tracker
 # These mirror SETUP_LIMITS of the sidecar's protocol.
 _DIGEST_LENGTH = 4
 _MAX_TASK_DIGESTS = 2048
-
-_VISIBILITY_SECONDS = {"redis": 3600, "sqs": 1800}
-_RABBITMQ_ACK_SECONDS = 1800
-
-# The transport options that say where messages are kept, with kombu's defaults.
-_LAYOUT_OPTIONS: dict[str, dict[str, Any]] = {
-    "redis": {
-        "global_keyprefix": "",
-        "sep": "\x06\x16",
-        "priority_steps": [0, 3, 6, 9],
-        "unacked_key": "unacked",
-        "unacked_index_key": "unacked_index",
-    },
-    "sqs": {"queue_name_prefix": ""},
-}
 
 
 def _digest(text: str) -> str:
@@ -55,11 +40,11 @@ class Checks:
         """Needs no connection, so that it can also tell why a worker gets none."""
         worker, app = self._worker, self._worker.app
         with app.connection_for_read() as connection:
-            kind = connection.transport.driver_type
-            facts = _address(connection, kind)
-            self._check_options(kind, connection.transport_options)
-        if kind == "amqp" and _has_transient_queues(worker):
-            self._problems.add("TransientControlQueues")
+            setup = setup_of(connection.transport)
+            facts = _address(connection, setup)
+            self._check_options(setup, connection.transport_options)
+        for code in setup.find_problems(worker):
+            self._problems.add(code)
         if worker.options.get("beat"):
             self._problems.add("EmbeddedBeat")
         for task in app.tasks.values():
@@ -106,48 +91,22 @@ class Checks:
         if task.acks_late and seconds > self._ack_seconds:
             self._problems.add(self._ack_code, subject)
 
-    def _check_options(self, kind: str, options: dict[str, Any]) -> None:
-        for name, default in _LAYOUT_OPTIONS.get(kind, {}).items():
+    def _check_options(self, setup: Setup, options: dict[str, Any]) -> None:
+        for name, default in setup.kind.layout_options.items():
             value = options.get(name) or default
             same = (list(value) if isinstance(default, list) else value) == default
             if not same and name not in self._config.transport_options:
                 self._problems.add("OptionOnlyInApp", name)
-        if kind == "amqp":
-            self._ack_code = "BeyondAckTimeout"
-            queues = self._worker.app.amqp.queues.consume_from.values()
-            own = [(queue.queue_arguments or {}).get("x-consumer-timeout") for queue in queues]
-            timeouts = [ms / 1000 if ms else _RABBITMQ_ACK_SECONDS for ms in own]
-            self._ack_seconds = min(timeouts, default=_RABBITMQ_ACK_SECONDS)
-        elif kind in _VISIBILITY_SECONDS and options.get("ack_emulation", True):
-            self._ack_code = "BeyondVisibilityTimeout"
-            # A queue that kombu did not create has whatever timeout its owner gave it.
-            default = math.inf if options.get("predefined_queues") else _VISIBILITY_SECONDS[kind]
-            self._ack_seconds = float(options.get("visibility_timeout") or default)
+        self._ack_code = setup.kind.late_ack_problem
+        self._ack_seconds = setup.ack_seconds(self._worker.app, options)
 
 
-def _address(connection: Any, kind: str) -> dict[str, Any]:
-    transport = {"amqp": "rabbitmq", "redis": "redis", "sqs": "sqs"}.get(kind, "other")
-    database = connection.virtual_host or "/"
-    if kind == "redis":
-        number = str(database).strip("/") or "0"
-        database = str(int(number)) if number.isdigit() else number
+def _address(connection: Any, setup: Setup) -> dict[str, Any]:
+    database = setup.database(connection.virtual_host or "/")
     host = (connection.hostname or "localhost").strip("[]").lower()
     server = f"{host}:{connection.port or ''}"
     return {
-        "transport": transport,
+        "transport": setup.kind.name,
         "serverDigest": _digest(server),
         "databaseDigest": _digest(database),
     }
-
-
-def _has_transient_queues(worker: Any) -> bool:
-    """Whether it declares queues that are neither durable nor exclusive."""
-    conf, options = worker.app.conf, worker.options
-
-    def is_transient(kind: str) -> bool:
-        lasting = conf.get(f"{kind}_queue_exclusive") or conf.get(f"{kind}_queue_durable")
-        return tuple(celery.VERSION[:2]) < (5, 6) or not lasting
-
-    uses_control = conf.worker_enable_remote_control or not options.get("without_mingle")
-    uses_events = not options.get("without_gossip")
-    return (uses_control and is_transient("control")) or (uses_events and is_transient("event"))

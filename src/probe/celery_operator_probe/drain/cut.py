@@ -8,13 +8,19 @@ from celery.exceptions import WorkerLostError
 from kombu import Producer
 
 from ..brokers.base import Broker
+from ..brokers.table import BROKERS
 from ..hand_back import disown
 from ..pools.base import Pool
 from ..support.native import log
 from ..tasks.tracker import Held, Tracker
 
 _CONNECT_SECONDS = 1
-_KEPT_PROPERTIES = ("correlation_id", "reply_to", "priority", "delivery_mode", "MessageGroupId")
+# Those of all brokers, as a transport ignores what it does not know.
+_PUBLISH_OPTIONS = {name: value for kind in BROKERS for name, value in kind.publish_options.items()}
+_KEPT_PROPERTIES = (
+    *("correlation_id", "reply_to", "priority", "delivery_mode"),
+    *(name for kind in BROKERS for name in kind.message_properties),
+)
 
 
 class Cut:
@@ -84,7 +90,7 @@ class Cut:
         if self._connection is None:
             self._unreachable = True
             self._connection = self._app.connection_for_read(
-                connect_timeout=_CONNECT_SECONDS, transport_options={"confirm_publish": True}
+                connect_timeout=_CONNECT_SECONDS, transport_options=dict(_PUBLISH_OPTIONS)
             )
             self._connection.ensure_connection(max_retries=1, interval_start=0)
             self._unreachable = False

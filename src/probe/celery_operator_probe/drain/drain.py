@@ -125,13 +125,13 @@ class Drain:
         if broker is None or not broker.connected or self._problems.has_failed("drain"):
             # With no connection to keep, Celery's own warm shutdown waits for tasks as well.
             state.should_stop = self._exit_code
-            if self._pool.kind == "prefork":
+            if self._pool.can_warn_from_any_thread:
                 self._warn_if_due(now)
             if self._is_idle():
                 self._finish()
                 return
         if now >= self._deadline + _LOOP_PATIENCE_SECONDS and not self._cut_once.locked():
-            usable = broker if broker is not None and broker.is_thread_safe else None
+            usable = broker if broker is not None and broker.kind.is_thread_safe else None
             start_thread(lambda: self._cut_tasks(usable, in_loop=False))
 
     def on_disconnected(self) -> None:
@@ -180,7 +180,7 @@ class Drain:
         with self._problems.guard("requeue"):
             self._cut.run(broker, self._flush_report)
         if broker is not None and not in_loop:
-            # ETA tasks, which Redis would otherwise keep until the visibility timeout.
+            # ETA tasks, which the broker would otherwise keep until the visibility timeout.
             with self._problems.guard("handBack"):
                 self._handed_back += hand_back(
                     self._tracker.unstarted(), self._pool, broker, self._tracker

@@ -13,6 +13,7 @@ class Pool:
     kind = "other"
     can_withdraw = False
     can_warn = False
+    can_warn_from_any_thread = False
     can_kill = False
     runs_tasks_in_threads = False
 

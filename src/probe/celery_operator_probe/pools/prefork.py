@@ -14,7 +14,7 @@ from .base import Pool
 
 class PreforkPool(Pool):
     kind = "prefork"
-    can_withdraw = can_warn = can_kill = True
+    can_withdraw = can_warn = can_warn_from_any_thread = can_kill = True
 
     def on_pool_started(self) -> None:
         keep_running_jobs_on_reconnect(self._worker.pool)

@@ -8,6 +8,7 @@ from celery.utils.text import str_to_list
 from kombu import Exchange, Queue, binding
 from kombu.common import Broadcast
 
+from ..brokers.table import setup_of
 from ..support.problems import Problems
 from .directives import DirectivesFile
 
@@ -30,10 +31,11 @@ def follow_definitions(worker: Any, problems: Problems) -> None:
 def _install(app: Any, fields: dict[str, Any], chosen: Any, problems: Problems) -> None:
     with app.connection_for_read() as connection:
         transport = connection.transport
-    if transport.driver_type not in ("amqp", "redis"):
+    setup = setup_of(transport)
+    if not setup.kind.follows_definitions:
         return
-    is_amqp = transport.driver_type == "amqp"
-    declared = {name: _build(queue, is_amqp) for name, queue in fields.items()}
+    with_arguments = setup.kind.has_queue_arguments
+    declared = {name: _build(queue, with_arguments) for name, queue in fields.items()}
     queues = app.amqp.queues
 
     def place(name: str) -> Any:
@@ -58,7 +60,7 @@ def _install(app: Any, fields: dict[str, Any], chosen: Any, problems: Problems) 
         name = own.alias if own.alias in declared else key
         if name not in declared:
             continue
-        if is_amqp and not own.no_declare and _arguments(own) != _arguments(declared[name]):
+        if setup.definitions_differ(own, declared[name]):
             problems.add("AppDefinitionDiffers", name)
         was_taken = queues.consume_from.pop(key, None) is not None
         queues.pop(key, None)
@@ -69,32 +71,18 @@ def _install(app: Any, fields: dict[str, Any], chosen: Any, problems: Problems) 
     queues.__class__ = DeclaredQueues
 
     taken = [declared[name] for name in chosen or queues.consume_from if name in declared]
-    if any(_arguments(queue).get("x-queue-type") == "quorum" for queue in taken):
-        # A quorum queue refuses a prefetch limit for the whole channel, as Celery sets before 5.5.
-        type(transport).qos_semantics_matches_spec = lambda *_: True
+    setup.prepare_for_queues(transport, taken)
 
 
-def _build(fields: dict[str, Any], is_amqp: bool) -> Any:
+def _build(fields: dict[str, Any], with_arguments: bool) -> Any:
     exchange = Exchange(fields["exchange"]["name"], fields["exchange"]["type"])
     if fields["broadcast"]:
         # On Redis the key is part of the channel's name, and each producer may have its own.
         return Broadcast(fields["name"], exchange=exchange, routing_key="#")
     keys = fields["routingKeys"]
-    arguments = dict(fields["arguments"]) if is_amqp else None
+    arguments = dict(fields["arguments"]) if with_arguments else None
     queue = Queue(fields["name"], exchange, keys[0], queue_arguments=arguments)
     if len(keys) > 1:
         # Set afterwards, or the queue would lose the exchange that tasks are sent to it by.
         queue.bindings = {binding(exchange, key) for key in keys}
     return queue
-
-
-def _arguments(queue: Any) -> dict[str, Any]:
-    """As kombu would send them."""
-    from kombu.transport.base import to_rabbitmq_queue_arguments
-
-    names = ("expires", "message_ttl", "max_length", "max_length_bytes", "max_priority")
-    options = {name: getattr(queue, name) for name in names}
-    arguments = dict(to_rabbitmq_queue_arguments(queue.queue_arguments or {}, **options))
-    if arguments.get("x-queue-type") == "classic":
-        del arguments["x-queue-type"]
-    return arguments

@@ -6,20 +6,13 @@ import json
 import os
 from typing import Any
 
-from ..support.versions import write_setting
+from ..brokers.table import setup_for_tls
 
 _OPTIONS_VARIABLE = "CELERY_OPERATOR_TRANSPORT_OPTIONS"
 _TLS_DIRECTORY_VARIABLE = "CELERY_OPERATOR_TLS_DIRECTORY"
 _TLS_HOST_NAME_VARIABLE = "CELERY_OPERATOR_TLS_VERIFY_HOST_NAME"
 _URL_VARIABLE = "CELERY_BROKER_URL"
 _FILES = {"ca_certs": "ca.crt", "certfile": "tls.crt", "keyfile": "tls.key"}
-
-
-class _EachHostsOwnName(dict):  # type: ignore[type-arg]
-    """kombu fills in server_hostname only while it reads None, so just for the first of a list."""
-
-    def __getitem__(self, key: str) -> Any:
-        return None if key == "server_hostname" else super().__getitem__(key)
 
 
 def secret_options() -> dict[str, Any]:
@@ -43,30 +36,11 @@ def use_tls_files(conf: Any) -> None:
     checks_name = os.environ.get(_TLS_HOST_NAME_VARIABLE) != "false"
     url = os.environ[_URL_VARIABLE]
     scheme = url.partition("://")[0].lower()
-    if scheme in ("amqp", "amqps", "pyamqp", "librabbitmq"):
-        named = _EachHostsOwnName(options, server_hostname=None)
-        write_setting(conf, "broker_use_ssl", named if checks_name else options)
-    elif scheme in ("redis", "rediss", "sentinel"):
-        options = {f"ssl_{option}": value for option, value in options.items()}
-        options["ssl_check_hostname"] = checks_name
-        write_setting(conf, "broker_use_ssl", options)
-        if scheme == "sentinel":
-            _use_tls_with_sentinels(conf, options)
-    else:
+    setup = setup_for_tls(scheme)
+    if setup is None:
         return
+    setup.use_tls(conf, scheme, options, checks_name)
     os.environ[_URL_VARIABLE] = ";".join(_without_ssl_query(each) for each in url.split(";"))
-
-
-def _use_tls_with_sentinels(conf: Any, options: dict[str, Any]) -> None:
-    transport = conf.broker_transport_options or {}
-    given = transport.get("sentinel_kwargs")
-    if given is None:
-        # What redis-py would have used.
-        given = {name: value for name, value in transport.items() if name.startswith("socket_")}
-    if given.get("ssl", True):
-        kept = {name: value for name, value in given.items() if not name.startswith("ssl_")}
-        merged = {**transport, "sentinel_kwargs": {**kept, **options, "ssl": True}}
-        write_setting(conf, "broker_transport_options", merged)
 
 
 def _without_ssl_query(url: str) -> str:

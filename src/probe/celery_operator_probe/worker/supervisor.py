@@ -10,6 +10,7 @@ from celery import signals
 from celery.worker import state
 
 from ..brokers.base import Broker, is_private
+from ..brokers.table import broker_of
 from ..checks.checks import Checks
 from ..drain.drain import Drain
 from ..drain.shutdown_requests import ShutdownRequests
@@ -24,23 +25,6 @@ from . import request_hooks
 from .event_loop import EventLoop
 
 _DEFAULT_STRATEGY = "celery.worker.strategy:default"
-
-
-def _broker_of(consumer: Any) -> Broker:
-    channel = consumer.task_consumer.channel
-    if hasattr(channel, "_brpop_start"):
-        from ..brokers.redis.broker import RedisBroker
-
-        return RedisBroker(consumer)
-    if hasattr(channel, "send_method"):
-        from ..brokers.rabbitmq.broker import AmqpBroker
-
-        return AmqpBroker(consumer)
-    if hasattr(channel, "asynsqs"):
-        from ..brokers.sqs.broker import SqsBroker
-
-        return SqsBroker(consumer)
-    return Broker(consumer)
 
 
 class Supervisor:
@@ -104,7 +88,7 @@ class Supervisor:
         if not self._pool_started:
             self._pool_started = True
             self._pool.on_pool_started()
-        broker = self._broker = _broker_of(self._consumer)
+        broker = self._broker = broker_of(self._consumer)
         self._next_check = 0
         if self._consumer.hub is None:
             self._loop.join_blocking_loop(self._consumer.connection)

@@ -15,6 +15,7 @@ from typing import Any, Callable
 from amqp import spec
 
 from ..base import Broker
+from ..kind import BrokerKind
 
 # Such a queue is deleted, or passed to another worker, when its consumer is cancelled.
 _NEEDS_CONSUMER = ("x-expires", "x-single-active-consumer")
@@ -22,10 +23,10 @@ _MAX_PREFETCH = 0xFFFF
 _RETRY_OTHER_QUEUES_SECONDS = 0.05
 
 
-class AmqpBroker(Broker):
-    def __init__(self, consumer: Any) -> None:
-        super().__init__(consumer)
-        self.can_limit = not any(
+class RabbitMqBroker(Broker):
+    def __init__(self, consumer: Any, kind: BrokerKind) -> None:
+        super().__init__(consumer, kind)
+        self.can_limit = kind.can_limit and not any(
             queue.auto_delete
             or queue.expires
             or any(name in (queue.queue_arguments or {}) for name in _NEEDS_CONSUMER)

@@ -9,6 +9,7 @@ from typing import Any
 from kombu.utils.json import dumps
 
 from ..base import Broker
+from ..kind import BrokerKind
 
 # kombu's own requeue goes to the back of the queue, and before 5.4 loses the priority. A message
 # that is no longer in the hash has been restored by another worker, and must not be doubled.
@@ -25,11 +26,8 @@ _BATCH = 200
 
 
 class RedisBroker(Broker):
-    can_limit = True
-    is_thread_safe = True
-
-    def __init__(self, consumer: Any) -> None:
-        super().__init__(consumer)
+    def __init__(self, consumer: Any, kind: BrokerKind) -> None:
+        super().__init__(consumer, kind)
         self._delivering: str | None = None
         self._checks_without_poll = 0
         transport = self._connection.transport

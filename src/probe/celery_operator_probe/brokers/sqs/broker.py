@@ -13,6 +13,7 @@ from botocore.exceptions import ClientError
 
 from ...support.native import log
 from ..base import Broker
+from ..kind import BrokerKind
 
 _BATCH = 10
 # A poll that has failed is never answered, so one this much overdue counts as ended.
@@ -20,11 +21,8 @@ _POLL_PATIENCE_SECONDS = 10
 
 
 class SqsBroker(Broker):
-    can_limit = True
-    is_thread_safe = True
-
-    def __init__(self, consumer: Any) -> None:
-        super().__init__(consumer)
+    def __init__(self, consumer: Any, kind: BrokerKind) -> None:
+        super().__init__(consumer, kind)
         channel = self._channel
         self._polled_at: dict[str, float] = {}
         self._to_release: dict[str, list[str]] = {}

@@ -1,0 +1,42 @@
+"""What an app's settings mean on a broker, with no connection. Subclasses know theirs better."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from .kind import BrokerKind
+
+
+class Setup:
+    def __init__(self, kind: BrokerKind) -> None:
+        self.kind = kind
+
+    def use_tls(self, conf: Any, scheme: str, options: dict[str, Any], checks_name: bool) -> None:
+        """For the kind's tls_schemes. `options` are named as in Python's ssl.wrap_socket()."""
+        raise NotImplementedError
+
+    def database(self, virtual_host: str) -> str:
+        """Spelled as the operator spells it."""
+        return virtual_host
+
+    def ack_seconds(self, app: Any, options: dict[str, Any]) -> float:
+        """For how long a worker may hold a message that it has not acknowledged."""
+        default = self.kind.visibility_seconds
+        if default is None or not options.get("ack_emulation", True):
+            return math.inf
+        if options.get("predefined_queues"):
+            # A queue that kombu did not create has whatever timeout its owner gave it.
+            default = math.inf
+        return float(options.get("visibility_timeout") or default)
+
+    def find_problems(self, worker: Any) -> list[str]:
+        """The codes of those that only this broker has."""
+        return []
+
+    def definitions_differ(self, own: Any, declared: Any) -> bool:
+        """Whether the broker would refuse the app's own queue beside the declared one."""
+        return False
+
+    def prepare_for_queues(self, transport: Any, declared: list[Any]) -> None:
+        """Comes before the worker consumes from these declared queues."""

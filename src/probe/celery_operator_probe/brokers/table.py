@@ -1,0 +1,80 @@
+"""The brokers that the probe knows. To add one, add its folder and a row."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from kombu.utils.imports import symbol_by_name
+
+from .base import Broker
+from .kind import BrokerKind
+from .setup import Setup
+
+BROKERS = (
+    BrokerKind(
+        name="redis",
+        tls_schemes=("redis", "rediss", "sentinel"),
+        driver_type="redis",
+        channel_attribute="_brpop_start",
+        broker_class=".redis.broker:RedisBroker",
+        setup_class=".redis.setup:RedisSetup",
+        can_limit=True,
+        is_thread_safe=True,
+        follows_definitions=True,
+        visibility_seconds=3600,
+        layout_options={
+            "global_keyprefix": "",
+            "sep": "\x06\x16",
+            "priority_steps": [0, 3, 6, 9],
+            "unacked_key": "unacked",
+            "unacked_index_key": "unacked_index",
+        },
+    ),
+    BrokerKind(
+        name="rabbitmq",
+        tls_schemes=("amqp", "amqps", "pyamqp", "librabbitmq"),
+        driver_type="amqp",
+        channel_attribute="send_method",
+        broker_class=".rabbitmq.broker:RabbitMqBroker",
+        setup_class=".rabbitmq.setup:RabbitMqSetup",
+        can_limit=True,
+        follows_definitions=True,
+        has_queue_arguments=True,
+        late_ack_problem="BeyondAckTimeout",
+        publish_options={"confirm_publish": True},
+    ),
+    BrokerKind(
+        name="sqs",
+        driver_type="sqs",
+        channel_attribute="asynsqs",
+        broker_class=".sqs.broker:SqsBroker",
+        can_limit=True,
+        is_thread_safe=True,
+        visibility_seconds=1800,
+        layout_options={"queue_name_prefix": ""},
+        message_properties=("MessageGroupId",),
+    ),
+)
+OTHER = BrokerKind(name="other")
+
+
+def broker_of(consumer: Any) -> Broker:
+    channel = consumer.task_consumer.channel
+    found = (k for k in BROKERS if k.channel_attribute and hasattr(channel, k.channel_attribute))
+    kind = next(found, OTHER)
+    broker_class: type[Broker] = symbol_by_name(kind.broker_class, package=__spec__.parent)
+    return broker_class(consumer, kind)
+
+
+def setup_of(transport: Any) -> Setup:
+    driver_type = transport.driver_type
+    return _load_setup(next((k for k in BROKERS if k.driver_type == driver_type), OTHER))
+
+
+def setup_for_tls(scheme: str) -> Setup | None:
+    return next((_load_setup(k) for k in BROKERS if scheme in k.tls_schemes), None)
+
+
+def _load_setup(kind: BrokerKind) -> Setup:
+    setup_class: type[Setup] = symbol_by_name(kind.setup_class, package=__spec__.parent)
+    return setup_class(kind)
