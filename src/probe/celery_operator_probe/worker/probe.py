@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import atexit
-import os
 import tempfile
 import time
-import uuid
 from typing import Any
 
 from celery import bootsteps, signals
 
 from ..queues.definitions import follow_definitions
-from ..report.queue_report import report_tasks
-from ..report.sidecar import Sidecar
+from ..report.reporter import Reporter
 from ..settings.settings import Settings
 from ..support import versions
 from ..support.config import Config
@@ -23,9 +20,6 @@ from ..tasks.tracker import Tracker
 from .supervisor import Supervisor
 
 _WATCH_SECONDS = 0.1
-_HEARTBEAT_SECONDS = 2.0
-# With very many ETA tasks a report takes long to build. It then comes less often.
-_REPORTING_SHARE_OF_TIME = 0.05
 
 
 def install(app: Any, config_text: str, run_directory: str) -> None:
@@ -45,16 +39,11 @@ class Probe:
     def __init__(self, app: Any, config: Config) -> None:
         self._app = app
         self._config = config
-        self._pid = os.getpid()
-        self._instance = uuid.uuid4().hex
         self._problems = Problems()
         self._tracker = Tracker()
         self._settings = Settings(app, config, self._problems)
-        self._sidecar = Sidecar(config.run_directory, self._build_report)
+        self._reporter = Reporter(config.run_directory, self._tracker, self._problems, self._status)
         self._supervisor: Supervisor | None = None
-        self._reported: object = None
-        self._reported_at = 0.0
-        self._next_report = 0.0
 
     def install(self) -> None:
         if not versions.is_tested():
@@ -78,7 +67,7 @@ class Probe:
             self._app.steps["consumer"].add(self._consumer_step())
         with self._problems.guard("drain"):
             self._take_over_signals(sender)
-        atexit.register(self._flush_report)
+        atexit.register(self._reporter.flush)
         start_thread(self._run)
 
     def _take_over_signals(self, worker: Any) -> None:
@@ -111,7 +100,7 @@ class Probe:
                         probe._config,
                         probe._tracker,
                         probe._problems,
-                        probe._flush_report,
+                        probe._reporter.flush,
                     )
 
             def start(self, _consumer: Any) -> None:
@@ -134,27 +123,13 @@ class Probe:
                 with self._problems.guard("drain"):
                     supervisor.watch(time.monotonic())
             try:
-                self._report_if_changed(time.monotonic())
-                if "graceOver" in self._sidecar.receive(_WATCH_SECONDS) and supervisor is not None:
+                self._reporter.send_if_changed(time.monotonic())
+                messages = self._reporter.sidecar.receive(_WATCH_SECONDS)
+                if "graceOver" in messages and supervisor is not None:
                     supervisor.shutdown_requests.on_grace_period_over()
             except Exception as error:
                 self._problems.fail("reporting", error)
                 sleep(_WATCH_SECONDS)
-
-    def _report_if_changed(self, now: float) -> None:
-        if now < self._next_report:
-            return
-        summary = (self._tracker.changes, self._status(now))
-        is_due = now - self._reported_at >= _HEARTBEAT_SECONDS or self._sidecar.needs_everything
-        cpu_before = time.thread_time()
-        if (is_due or summary != self._reported) and self._sidecar.send_report():
-            self._reported, self._reported_at = summary, now
-            self._next_report = now + (time.thread_time() - cpu_before) / _REPORTING_SHARE_OF_TIME
-
-    def _flush_report(self) -> None:
-        if os.getpid() == self._pid:
-            with self._problems.guard("reporting"):
-                self._sidecar.flush()
 
     def _status(self, now: float) -> dict[str, Any]:
         status: dict[str, Any] = {"phase": "Starting", "stuck": False}
@@ -167,11 +142,3 @@ class Probe:
                     status["drain"] = supervisor.drain.report()
                 status["worker"] = supervisor.facts()
         return {**status, "problems": self._problems.report()}
-
-    def _build_report(self, everything: bool) -> dict[str, Any]:
-        # The status comes first, so that the counts beside "Drained" are the final ones.
-        report = {"instance": self._instance, **self._status(time.monotonic())}
-        with self._problems.guard("reporting"):
-            names = report["worker"]["queues"] if "worker" in report else []
-            report.update(report_tasks(self._tracker, names, everything))
-        return report

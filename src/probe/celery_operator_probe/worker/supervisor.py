@@ -1,12 +1,10 @@
-"""The probe's part in a worker that has been built: its hooks on the consumer and the loop."""
+"""Builds the probe's parts for a worker's consumer, and leads them through its connections."""
 
 from __future__ import annotations
 
-import time
 from typing import Any, Callable
 
 import celery
-from celery import signals
 from celery.worker import state
 
 from ..brokers.base import Broker, is_private
@@ -20,9 +18,9 @@ from ..prefetch.adaptive import AdaptivePrefetch
 from ..queues.pause import Pause
 from ..support.config import Config
 from ..support.problems import Problems
-from ..tasks.tracker import Held, Tracker
-from . import request_hooks
-from .event_loop import EventLoop
+from ..tasks.tracker import Tracker
+from .intake import Intake
+from .turns import Turns
 
 _DEFAULT_STRATEGY = "celery.worker.strategy:default"
 
@@ -37,36 +35,37 @@ class Supervisor:
         flush_report: Callable[[], None],
     ) -> None:
         worker, app = consumer.controller, consumer.app
+        pool = pool_of(worker, consumer.on_task_request)
+        pause = Pause(pool, tracker)
+        checks = Checks(worker, config, tracker, problems)
+        health = Health(app, config, tracker, pause.queues)
+        health.expect([q for q in app.amqp.queues.consume_from.values() if not is_private(q)])
+        prefetch = AdaptivePrefetch(consumer, pool, tracker) if config.adaptive_prefetch else None
+        drain = Drain(worker, config, pool, tracker, problems, flush_report)
+
+        self.drain = drain
+        self.shutdown_requests = ShutdownRequests(app, config, drain)
+        self.stuck = False
         self._consumer = consumer
         self._tracker = tracker
         self._problems = problems
+        self._pool = pool
+        self._pause = pause
+        self._checks = checks
+        self._health = health
+        self._intake = Intake(consumer, pool, tracker, problems, checks, pause, drain)
+        self._turns = Turns(pool, tracker, problems, health, pause, drain, prefetch)
         self._broker: Broker | None = None
-        self._turning = False
-        self._next_check = 0.0
         self._pool_started = False
-        self._pool = pool_of(worker, consumer.on_task_request)
-        self._loop = EventLoop(self._turn, self._is_busy)
-        self._pause = Pause(self._pool, tracker)
-        self._checks = Checks(worker, config, tracker, problems)
-        self._health = Health(app, config, tracker, self._pause.queues)
-        self._health.expect([q for q in app.amqp.queues.consume_from.values() if not is_private(q)])
-        self._prefetch = (
-            AdaptivePrefetch(consumer, self._pool, tracker) if config.adaptive_prefetch else None
-        )
-        self.drain = Drain(worker, config, self._pool, tracker, problems, flush_report)
-        self.shutdown_requests = ShutdownRequests(app, config, self.drain)
-        self.stuck = False
 
-        if not self._pool.can_withdraw:
+        if not pool.can_withdraw:
             problems.add("Unsupported", "handBack")
-        if config.warn_before and not self._pool.can_warn:
+        if config.warn_before and not pool.can_warn:
             problems.add("Unsupported", "warnBefore")
         with problems.guard("checks"):
-            self._checks.inspect()
-        request_hooks.install(tracker, self._pool, problems, self._on_received)
-        signals.task_unknown.connect(self._on_unknown_task, weak=False)
-        tracker.on_finished = self._on_finished
-        consumer.on_task_request = self._on_task_request
+            checks.inspect()
+        tracker.on_finished = self._turns.on_finished
+        self._intake.install()
 
     def facts(self) -> dict[str, Any]:
         return {
@@ -89,25 +88,26 @@ class Supervisor:
             self._pool_started = True
             self._pool.on_pool_started()
         broker = self._broker = broker_of(self._consumer)
-        self._next_check = 0
+        self._intake.on_connected(broker)
+        self._turns.on_connected(broker)
         if self._consumer.hub is None:
-            self._loop.join_blocking_loop(self._consumer.connection)
+            self._turns.loop.join_blocking_loop(self._consumer.connection)
         # A strategy of its own, such as that of celery-batches, keeps tasks out of sight.
         sees_all = all(t.Strategy == _DEFAULT_STRATEGY for t in self._consumer.app.tasks.values())
-        if self._prefetch and not (broker.can_limit and self._pool.can_withdraw and sees_all):
+        if self._turns.prefetch and not (broker.can_limit and self._pool.can_withdraw and sees_all):
             self._problems.add("Unsupported", "adaptivePrefetch")
-            self._prefetch = None
+            self._turns.prefetch = None
         with self._problems.guard("pause"):
             self._pause.on_connected(broker)
         self.shutdown_requests.poll()
         if self.drain.begun:
             self.drain.stop_taking(broker)
-        elif self._prefetch:
-            self._prefetch.attach(broker)
+        elif self._turns.prefetch:
+            self._turns.prefetch.attach(broker)
 
     def on_hub_ready(self, hub: Any) -> None:
         try:
-            self._loop.join_hub(hub)
+            self._turns.loop.join_hub(hub)
         except Exception as error:
             # Both need their turn in the loop.
             self._problems.fail("drain", error)
@@ -139,58 +139,7 @@ class Supervisor:
             self.stuck = self._health.is_stuck(now) and trusted and not self.drain.begun
         with self._problems.guard("checks"):
             self._checks.watch(now)
-        if self._is_busy() or now >= self._next_check:
-            self._loop.wake()
-
-    def _is_busy(self) -> bool:
-        return bool(self.drain.begun or self._tracker.running or self._tracker.waiting)
-
-    def _turn(self) -> None:
-        broker = self._broker
-        if self._turning or broker is None or not broker.connected:
-            return
-        self._turning = True
-        now = time.monotonic()
-        changes = self._tracker.changes
-        try:
-            if self.drain.begun:
-                self._run("drain", self.drain.step, broker, now)
-                return
-            self._run("pause", self._pause.step, broker, now)
-            if self._prefetch:
-                self._run("adaptivePrefetch", self._step_prefetch, broker, now)
-            if now >= self._next_check:
-                self._next_check = now + 1
-                self._run("health", self._health.check, broker, now)
-        finally:
-            self._turning = False
-            # The hub's other callbacks of this turn may have run already, and seen none of this.
-            if changes != self._tracker.changes:
-                self._loop.wake()
-
-    def _run(
-        self, feature: str, step: Callable[[Broker, float], None], broker: Broker, now: float
-    ) -> None:
-        try:
-            step(broker, now)
-        except broker.errors:
-            # Celery answers these with a reconnect.
-            raise
-        except Exception as error:
-            self._problems.fail(feature, error)
-
-    def _step_prefetch(self, broker: Broker, now: float) -> None:
-        problems = self._problems
-        if problems.has_failed("adaptivePrefetch") or problems.has_failed("reporting"):
-            self._prefetch = None
-            try:
-                broker.limit(None)
-                broker.step()
-            except Exception:
-                broker.reconnect("the app's own prefetch could not be restored")
-        elif self._prefetch:
-            self._prefetch.step(broker, now)
-            broker.step()
+        self._turns.wake_if_needed(now)
 
     def _turn_for_parked_loop(self) -> None:
         broker = self._broker
@@ -199,54 +148,6 @@ class Supervisor:
         try:
             self.drain.stop_taking(broker)
             broker.keep_alive()
-            self._turn()
+            self._turns.turn()
         except broker.errors:
             self.on_disconnected()
-
-    def _on_received(self, request: Any) -> Held:
-        broker, consumer = self._broker, self._consumer
-        assert broker is not None
-        source = broker.source_of(request.message)
-        rate_limited = (
-            consumer.task_buckets.get(request.type) is not None and not consumer.disable_rate_limits
-        )
-        held = self._tracker.received(request, source, broker.label_of(source), rate_limited)
-        held.shared = broker.is_shared(source)
-        self._checks.note_received(request, held)
-        return held
-
-    def _on_unknown_task(self, name: Any, message: Any, **_: Any) -> None:
-        with self._problems.guard("reporting"):
-            assert self._broker is not None
-            queue = self._broker.label_of(self._broker.source_of(message))
-            self._tracker.unknown(str(name), queue, message.headers)
-
-    def _on_task_request(self, request: Any) -> None:
-        try:
-            if not self._may_start(request):
-                return
-        except Exception as error:
-            self._problems.fail("reporting", error)
-        self._pool.submit(request)
-
-    def _may_start(self, request: Any) -> bool:
-        held = getattr(request, "probe_held", None)
-        if held is None:
-            return True
-        if held.withdrawn:
-            state.task_ready(request)
-            return False
-        if self.drain.begun and held.shared:
-            self.drain.park(request)
-            return False
-        if self._pause.holds_back(held, request):
-            return False
-        self._tracker.offered(held)
-        return True
-
-    def _on_finished(self, seconds: float) -> None:
-        prefetch = self._prefetch
-        if prefetch:
-            prefetch.note_finished(seconds)
-            if prefetch.limited and self._pool.runs_tasks_in_threads:
-                self._loop.wake()
