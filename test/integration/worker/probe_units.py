@@ -7,7 +7,7 @@ import unittest
 
 from celery.app.defaults import NAMESPACES, flatten
 
-from celery_operator_probe.report import queue_report
+from celery_operator_probe.report import due
 from celery_operator_probe.settings.values import checked_value
 from celery_operator_probe.tasks import totals, tracker
 
@@ -25,7 +25,7 @@ class ProtocolTest(unittest.TestCase):
         self.assertEqual(totals.MAX_TASK_ROWS, limits["taskRows"])
         self.assertEqual(totals.MAX_EXCEPTIONS, limits["exceptionsPerTask"])
         self.assertEqual(totals.MAX_SCHEDULED_RUNS, limits["scheduledRuns"])
-        self.assertEqual(queue_report.MAX_DUE_GROUPS, limits["dueGroupsPerQueue"])
+        self.assertEqual(due.MAX_DUE_GROUPS, limits["dueGroupsPerQueue"])
 
 
 class TotalsTest(unittest.TestCase):
@@ -58,14 +58,14 @@ class DueGroupsTest(unittest.TestCase):
         chance = random.Random(4)
         for _ in range(200):
             times = sorted(10 ** chance.uniform(-1, 8) for _ in range(chance.randrange(300)))
-            groups = queue_report.group_due(times, now=0)
-            self.assertLessEqual(len(groups), queue_report.MAX_DUE_GROUPS)
+            groups = due.group_due(times, now=0)
+            self.assertLessEqual(len(groups), due.MAX_DUE_GROUPS)
             reported = [group["at"] for group in groups for _ in range(group["count"])]
             self.assertEqual(len(reported), len(times))
-            for at, due in zip(reported, times):
-                self.assertLessEqual(at, due * 1000)
-                if due < 86_400:
-                    self.assertGreater(at, min(due - 1, due / 1.5) * 1000 - 1)
+            for at, due_at in zip(reported, times):
+                self.assertLessEqual(at, due_at * 1000)
+                if due_at < 86_400:
+                    self.assertGreater(at, min(due_at - 1, due_at / 1.5) * 1000 - 1)
 
 
 class SettingValuesTest(unittest.TestCase):

@@ -13,6 +13,7 @@ from ..brokers.table import setup_of
 from ..support.config import Config
 from ..support.problems import Problems
 from ..tasks.tracker import Held, Tracker
+from .rules import Limits, options_only_in_app
 
 # These mirror SETUP_LIMITS of the sidecar's protocol.
 _DIGEST_LENGTH = 4
@@ -32,8 +33,7 @@ class Checks:
         self._config = config
         self._tracker = tracker
         self._problems = problems
-        self._ack_seconds = math.inf
-        self._ack_code = ""
+        self._limits = Limits(config.timeout)
         self._next_look = 0.0
 
     def inspect(self) -> None:
@@ -53,8 +53,8 @@ class Checks:
             # Celery's own tasks come with every app, and some are always acknowledged late.
             if limit and not task.name.startswith("celery."):
                 self._check_run("timeLimit", limit, task)
-        if self._ack_seconds < math.inf:
-            facts["ackTimeoutSeconds"] = self._ack_seconds
+        if self._limits.ack_seconds < math.inf:
+            facts["ackTimeoutSeconds"] = self._limits.ack_seconds
         if len(app.tasks) <= _MAX_TASK_DIGESTS:
             facts["taskDigests"] = "".join(sorted({_digest(name) for name in app.tasks}))
         self.facts = facts
@@ -62,12 +62,13 @@ class Checks:
     def note_received(self, request: Any, held: Held) -> None:
         # Not Problems.guard, which costs several times as much, on every task.
         try:
-            if held.eta and held.eta - time.time() > self._ack_seconds:
-                self._problems.add(self._ack_code, "eta")
+            if held.eta and held.eta - time.time() > self._limits.ack_seconds:
+                self._problems.add(self._limits.ack_problem, "eta")
             hard, soft = request.time_limits or (None, None)
             limit = hard or soft
             if isinstance(limit, (int, float)):
-                self._check_run("timeLimit", limit, request.task)
+                for code in self._limits.problems_of_run(limit, request.task.acks_late):
+                    self._problems.add(code, "timeLimit")
         except Exception as error:
             self._problems.fail("checks", error)
 
@@ -78,27 +79,21 @@ class Checks:
         self._next_look = now + 0.5
         with self._tracker.lock:
             running = list(self._tracker.running)
-        shortest = min(self._ack_seconds, self._config.timeout)
         for held in running:
-            request = held.request() if now - held.since > shortest else None
+            request = held.request() if now - held.since > self._limits.shortest else None
             if request is not None:
                 self._check_run("runtime", now - held.since, request.task)
 
     def _check_run(self, subject: str, seconds: float, task: Any) -> None:
-        if seconds > self._config.timeout:
-            self._problems.add("BeyondShutdownTimeout", subject)
-        # Any other task is acknowledged as it starts.
-        if task.acks_late and seconds > self._ack_seconds:
-            self._problems.add(self._ack_code, subject)
+        for code in self._limits.problems_of_run(seconds, task.acks_late):
+            self._problems.add(code, subject)
 
     def _check_options(self, setup: Setup, options: dict[str, Any]) -> None:
-        for name, default in setup.kind.layout_options.items():
-            value = options.get(name) or default
-            same = (list(value) if isinstance(default, list) else value) == default
-            if not same and name not in self._config.transport_options:
-                self._problems.add("OptionOnlyInApp", name)
-        self._ack_code = setup.kind.late_ack_problem
-        self._ack_seconds = setup.ack_seconds(self._worker.app, options)
+        kind, config = setup.kind, self._config
+        for name in options_only_in_app(kind.layout_options, options, config.transport_options):
+            self._problems.add("OptionOnlyInApp", name)
+        ack_seconds = setup.ack_seconds(self._worker.app, options)
+        self._limits = Limits(config.timeout, ack_seconds, kind.late_ack_problem)
 
 
 def _address(connection: Any, setup: Setup) -> dict[str, Any]:

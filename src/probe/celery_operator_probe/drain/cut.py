@@ -13,6 +13,7 @@ from ..hand_back import disown
 from ..pools.base import Pool
 from ..support.native import log
 from ..tasks.tracker import Held, Tracker
+from .rules import may_repeat
 
 _CONNECT_SECONDS = 1
 # Those of all brokers, as a transport ignores what it does not know.
@@ -67,12 +68,16 @@ class Cut:
     def _settle(self, held: Held, request: Any, broker: Broker | None) -> bool:
         """Returns whether the task will run again."""
         message = request.message
-        may_repeat = self._requeue or request.task.acks_late or held not in self._tracker.running
-        repeat = held.shared and may_repeat
+        repeat = may_repeat(
+            shared=held.shared,
+            requeue=self._requeue,
+            acks_late=bool(request.task.acks_late),
+            started=held in self._tracker.running,
+        )
         if message.acknowledged:
             if repeat:
                 self._publish(message, held.source)
-            return bool(repeat)
+            return repeat
         acknowledge = message.ack
         # An early ack may still be waiting for its turn in the event loop.
         message.ack = lambda *_args, **_kwargs: None
@@ -82,7 +87,7 @@ class Cut:
             broker.give_back([(message, held.source)])
         else:
             acknowledge()
-        return bool(repeat)
+        return repeat
 
     def _publish(self, message: Any, queue: str) -> None:
         if self._unreachable:

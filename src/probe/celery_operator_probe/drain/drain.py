@@ -5,7 +5,6 @@ The event loop keeps turning throughout, so acks, heartbeats and remote control 
 
 from __future__ import annotations
 
-import math
 import os
 import time
 from typing import Any, Callable
@@ -21,11 +20,7 @@ from ..support.native import log, new_lock, start_thread
 from ..support.problems import Problems
 from ..tasks.tracker import Tracker
 from .cut import Cut
-
-# How long after the deadline the event loop may still do the cut. A BRPOP takes a second to end.
-_LOOP_PATIENCE_SECONDS = 1.5
-_EXIT_PATIENCE_SECONDS = 5.0
-_STILL_LOOP_PATIENCE_SECONDS = 15.0
+from .rules import Timeline, is_idle
 
 
 class Drain:
@@ -41,37 +36,33 @@ class Drain:
         self.begun = False
         self.done = False
         self._worker = worker
-        self._config = config
         self._pool = pool
         self._tracker = tracker
         self._problems = problems
         self._flush_report = flush_report
         self._cut = Cut(worker.app, pool, tracker, config.requeue)
         self._cut_once = new_lock()
-        self._deadline = math.inf
+        self._timeline = Timeline(config.timeout, config.warn_before, config.stuck_after)
         self._started_at = 0.0
         self._running_at_start = 0
         self._handed_back = 0
         self._exit_code = 0
         self._announced = False
-        self._warned = False
-        self._was_idle = False
-        self._moved_at = 0.0
         self._stopped_broker: Broker | None = None
         self._parked: list[Any] = []
 
     def begin(self, seconds_ago: float = 0) -> None:
         """Like hasten(), only sets fields, so that a signal handler may call it."""
-        self._deadline = min(self._deadline, time.monotonic() - seconds_ago + self._config.timeout)
+        self._timeline.note_request(time.monotonic() - seconds_ago)
         if not self.begun:
             self._started_at = time.time() - seconds_ago
             self._running_at_start = len(self._tracker.running)
-            self._moved_at = time.monotonic()
+            self._timeline.note_movement(time.monotonic())
             self.begun = True
 
     def hasten(self, seconds_left: float, exit_code: int = 0) -> None:
         self.begin()
-        self._deadline = min(self._deadline, time.monotonic() + seconds_left)
+        self._timeline.end_by(time.monotonic() + seconds_left)
         self._exit_code = exit_code
 
     def report(self) -> dict[str, int]:
@@ -96,7 +87,7 @@ class Drain:
         """Runs in the event loop."""
         if self.done:
             return
-        self._moved_at = now
+        self._timeline.note_movement(now)
         self.stop_taking(broker)
         self._announce()
         self._warn_if_due(now)
@@ -105,21 +96,22 @@ class Drain:
             return
         if tracker.waiting or tracker.delayed:
             self._handed_back += hand_back(tracker.unstarted(), self._pool, broker, tracker)
-        idle = self._is_idle()
-        if idle and self._was_idle:
-            # One turn of the loop has passed, which sent the last acks.
+        step = self._timeline.next_step(now, idle=self._is_idle())
+        if step == "finish":
             self._finish()
-        elif not idle and now >= self._deadline:
+        elif step == "cut":
             self._cut_tasks(broker)
-        self._was_idle = idle
 
     def watch(self, broker: Broker | None, now: float) -> None:
         """Runs in the probe's thread, for what a missing or blocked event loop leaves undone."""
-        if now >= self._deadline + _EXIT_PATIENCE_SECONDS:
+        if self._timeline.is_exit_overdue(now):
             self._cut.give_up()
             self._exit_now()
-        if self._is_stuck(now):
-            self._deadline = min(self._deadline, now)
+        self._timeline.note_watch(
+            now,
+            busy=bool(self._tracker.running or state.active_requests),
+            shutting_down=self._worker.blueprint.state in (bootsteps.CLOSE, bootsteps.TERMINATE),
+        )
         if self.done:
             return
         if broker is None or not broker.connected or self._problems.has_failed("drain"):
@@ -130,7 +122,7 @@ class Drain:
             if self._is_idle():
                 self._finish()
                 return
-        if now >= self._deadline + _LOOP_PATIENCE_SECONDS and not self._cut_once.locked():
+        if self._timeline.is_cut_overdue(now) and not self._cut_once.locked():
             usable = broker if broker is not None and broker.kind.is_thread_safe else None
             start_thread(lambda: self._cut_tasks(usable, in_loop=False))
 
@@ -139,25 +131,18 @@ class Drain:
         withdraw(self._tracker.unstarted(), self._pool, self._tracker)
         self._announce()
 
-    def _is_stuck(self, now: float) -> bool:
-        """With no task running and a loop that stands still, there is nothing to wait for."""
-        if self._tracker.running or state.active_requests:
-            self._moved_at = now
-        patience = min(_STILL_LOOP_PATIENCE_SECONDS, self._config.stuck_after)
-        shutting_down = self._worker.blueprint.state in (bootsteps.CLOSE, bootsteps.TERMINATE)
-        return now - self._moved_at >= patience and not shutting_down
-
     def _is_idle(self) -> bool:
-        if state.active_requests:
-            return False
-        tracker = self._tracker
-        return self._problems.has_failed("reporting") or not (tracker.running or tracker.waiting)
+        return is_idle(
+            active_in_celery=bool(state.active_requests),
+            tracker_failed=self._problems.has_failed("reporting"),
+            tracked=bool(self._tracker.running or self._tracker.waiting),
+        )
 
     def _announce(self) -> None:
         if self._announced:
             return
         self._announced = True
-        seconds = max(self._deadline - time.monotonic(), 0)
+        seconds = max(self._timeline.deadline - time.monotonic(), 0)
         log(f"draining: {self._running_at_start} running, {seconds:.0f}s to the deadline")
         signals.worker_shutting_down.send(
             sender=self._worker.hostname,
@@ -167,9 +152,8 @@ class Drain:
         )
 
     def _warn_if_due(self, now: float) -> None:
-        if self._warned or not 0 < self._deadline - now <= self._config.warn_before:
+        if not self._timeline.take_warning(now):
             return
-        self._warned = True
         with self._problems.guard("warnBefore"):
             for held in list(self._tracker.running):
                 self._pool.warn(held)

@@ -11,10 +11,7 @@ from typing import Any
 from ..support.config import Config
 from ..support.versions import soft_shutdown_seconds
 from .drain import Drain
-
-# GRACE_MARGIN_SECONDS and a little more: a pod that outlives this was not being deleted.
-_STALE_AFTER_TIMEOUT_SECONDS = 20
-_SAME_MOMENT_SECONDS = 2
+from .rules import is_being_deleted, read_sidecar_sigterm
 
 
 class ShutdownRequests:
@@ -40,18 +37,22 @@ class ShutdownRequests:
             age = max(time.time() - os.stat(self._drain_file).st_mtime, 0)
         except OSError:
             age = math.inf
-        deleted = age < self._config.timeout + _STALE_AFTER_TIMEOUT_SECONDS
+        deleted = is_being_deleted(age, self._config.timeout)
         if deleted:
             self._drain.begin(age)
         if self._sidecar_sigterm_at is None:
             return
-        # The kubelet ends a sidecar ahead of its worker only when the grace period is over. It
-        # signals both then, which a worker that is PID 1 can tell from a `kill` of the sidecar.
-        both = abs(self._own_sigterm_at - self._sidecar_sigterm_at) < _SAME_MOMENT_SECONDS
-        if both or (deleted and self._pid != 1):
+        meaning = read_sidecar_sigterm(
+            self._sidecar_sigterm_at,
+            time.monotonic(),
+            own_sigterm_at=self._own_sigterm_at,
+            deleted=deleted,
+            is_pid_1=self._pid == 1,
+        )
+        if meaning == "graceOver":
             self._drain.hasten(0)
-        elif time.monotonic() - self._sidecar_sigterm_at > _SAME_MOMENT_SECONDS:
-            # Only the sidecar was stopped, which must not cut a later drain short.
+        elif meaning == "sidecarOnly":
+            # That must not cut a later drain short.
             self._sidecar_sigterm_at = None
 
     def _on_signal(self, number: int, _frame: object) -> None:

@@ -9,23 +9,18 @@ from ..brokers.base import Broker
 from ..support.config import Config
 from ..support.native import log, start_thread
 from ..tasks.tracker import Tracker
-
-_SILENT_LOOP_SECONDS = 30
+from .rules import Mending, Pulse
 
 
 class Health:
     def __init__(self, app: Any, config: Config, tracker: Tracker, paused: Container[str]) -> None:
         self.has_consumed = False
         self._app = app
-        self._config = config
         self._tracker = tracker
         self._paused = paused
         self._wanted: dict[str, Any] = {}
-        self._missing_since: float | None = None
-        self._checked_at = time.monotonic()
-        self._busy_at = time.monotonic()
-        self._reachable_since: float | None = None
-        self._next_reach = 0.0
+        self._mending = Mending(config.mend_after)
+        self._pulse = Pulse(time.monotonic(), config.stuck_after)
         self._reaching = False
         self.added_queues: list[str] = []
 
@@ -39,55 +34,40 @@ class Health:
     def check(self, broker: Broker, now: float) -> None:
         """Runs in the event loop, once a second."""
         self.has_consumed = True
-        self._checked_at = now
+        self._pulse.note_turn(now)
         self.added_queues = [q.name for q in broker.shared_queues() if q.name not in self._wanted]
-        # A new connection repeats running late-ack tasks, so this waits longer than a mend.
-        if broker.seconds_stalled() > 3 * self._config.mend_after:
+        if self._mending.should_reconnect(broker.seconds_stalled()):
             log("the worker has stopped fetching messages; reconnecting")
             broker.reconnect("the worker had stopped fetching messages")
         expected = [name for name in self._wanted if name not in self._paused]
         missing = [name for name in expected if not broker.takes_from(name)]
-        if not missing:
-            self._missing_since = None
-        elif self._missing_since is None:
-            self._missing_since = now
-        elif now - self._missing_since >= self._config.mend_after:
+        if self._mending.should_resume(now, missing=bool(missing)):
             for name in missing:
                 log(f"the consumer of queue {name} was cancelled; consuming from it again")
                 broker.resume(self._wanted[name])
-            self._missing_since = None
+            self._mending.note_resumed()
 
     def is_consuming(self, broker: Broker | None, now: float) -> bool:
-        if broker is None or not broker.connected or self._missing_since is not None:
+        if broker is None or not broker.connected:
             return False
-        silent_for = now - max(self._checked_at, self._busy_at)
-        return silent_for < min(_SILENT_LOOP_SECONDS, self._config.stuck_after / 2)
+        return not (self._mending.lacks_consumer or self._pulse.is_silent(now))
 
     def is_stuck(self, now: float) -> bool:
-        """Idle, with a still loop, beside a broker that answers. Runs in the probe's thread."""
-        if self._tracker.running:
-            self._busy_at = now
-        patience = self._config.stuck_after / 2
-        if now - max(self._checked_at, self._busy_at) < patience:
-            self._reachable_since = None
+        """Runs in the probe's thread."""
+        if not self._pulse.is_suspect(now, busy=bool(self._tracker.running)):
             return False
-        if not self._reaching and now >= self._next_reach:
+        if not self._reaching and self._pulse.take_reach(now):
             self._reaching = True
-            self._next_reach = now + patience / 10
             start_thread(self._reach_broker)
-        since = self._reachable_since
-        hanging = now - self._next_reach > patience / 2
-        if hanging:
-            self._reachable_since = None
-        return since is not None and not hanging and now - since >= patience
+        return self._pulse.is_stuck(now)
 
     def _reach_broker(self) -> None:
         try:
             with self._app.connection_for_read() as connection:
                 connection.ensure_connection(max_retries=1, interval_start=0)
                 connection.channel().close()
-            self._reachable_since = self._reachable_since or time.monotonic()
+            self._pulse.note_reach(time.monotonic(), answered=True)
         except Exception:
-            self._reachable_since = None
+            self._pulse.note_reach(time.monotonic(), answered=False)
         finally:
             self._reaching = False

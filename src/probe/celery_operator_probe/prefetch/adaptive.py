@@ -1,7 +1,4 @@
-"""Adaptive prefetch: the app's own while tasks are short, else only what can start.
-
-A worker begins limited, so that the first pod of a burst does not take the work of the others.
-"""
+"""Adaptive prefetch: the app's own while tasks are short, else only what can start."""
 
 from __future__ import annotations
 
@@ -11,51 +8,30 @@ from ..brokers.base import Broker
 from ..hand_back import hand_back
 from ..pools.base import Pool
 from ..tasks.tracker import Held, Tracker
+from . import rules
 
-LONGEST_WAIT_SECONDS = 1.0
-SHORT_TASKS_IN_A_ROW = 8
-HOLD_AFTER_HAND_BACK_SECONDS = 5.0
-_UNLIMITED_MULTIPLIER = 100
+_LOOK_SECONDS = rules.LONGEST_WAIT_SECONDS / 20
 
 
 class AdaptivePrefetch:
     def __init__(self, consumer: Any, pool: Pool, tracker: Tracker) -> None:
-        self.limited = True
+        self.mode = rules.Mode(consumer.prefetch_multiplier)
         self._consumer = consumer
         self._pool = pool
         self._tracker = tracker
-        self._short_in_a_row = 0
-        self._wants_limit = True
-        self._hold_until = 0.0
         self._next_look = 0.0
-        # A full window of tasks this short is worked off within the longest wait.
-        multiplier = consumer.prefetch_multiplier or _UNLIMITED_MULTIPLIER
-        self._short_seconds = LONGEST_WAIT_SECONDS / multiplier
 
     def attach(self, broker: Broker) -> None:
-        broker.limit(self._room if self.limited else None)
-
-    def note_finished(self, seconds: float) -> None:
-        if seconds <= self._short_seconds:
-            self._short_in_a_row += 1
-            if self._short_in_a_row >= SHORT_TASKS_IN_A_ROW:
-                self._wants_limit = False
-        else:
-            self._short_in_a_row = 0
-            if seconds > LONGEST_WAIT_SECONDS:
-                self._wants_limit = True
+        broker.limit(self._room if self.mode.limited else None)
 
     def step(self, broker: Broker, now: float) -> None:
         surplus: list[Held] = []
         if now >= self._next_look:
-            self._next_look = now + LONGEST_WAIT_SECONDS / 20
+            self._next_look = now + _LOOK_SECONDS
             surplus = self._surplus(now)
         if surplus:
-            self._wants_limit = True
-            self._short_in_a_row = 0
-            self._hold_until = now + HOLD_AFTER_HAND_BACK_SECONDS
-        if self._wants_limit != self.limited and (self._wants_limit or now >= self._hold_until):
-            self.limited = self._wants_limit
+            self.mode.note_surplus(now)
+        if self.mode.update(now):
             self.attach(broker)
         if surplus and broker.is_quiet():
             # Only once each: a broker may drop a message that has been delivered too often.
@@ -63,22 +39,25 @@ class AdaptivePrefetch:
             hand_back(first_time, self._pool, broker, self._tracker)
 
     def _surplus(self, now: float) -> list[Held]:
-        """The tasks behind full slots, once the first of them has waited too long."""
         tracker = self._tracker
         with tracker.lock:
             oldest = next(iter(tracker.waiting), None)
-            if oldest is None or now - oldest.since < LONGEST_WAIT_SECONDS:
+            # Spares a copy of what may be a long line.
+            if oldest is None or not rules.has_waited_too_long(oldest.since, now):
                 return []
-            free = max(self._pool.slots() - len(tracker.running), 0)
-            behind = list(tracker.waiting)[free:]
-        return behind if behind and now - behind[0].since >= LONGEST_WAIT_SECONDS else []
+            slots, running = self._pool.slots(), len(tracker.running)
+            waiting = list(tracker.waiting)
+        return rules.surplus(waiting, slots, running, now)
 
     def _room(self) -> int:
         tracker = self._tracker
-        room = self._pool.slots() - len(tracker.running) - len(tracker.waiting)
-        # Tasks behind a rate limit take no slot, so the app's own window has to bound them.
-        window: int = self._consumer.qos.value
-        return min(room, window - len(tracker.delayed) - len(tracker.waiting)) if window else room
+        return rules.room(
+            self._pool.slots(),
+            len(tracker.running),
+            len(tracker.delayed),
+            len(tracker.waiting),
+            self._consumer.qos.value,
+        )
 
 
 def _was_redelivered(held: Held) -> bool:

@@ -7,21 +7,9 @@ from typing import Any
 
 from ..tasks.totals import MAX_TEXT
 from ..tasks.tracker import Held, Tracker
+from .due import group_due
 
-MAX_DUE_GROUPS = 32
 MAX_RUNNING_TASKS = 64
-
-
-def group_due(times: list[float], now: float) -> list[dict[str, int]]:
-    """A group spans a second, or half of its distance from now. The last takes all the rest."""
-    groups: list[dict[str, int]] = []
-    group_end = 0.0
-    for at in sorted(times):
-        if at >= group_end and len(groups) < MAX_DUE_GROUPS:
-            groups.append({"at": int(at * 1000), "count": 0})
-            group_end = at + max((at - now) / 2, 1)
-        groups[-1]["count"] += 1
-    return groups
 
 
 def describe_running(held: Held, monotonic: float) -> dict[str, Any]:

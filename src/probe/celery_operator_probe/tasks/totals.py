@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from bisect import bisect_left
 from typing import Any
 
@@ -17,10 +16,6 @@ MAX_EXCEPTIONS = 8
 MAX_SCHEDULED_RUNS = 1024
 MAX_TEXT = 255
 OTHER = "(other)"
-
-
-def epoch_ms() -> int:
-    return int(time.time() * 1000)
 
 
 class QueueTotals:

@@ -9,7 +9,7 @@ from typing import Any, Callable
 from ..support.native import new_reentrant_lock
 from ..support.versions import keep_header_on_retry
 from .queue_wait import SENT_AT_HEADER, waiting_since
-from .totals import MAX_TEXT, QueueTotals, TaskTotals, Totals, epoch_ms
+from .totals import MAX_TEXT, QueueTotals, TaskTotals, Totals
 
 SCHEDULE_HEADER = "celery_operator_schedule"
 
@@ -24,6 +24,10 @@ _RUN_STATES = {
     "requeued": "Queued",
     "abandoned": "Abandoned",
 }
+
+
+def _epoch_ms() -> int:
+    return int(time.time() * 1000)
 
 
 class Held:
@@ -93,7 +97,7 @@ class Tracker:
             queue = self.totals.of_queue(queue_name)
             self.totals.of_task(name, queue.name).count_failure("NotRegistered")
             if SCHEDULE_HEADER in headers:
-                self.totals.note_run(str(headers.get("id"))[:MAX_TEXT], "Failed", epoch_ms())
+                self.totals.note_run(str(headers.get("id"))[:MAX_TEXT], "Failed", _epoch_ms())
             self.changes += 1
 
     def offered(self, held: Held) -> None:
@@ -170,5 +174,5 @@ class Tracker:
             # The next attempt may be over before we hear that this one was sent back. So that
             # news is dated to just after this attempt's last, and never outranks the outcome.
             sent_back = run_state == "Queued" and held.run_noted_at
-            held.run_noted_at = max(0 if sent_back else epoch_ms(), held.run_noted_at + 1)
+            held.run_noted_at = max(0 if sent_back else _epoch_ms(), held.run_noted_at + 1)
             self.totals.note_run(held.scheduled_id, run_state, held.run_noted_at)

@@ -13,6 +13,7 @@ from ..checks.checks import Checks
 from ..drain.drain import Drain
 from ..drain.shutdown_requests import ShutdownRequests
 from ..health.health import Health
+from ..health.rules import needs_restart, phase_of
 from ..pools.table import pool_of
 from ..prefetch.adaptive import AdaptivePrefetch
 from ..queues.pause import Pause
@@ -77,11 +78,12 @@ class Supervisor:
         }
 
     def phase(self, now: float) -> str:
-        if self.drain.begun:
-            return "Drained" if self.drain.done else "Draining"
-        if not self._health.has_consumed:
-            return "Starting"
-        return "Consuming" if self._health.is_consuming(self._broker, now) else "NotConsuming"
+        return phase_of(
+            draining=self.drain.begun,
+            drained=self.drain.done,
+            has_consumed=self._health.has_consumed,
+            consuming=self._health.is_consuming(self._broker, now),
+        )
 
     def on_connected(self) -> None:
         if not self._pool_started:
@@ -135,8 +137,12 @@ class Supervisor:
             self.drain.watch(self._broker, now)
         with self._problems.guard("health"):
             self._tracker.forget_dropped()
-            trusted = not self._problems.has_failed("health") and not state.active_requests
-            self.stuck = self._health.is_stuck(now) and trusted and not self.drain.begun
+            self.stuck = needs_restart(
+                health_failed=self._problems.has_failed("health"),
+                active_in_celery=bool(state.active_requests),
+                stuck=self._health.is_stuck(now),
+                draining=self.drain.begun,
+            )
         with self._problems.guard("checks"):
             self._checks.watch(now)
         self._turns.wake_if_needed(now)

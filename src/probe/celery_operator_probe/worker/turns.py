@@ -47,8 +47,8 @@ class Turns:
     def on_finished(self, seconds: float) -> None:
         prefetch = self.prefetch
         if prefetch:
-            prefetch.note_finished(seconds)
-            if prefetch.limited and self._pool.runs_tasks_in_threads:
+            prefetch.mode.note_finished(seconds)
+            if prefetch.mode.limited and self._pool.runs_tasks_in_threads:
                 self.loop.wake()
 
     def wake_if_needed(self, now: float) -> None:

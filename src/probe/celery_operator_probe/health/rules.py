@@ -1,0 +1,100 @@
+"""When to mend a worker, and when it is stuck. Times are seconds on one monotonic clock."""
+
+from __future__ import annotations
+
+_SILENT_LOOP_SECONDS = 30
+
+
+class Mending:
+    """When to put right a worker whose loop turns, but which does not take its messages."""
+
+    def __init__(self, mend_after: float) -> None:
+        self._mend_after = mend_after
+        self._missing_since: float | None = None
+
+    @property
+    def lacks_consumer(self) -> bool:
+        return self._missing_since is not None
+
+    def should_reconnect(self, seconds_stalled: float) -> bool:
+        # A new connection repeats running late-ack tasks, so this waits longer than a mend.
+        return seconds_stalled > 3 * self._mend_after
+
+    def should_resume(self, now: float, *, missing: bool) -> bool:
+        """Asked at each check. Once True it stays so, until note_resumed() or none is missing."""
+        if not missing:
+            self._missing_since = None
+            return False
+        if self._missing_since is None:
+            self._missing_since = now
+            return False
+        return now - self._missing_since >= self._mend_after
+
+    def note_resumed(self) -> None:
+        self._missing_since = None
+
+
+class Pulse:
+    """A worker is stuck when it is idle, with a still loop, beside a broker that answers.
+
+    Half of stuck_after passes before the broker is tried, and it must answer for the other half.
+    """
+
+    def __init__(self, now: float, stuck_after: float) -> None:
+        self._patience = stuck_after / 2
+        # Apart, since each is written by another thread.
+        self._turned_at = now
+        self._busy_at = now
+        self._reachable_since: float | None = None
+        self._next_reach = 0.0
+
+    def note_turn(self, now: float) -> None:
+        self._turned_at = now
+
+    def is_silent(self, now: float) -> bool:
+        return self._still_for(now) >= min(_SILENT_LOOP_SECONDS, self._patience)
+
+    def is_suspect(self, now: float, *, busy: bool) -> bool:
+        """Asked first at each look. The two questions below are only for a suspect."""
+        if busy:
+            self._busy_at = now
+        if self._still_for(now) < self._patience:
+            self._reachable_since = None
+            return False
+        return True
+
+    def take_reach(self, now: float) -> bool:
+        """Whether to try the broker now. Not asked while a try is under way."""
+        if now < self._next_reach:
+            return False
+        self._next_reach = now + self._patience / 10
+        return True
+
+    def is_stuck(self, now: float) -> bool:
+        since = self._reachable_since
+        if now - self._next_reach > self._patience / 2:
+            # The last try hangs, so the broker does not answer after all.
+            self._reachable_since = None
+            return False
+        return since is not None and now - since >= self._patience
+
+    def note_reach(self, now: float, *, answered: bool) -> None:
+        self._reachable_since = (self._reachable_since or now) if answered else None
+
+    def _still_for(self, now: float) -> float:
+        return now - max(self._turned_at, self._busy_at)
+
+
+def needs_restart(
+    *, health_failed: bool, active_in_celery: bool, stuck: bool, draining: bool
+) -> bool:
+    """A restart kills tasks, so any doubt rules it out. A drain has its own deadline."""
+    return stuck and not (health_failed or active_in_celery or draining)
+
+
+def phase_of(*, draining: bool, drained: bool, has_consumed: bool, consuming: bool) -> str:
+    if draining:
+        return "Drained" if drained else "Draining"
+    if not has_consumed:
+        return "Starting"
+    return "Consuming" if consuming else "NotConsuming"
