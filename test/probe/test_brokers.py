@@ -1,0 +1,114 @@
+"""The table of brokers, against kombu's own transports. Nothing here connects."""
+
+import math
+from pathlib import Path
+from unittest.mock import MagicMock
+
+import pytest
+from amqp import Channel as AmqpChannel
+from celery import Celery
+from kombu import Connection, Queue
+from kombu.transport import SQS, memory, redis
+
+from celery_operator_probe.brokers import table
+
+
+def setup_at(url):
+    return table.setup_of(Connection(url).transport)
+
+
+def test_each_folder_has_one_row():
+    folders = Path(table.__file__).parent.glob("*/__init__.py")
+    assert sorted(kind.name for kind in table.BROKERS) == sorted(f.parent.name for f in folders)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "name", "takes_tls"),
+    [
+        ("redis", "redis", True),
+        ("rediss", "redis", True),
+        ("sentinel", "redis", True),
+        ("amqp", "rabbitmq", True),
+        ("amqps", "rabbitmq", True),
+        ("pyamqp", "rabbitmq", True),
+        ("sqs", "sqs", False),
+        ("memory", "other", False),
+    ],
+)
+def test_a_broker_is_known_before_it_connects(scheme, name, takes_tls):
+    assert setup_at(f"{scheme}://").kind.name == name
+    for_tls = table.setup_for_tls(scheme)
+    assert (for_tls and for_tls.kind.name) == (name if takes_tls else None)
+
+
+def test_librabbitmq_is_set_up_as_rabbitmq():
+    assert table.setup_for_tls("librabbitmq").kind.name == "rabbitmq"
+
+
+@pytest.mark.parametrize(
+    ("channel_class", "expected"),
+    [
+        (redis.Channel, ("RedisBroker", True, True)),
+        (redis.SentinelChannel, ("RedisBroker", True, True)),
+        (AmqpChannel, ("RabbitMqBroker", True, False)),
+        (SQS.Channel, ("SqsBroker", True, True)),
+        (memory.Channel, ("Broker", False, False)),
+    ],
+)
+def test_a_consumer_is_known_by_its_channel(channel_class, expected):
+    consumer = MagicMock()
+    consumer.task_consumer.channel = MagicMock(spec=channel_class)
+    broker = table.broker_of(consumer)
+    assert (type(broker).__name__, broker.can_limit, broker.kind.is_thread_safe) == expected
+
+
+@pytest.mark.parametrize(
+    ("scheme", "options", "seconds"),
+    [
+        ("redis", {}, 3600),
+        ("redis", {"visibility_timeout": "60"}, 60),
+        ("redis", {"visibility_timeout": 60, "ack_emulation": False}, math.inf),
+        ("sqs", {}, 1800),
+        ("sqs", {"predefined_queues": {"a": {}}}, math.inf),
+        ("sqs", {"predefined_queues": {"a": {}}, "visibility_timeout": 60}, 60),
+        ("memory", {"visibility_timeout": 60}, math.inf),
+    ],
+)
+def test_visibility_timeout(scheme, options, seconds):
+    assert setup_at(f"{scheme}://").ack_seconds(None, options) == seconds
+
+
+@pytest.mark.parametrize(
+    ("timeouts_ms", "seconds"),
+    [([None], 1800), ([7_200_000], 7200), ([7_200_000, None], 1800), ([None, 60_000], 60)],
+)
+def test_rabbitmqs_ack_timeout_is_the_shortest_of_its_queues(timeouts_ms, seconds):
+    app = Celery(set_as_current=False)
+    app.conf.task_queues = [
+        Queue(f"queue{index}", queue_arguments=ms and {"x-consumer-timeout": ms})
+        for index, ms in enumerate(timeouts_ms)
+    ]
+    assert setup_at("amqp://").ack_seconds(app, {}) == seconds
+
+
+@pytest.mark.parametrize(
+    ("scheme", "virtual_host", "database"),
+    [("redis", "/", "0"), ("redis", "/02", "2"), ("redis", "x", "x"), ("amqp", "/02", "/02")],
+)
+def test_database(scheme, virtual_host, database):
+    assert setup_at(f"{scheme}://").database(virtual_host) == database
+
+
+@pytest.mark.parametrize(
+    ("scheme", "own", "differ"),
+    [
+        ("amqp", {"max_priority": 5}, False),
+        ("amqp", {"queue_arguments": {"x-max-priority": 5, "x-queue-type": "classic"}}, False),
+        ("amqp", {"max_priority": 9}, True),
+        ("amqp", {"max_priority": 9, "no_declare": True}, False),
+        ("redis", {"max_priority": 9}, False),
+    ],
+)
+def test_definitions_differ(scheme, own, differ):
+    declared = Queue("a", queue_arguments={"x-max-priority": 5})
+    assert setup_at(f"{scheme}://").definitions_differ(Queue("a", **own), declared) is differ
