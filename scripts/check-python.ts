@@ -1,10 +1,10 @@
-// Lints and type-checks the Python in this repository. `--fix` formats it instead.
+// Checks the Python in this repository: lint, types and imports. `--fix` formats it instead.
 import { spawnSync } from 'node:child_process';
 import { globSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { pythonEnvironment } from '../rig/python.ts';
 
-const TOOLS = ['ruff==0.17.8', 'mypy==2.5.0'];
+const TOOLS = ['ruff==0.17.8', 'mypy==2.5.0', 'import-linter==2.16', 'grimp==3.19'];
 
 // The probe runs on whatever Python the user's image has.
 const PARSES_AS_3_8 = `
@@ -20,7 +20,8 @@ const folders = ['src', 'scripts', 'test', 'examples'];
 const everything = globSync(`{${folders.join()}}/**/*.py`, { cwd: root });
 const source = everything.filter((path) => path.startsWith('src/'));
 
-const commands = process.argv.includes('--fix')
+const fix = process.argv.includes('--fix');
+const commands = fix
   ? [
       ['-m', 'ruff', 'check', '--fix-only', '--quiet', ...everything],
       ['-m', 'ruff', 'format', '--quiet', ...everything],
@@ -35,4 +36,21 @@ const commands = process.argv.includes('--fix')
 for (const command of commands) {
   const { status } = spawnSync(python, command, { cwd: root, stdio: 'inherit' });
   if (status !== 0) process.exitCode = 1;
+}
+
+if (!fix) {
+  // It has no quiet mode, so its report is shown only when a contract is broken.
+  const { status, stdout } = spawnSync(
+    python,
+    [join(dirname(python), 'lint-imports'), '--no-cache', '--no-logo'],
+    {
+      cwd: root,
+      env: { ...process.env, PYTHONPATH: join(root, 'src/probe') },
+      stdio: ['ignore', 'pipe', 'inherit'],
+    },
+  );
+  if (status !== 0) {
+    process.stdout.write(stdout);
+    process.exitCode = 1;
+  }
 }
