@@ -21,6 +21,7 @@ const script = (name: string) => [process.execPath, join(import.meta.dirname, na
 const CHECKS = {
   lint: ['npm', 'run', '-s', 'lint'],
   unit: vitest('--project=unit'),
+  probe: script('test-probe.ts'),
   compatibility: vitest('--project=compatibility'),
   integration: vitest('--project=integration'),
   operator: vitest('--project=operator'),

@@ -1,4 +1,4 @@
-"""scripts/test-probe.ts passes in the exports of src/protocol/worker-state.ts."""
+"""test/commands/test-probe.ts passes in the exports of src/protocol/worker-state.ts."""
 
 import json
 import os

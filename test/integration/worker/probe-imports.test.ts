@@ -3,7 +3,7 @@ import { CONFIG_VARIABLE } from '../../../src/protocol/pod.ts';
 import { BROKER_KINDS, freshBroker } from '../../support/brokers/index.ts';
 import { startSqs } from '../../support/brokers/sqs.ts';
 import { startLedger } from '../../support/ledger.ts';
-import { APPS } from '../../../rig/paths.ts';
+import { APPS } from '../../support/apps.ts';
 import { attempt } from '../../../rig/processes.ts';
 import { celeryEnvironment } from '../../../rig/python.ts';
 import { waitFor } from '../../../rig/wait.ts';

@@ -1,14 +1,14 @@
 // Runs the probe's tests that need no worker. Arguments go to pytest.
 import { spawnSync } from 'node:child_process';
-import { resolve } from 'node:path';
-import * as protocol from '../src/protocol/worker-state.ts';
-import { celeryEnvironment, NEWEST_CELERY } from '../rig/python.ts';
+import * as protocol from '../../src/protocol/worker-state.ts';
+import { ROOT } from '../../rig/paths.ts';
+import { celeryEnvironment, NEWEST_CELERY } from '../../rig/python.ts';
 
 // kombu's SQS transport cannot be imported without boto3.
 const python = await celeryEnvironment(NEWEST_CELERY, ['pytest==9.2.0', 'boto3==1.45.5']);
 
 const { status } = spawnSync(python, ['-m', 'pytest', ...process.argv.slice(2)], {
-  cwd: resolve(import.meta.dirname, '..'),
+  cwd: ROOT,
   env: { ...process.env, PROTOCOL: JSON.stringify(protocol), PYTHONDONTWRITEBYTECODE: '1' },
   stdio: 'inherit',
 });
