@@ -101,7 +101,8 @@ export class RabbitDepthReader {
         queue.reading = await withDeadline(this.#clock, QUEUE_DEADLINE_MS, reading);
         queue.restingSince = undefined;
       } catch (error) {
-        lane.release(channel);
+        // The channel of a hung queue may never answer the close.
+        void lane.release(channel);
         await this.#setAside(queue, error, lane);
       }
     }
@@ -113,7 +114,8 @@ export class RabbitDepthReader {
       await sample.take(channel, name).catch((error: unknown) => {
         if (!isChannelError(error)) throw error;
       });
-      lane.release(channel);
+      // Or the next reading could overtake the sampled messages on their way back.
+      await lane.release(channel);
     }
     if (counts.messageCount === 0) return EMPTY_DEPTH;
     const probablyDeferred = sample.deferredAmong(counts.messageCount);

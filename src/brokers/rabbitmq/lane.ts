@@ -17,9 +17,9 @@ export class Lane {
     return (this.#channel = channel);
   }
 
-  /** Closes the channel without waiting. The broker takes back any message that it holds. */
-  release(channel: Channel): void {
-    if (this.#forget(channel)) channel.close().catch(() => {});
+  /** Closes the channel, and never rejects. The broker takes back any message that it holds. */
+  async release(channel: Channel): Promise<void> {
+    if (this.#forget(channel)) await channel.close().catch(() => {});
   }
 
   #forget(channel: Channel): boolean {

@@ -120,6 +120,23 @@ describe.concurrent('the sample of a queue without consumers', () => {
     );
   });
 
+  test('is back in a classic queue before the next reading', async () => {
+    await using vhost = await startVhost();
+    await using broker = open(vhost.url);
+    const queues = Array.from({ length: 100 }, (_, i) => `queue-${i}`);
+    for (const queue of queues) {
+      await vhost.channel.assertQueue(queue);
+      for (const body of ['0', '1']) vhost.channel.sendToQueue(queue, Buffer.from(body));
+    }
+    await vhost.channel.waitForConfirms();
+
+    const seen: number[] = [];
+    for (const queue of queues) {
+      for (let i = 0; i < 2; i++) seen.push((await depthOf(broker, queue)).ready);
+    }
+    expect(seen.filter((ready) => ready !== 2)).toEqual([]);
+  });
+
   test('delivers from a quorum queue once, however often it is read or reconnected', async () => {
     await using vhost = await startVhost();
     using proxy = await startProxy(vhost.url);
