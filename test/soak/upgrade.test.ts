@@ -64,7 +64,6 @@ async function startUnderRelease(context: TestContext, broker: BrokerKind) {
       appSettings: { task_default_queue: name, worker_concurrency: 3 },
       scaling: { maxReplicas: 1, scaleDownAfter: '3s' },
     });
-  const held = await producer.send('hold', { queue: 'orders' });
   const reports = await producer.send('sleep', { queue: 'reports', count: 6, args: [0.5] });
   await namespace.apply({
     kind: 'CeleryQueue',
@@ -76,6 +75,10 @@ async function startUnderRelease(context: TestContext, broker: BrokerKind) {
   await ledger.waitForEnds(reports, SLOWLY);
   await resting.waitForStatus(({ learned, replicas }) => learned?.queues?.length && replicas === 0);
   await resting.waitForPods(0);
+  // Learning of a declared queue replaces a pool's pod, so the long task is sent after that.
+  await busy.waitForStatus(({ learned, replicas }) => learned?.workerQueues && replicas === 0);
+  await busy.waitForPods(0);
+  const held = await producer.send('hold', { queue: 'orders' });
   await ledger.waitForStarts(held, SLOWLY);
   const [pod] = await busy.waitForPods(1);
 
