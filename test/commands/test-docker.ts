@@ -1,8 +1,10 @@
 // `npm run test:docker [-- TEST FILES]`: the Dockerfile, and broker tests through testcontainers.
+import { accessSync } from 'node:fs';
 import { join } from 'node:path';
 import { atEnd, foreground, main } from '../../rig/commands/command.ts';
 import { isolated, removeCgroups, requireNamespaces } from '../../rig/isolation.ts';
 import { requirePackages } from '../../rig/packages.ts';
+import { ROOT } from '../../rig/paths.ts';
 import { step } from '../../rig/progress.ts';
 import { celeryEnvironment } from '../../rig/python.ts';
 import { sqsEnvironment } from '../support/brokers/sqs.ts';
@@ -10,9 +12,15 @@ import type { EngineOptions } from '../support/docker/engine.ts';
 import { dockerImages } from '../support/docker/images.ts';
 
 const CGROUP = 'celery-operator-docker';
-const TESTS = ['test/docker', 'test/integration/rig', 'test/integration/brokers/contract.test.ts'];
+const TESTS = [
+  'test/docker',
+  'test/integration/support',
+  'test/integration/brokers/contract.test.ts',
+];
 
 await main(async () => {
+  // Vitest takes these as filters, and says nothing of one that matches no file.
+  for (const path of TESTS) accessSync(join(ROOT, path));
   await requireNamespaces('A private Docker engine');
   // All is fetched now, since the engine's network has no route out.
   await requirePackages('docker.io', 'iproute2', 'openssl');
