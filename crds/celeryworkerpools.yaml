@@ -135,6 +135,22 @@ spec:
                             x-kubernetes-preserve-unknown-fields: true
                       x-kubernetes-preserve-unknown-fields: true
                   x-kubernetes-preserve-unknown-fields: true
+                commonMetadata:
+                  description: Put on the pool's Deployment, PodDisruptionBudget and ConfigMaps. Pods and ReplicaSets get the template's metadata instead, so a change here restarts nothing.
+                  type: object
+                  properties:
+                    labels:
+                      description: Such as those that an admission policy demands.
+                      type: object
+                      maxProperties: 64
+                      additionalProperties:
+                        type: string
+                    annotations:
+                      description: Such as reloader.stakater.com/auto.
+                      type: object
+                      maxProperties: 64
+                      additionalProperties:
+                        type: string
                 strategy:
                   description: The Deployment's strategy. By default a rollout never lowers the capacity.
                   type: object
@@ -261,6 +277,13 @@ spec:
                       type: integer
                       minimum: 0
                       maximum: 10000
+                    trialPod:
+                      description: "When a pool at zero starts one pod to see that its template works. OnChange, unless set: for every template but the pool's first. Always: for the first too."
+                      type: string
+                      enum:
+                        - OnChange
+                        - Always
+                        - Never
                     paused:
                       default: false
                       description: Keep the present size.
@@ -344,8 +367,17 @@ spec:
                   description: The container that the operator adds to each pod.
                   type: object
                   properties:
+                    port:
+                      description: Where the sidecar listens. 9797 unless set. Under hostNetwork it is the node's port, so give each pool its own.
+                      type: integer
+                      minimum: 1024
+                      maximum: 65535
+                    securityContext:
+                      description: Fields to set in the sidecar's security context, which otherwise meets the restricted Pod Security level. A field that is null is left out.
+                      type: object
+                      x-kubernetes-preserve-unknown-fields: true
                     resources:
-                      description: "The sidecar's requests and limits, as on any container. Unless set: requests of 10m CPU and 64Mi, and a limit of 128Mi."
+                      description: "The sidecar's requests and limits, as on any container. Unless set: requests of 10m CPU and 64Mi, and a limit of 128Mi. In a Guaranteed pod: 100m and 128Mi, as both requests and limits."
                       type: object
                       x-kubernetes-preserve-unknown-fields: true
                 disruptionBudget:
@@ -361,7 +393,7 @@ spec:
                       type: boolean
                     maxUnavailable:
                       default: 25%
-                      description: Pods that may be missing at once. A percentage rounds up, so one pod can always go.
+                      description: Evicted pods that may be draining at once with no ready replacement. A percentage rounds up. Pods that have yet to start do not count, so a first pod can always go, unless this is 0.
                       anyOf:
                         - type: integer
                         - type: string
@@ -441,6 +473,32 @@ spec:
                 selector:
                   description: The label selector of the pool's pods.
                   type: string
+                rollout:
+                  description: Whether the present template is known to start.
+                  type: object
+                  required:
+                    - templateHash
+                    - state
+                  properties:
+                    templateHash:
+                      type: string
+                      description: The hash of the fields that shape the pods.
+                    state:
+                      type: string
+                      enum:
+                        - Untried
+                        - Trying
+                        - Proven
+                      description: Proven once a pod of this template has been ready. Until then, a first template is Untried, and a changed one, or one whose pod has failed, is Trying.
+                    previousHash:
+                      description: "While Trying: the template to go back to."
+                      type: string
+                    previousState:
+                      description: The state that it had.
+                      type: string
+                      enum:
+                        - Untried
+                        - Proven
                 learned:
                   description: What the operator measured. It outlasts restarts and the time at zero.
                   type: object
@@ -453,6 +511,9 @@ spec:
                       type: array
                       items:
                         type: string
+                    unconfirmed:
+                      description: No worker of that spec could be asked, so the facts are an earlier spec's, if any.
+                      type: boolean
                     slotsPerReplica:
                       description: Tasks that one pod runs at once.
                       type: integer

@@ -67,6 +67,16 @@ spec:
           for: 15m
           labels:
             severity: warning
+        - alert: CeleryPoolNotReady
+          annotations:
+            description: Pool {{ $labels.pool }} in {{ $labels.namespace }} is not Ready.
+              Its condition says why.
+            runbook_url: docs/runbook.md#celerypoolnotready
+            summary: A pool cannot see its queue, change its size or start a pod.
+          expr: max by (namespace, pool) (last_over_time(celery_pool_ready[2m])) == 0
+          for: 15m
+          labels:
+            severity: warning
         - alert: CeleryTaskFailureRateHigh
           annotations:
             description: '{{ $value | humanizePercentage }} of the runs of {{ $labels.name
@@ -111,6 +121,16 @@ spec:
             > 0
           labels:
             severity: warning
+        - alert: CeleryNamespaceNotServed
+          annotations:
+            description: The API server refuses the operator in {{ $labels.watched_namespace
+              }}. Pools and schedules there are not served.
+            runbook_url: docs/runbook.md#celerynamespacenotserved
+            summary: The operator may not read a namespace that it should serve.
+          expr: max by (namespace, job, watched_namespace) (celery_operator_watch_up) == 0
+          for: 5m
+          labels:
+            severity: critical
         - alert: CeleryOperatorHasNoLeader
           annotations:
             description: Workers carry on, but no pool scales and no schedule sends.

@@ -5,6 +5,8 @@ export const API_VERSION = `${GROUP}/${VERSION}`;
 /** On every object that a pool owns, and on its pods. The value is the pool's name. */
 export const POOL_LABEL = `${GROUP}/pool`;
 
+export const MANAGED_BY_LABEL = 'app.kubernetes.io/managed-by';
+
 /** On the operator's Lease, so that `status` finds it in any namespace. */
 export const LEASE_LABEL = `${GROUP}/leader-election`;
 

@@ -98,12 +98,24 @@ export const shutdown = withRules(
   ],
 );
 
+// No field has a default in the schema, since a new one would change every pool's hash.
 export const sidecar = z.object({
+  port: count(1024, 65_535)
+    .optional()
+    .describe(
+      "Where the sidecar listens. 9797 unless set. Under hostNetwork it is the node's port, so give each pool its own.",
+    ),
+  securityContext: z
+    .looseObject({})
+    .optional()
+    .describe(
+      "Fields to set in the sidecar's security context, which otherwise meets the restricted Pod Security level. A field that is null is left out.",
+    ),
   resources: z
     .looseObject({})
     .optional()
     .describe(
-      "The sidecar's requests and limits, as on any container. Unless set: requests of 10m CPU and 64Mi, and a limit of 128Mi.",
+      "The sidecar's requests and limits, as on any container. Unless set: requests of 10m CPU and 64Mi, and a limit of 128Mi. In a Guaranteed pod: 100m and 128Mi, as both requests and limits.",
     ),
 });
 
@@ -117,6 +129,6 @@ export const disruptionBudget = z.object({
   maxUnavailable: countOrPercent
     .default('25%')
     .describe(
-      'Pods that may be missing at once. A percentage rounds up, so one pod can always go.',
+      'Evicted pods that may be draining at once with no ready replacement. A percentage rounds up. Pods that have yet to start do not count, so a first pod can always go, unless this is 0.',
     ),
 });

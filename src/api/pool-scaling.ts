@@ -33,6 +33,12 @@ const fields = z.object({
     .describe(
       'The smallest size while the depth of a queue is unknown. By default the pool holds its size, and at least one pod.',
     ),
+  trialPod: z
+    .enum(['OnChange', 'Always', 'Never'])
+    .optional()
+    .describe(
+      "When a pool at zero starts one pod to see that its template works. OnChange, unless set: for every template but the pool's first. Always: for the first too.",
+    ),
   paused: z.boolean().default(false).describe('Keep the present size.'),
   windows: z.array(window).max(32).optional().describe('Times with a higher minimum.'),
 });

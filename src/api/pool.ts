@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { commonMetadata } from './common-metadata.ts';
 import { brokerReference, commonStatus, defaultingToEmpty, queueName } from './fields.ts';
 import type { Kind } from './kind.ts';
 import { disruptionBudget, shutdown, sidecar, strategy, template, worker } from './pool-pod.ts';
@@ -22,6 +23,11 @@ const fields = z.object({
     .optional()
     .describe('Fixes the size; kubectl scale sets it. Remove it to scale with the work again.'),
   template: template.describe('The pod template, as in a Deployment. It is passed through whole.'),
+  commonMetadata: commonMetadata
+    .optional()
+    .describe(
+      "Put on the pool's Deployment, PodDisruptionBudget and ConfigMaps. Pods and ReplicaSets get the template's metadata instead, so a change here restarts nothing.",
+    ),
   strategy: strategy
     .optional()
     .describe("The Deployment's strategy. By default a rollout never lowers the capacity."),
@@ -66,6 +72,10 @@ const spec = withRules(fields, [
 const learned = z.object({
   specHash: z.string().optional().describe('The hash of the spec that the worker facts are of.'),
   workerQueues: z.array(z.string()).optional().describe('The queues that the worker takes.'),
+  unconfirmed: z
+    .boolean()
+    .optional()
+    .describe("No worker of that spec could be asked, so the facts are an earlier spec's, if any."),
   slotsPerReplica: z.int().optional().describe('Tasks that one pod runs at once.'),
   taskDigests: z
     .string()
@@ -93,6 +103,17 @@ const learned = z.object({
     .describe('Measurements by queue.'),
 });
 
+const rollout = z.object({
+  templateHash: z.string().describe('The hash of the fields that shape the pods.'),
+  state: z
+    .enum(['Untried', 'Trying', 'Proven'])
+    .describe(
+      'Proven once a pod of this template has been ready. Until then, a first template is Untried, and a changed one, or one whose pod has failed, is Trying.',
+    ),
+  previousHash: z.string().optional().describe('While Trying: the template to go back to.'),
+  previousState: z.enum(['Untried', 'Proven']).optional().describe('The state that it had.'),
+});
+
 const status = z.object({
   ...commonStatus,
   replicas: z.int().optional().describe('Pods, not counting those that are draining.'),
@@ -102,6 +123,7 @@ const status = z.object({
   reason: z.string().optional().describe('Why the pool has this size.'),
   queues: z.array(z.string()).optional().describe('The queues that the pool scales by.'),
   selector: z.string().optional().describe("The label selector of the pool's pods."),
+  rollout: rollout.optional().describe('Whether the present template is known to start.'),
   learned: learned
     .optional()
     .describe('What the operator measured. It outlasts restarts and the time at zero.'),

@@ -34,6 +34,7 @@ const COPIED_KEYWORDS = new Set([
   'maxLength',
   'minItems',
   'maxItems',
+  'maxProperties',
 ]);
 
 /** Throws on whatever a CRD cannot say, where zod's own export would leave it out. */

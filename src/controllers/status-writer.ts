@@ -1,9 +1,10 @@
 import type { RawResource } from '../fleet/cache/resource.ts';
-import { canonicalJson } from '../json/json.ts';
+import { canonicalJson, hashOf } from '../json/json.ts';
 import { toConditions, type Condition, type Finding } from '../kube/conditions.ts';
-import { hasStatus } from '../kube/errors.ts';
+import { hasStatus, isRefusal } from '../kube/errors.ts';
 import type { Informer } from '../kube/informer.ts';
 import { keyOf, type KubeObject } from '../kube/types.ts';
+import { messageOf } from '../support/errors.ts';
 import type { Context } from './context.ts';
 
 export interface CommonStatus {
@@ -28,6 +29,8 @@ export class StatusWriter<T extends KubeObject & { status?: CommonStatus }> {
   readonly #cache: Informer<T, RawResource>;
   readonly #pacing: Pacing<keyof Fields<T>>;
   readonly #writtenAt = new Map<string, number>();
+  /** Where the API server stored less than it was sent: a hash of both, so that it is sent once. */
+  readonly #pruned = new Map<string, string>();
 
   constructor(
     context: Context,
@@ -38,7 +41,9 @@ export class StatusWriter<T extends KubeObject & { status?: CommonStatus }> {
     this.#cache = cache;
     this.#pacing = pacing;
     cache.onChange((before, after) => {
-      if (before && !after) this.#writtenAt.delete(keyOf(before.metadata));
+      if (!before || after) return;
+      this.#writtenAt.delete(keyOf(before.metadata));
+      this.#pruned.delete(keyOf(before.metadata));
     });
   }
 
@@ -54,6 +59,8 @@ export class StatusWriter<T extends KubeObject & { status?: CommonStatus }> {
     if (canonicalJson(status) === canonicalJson(before)) return undefined;
 
     const key = keyOf(metadata);
+    if (this.#pruned.has(key) && this.#pruned.get(key) === hashOf([status, before]))
+      return undefined;
     const age = clock.monotonic() - (this.#writtenAt.get(key) ?? -Infinity);
     if (age < this.#pacing.intervalMs && this.#unpaced(status) === this.#unpaced(before)) {
       return this.#pacing.intervalMs - age;
@@ -70,13 +77,39 @@ export class StatusWriter<T extends KubeObject & { status?: CommonStatus }> {
         { subresource: 'status' },
       );
       this.#cache.remember(written);
+      this.#notePruning(key, status, written.status);
     } catch (error) {
       if (hasStatus(error, 404)) return undefined;
+      if (isRefusal(error) || hasStatus(error, 500))
+        this.#announceStale(resource, messageOf(error));
       throw error;
     }
     if (this.#cache.get(key)) this.#writtenAt.set(key, clock.monotonic());
     this.#announce(resource, status.conditions);
     return undefined;
+  }
+
+  #notePruning(key: string, sent: object, stored: unknown): void {
+    if (canonicalJson(sent) === canonicalJson(stored) || !this.#cache.get(key)) {
+      this.#pruned.delete(key);
+      return;
+    }
+    if (this.#pruned.size === 0) {
+      this.#context.log.warn('The API server drops fields of status', {
+        kind: this.#cache.type.kind,
+        hint: 'apply the CRDs of this release',
+      });
+    }
+    this.#pruned.set(key, hashOf([sent, stored]));
+  }
+
+  /** No condition can say this. */
+  #announceStale(resource: T, cause: string): void {
+    this.#context.events.record(this.#cache.type, resource, {
+      type: 'Warning',
+      reason: 'StatusNotWritten',
+      message: `The status is out of date, since the API server refuses it: ${cause}`,
+    });
   }
 
   #unpaced(status: object): string {

@@ -43,7 +43,7 @@ export interface JsonPatchStep {
 }
 
 export interface CallOptions {
-  subresource?: 'status';
+  subresource?: 'status' | 'scale';
   deadlineMs?: number;
 }
 
@@ -90,13 +90,19 @@ export class KubeClient {
   async *list<T>(
     type: ResourceType,
     { namespace, labelSelector, fieldSelector, metadataOnly }: Selection,
+    options?: CallOptions,
   ): AsyncGenerator<{ items: T[]; resourceVersion: string }> {
     type Page = { items: T[] | null; metadata: { resourceVersion: string; continue?: string } };
     const accept = metadataOnly ? metadataType('PartialObjectMetadataList') : undefined;
     let next: string | undefined;
     do {
       const query = { labelSelector, fieldSelector, limit: String(PAGE_SIZE), continue: next };
-      const page = await this.#call<Page>('GET', type, { namespace }, { query, accept });
+      const page = await this.#call<Page>(
+        'GET',
+        type,
+        { namespace },
+        { ...options, query, accept },
+      );
       yield { items: page.items ?? [], resourceVersion: page.metadata.resourceVersion };
       next = page.metadata.continue || undefined;
     } while (next !== undefined);
@@ -107,6 +113,7 @@ export class KubeClient {
     type: ResourceType,
     { namespace, labelSelector, metadataOnly }: Selection,
     from: { resourceVersion: string; timeoutSeconds: number; signal: AbortSignal },
+    onOpen?: () => void,
   ): AsyncGenerator<WatchEvent<T>> {
     const query = {
       watch: 'true',
@@ -123,6 +130,7 @@ export class KubeClient {
       }),
       signal: from.signal,
     });
+    onOpen?.();
     for await (const line of readLines(response, LONGEST_WATCH_LINE)) {
       const event = parseJson(line) as
         | WatchEvent<T>

@@ -23,30 +23,36 @@ export interface InformerOptions<T, Full> extends Omit<Selection, 'namespace'> {
 /** `before` is absent for a new object, and `after` for a deleted one. */
 export type ChangeHandler<T> = (before: T | undefined, after: T | undefined) => void;
 
+/** Decides when an informer's first list of a namespace shows. */
+export interface Gate {
+  /** Resolves to false if `show` was not called, and the list is to be made again. */
+  pass(scope: string, show: () => void): Promise<boolean>;
+  noteForbidden(scope: string): void;
+}
+
+export const ALL_NAMESPACES = '';
 const RETRY = { firstMs: 200, longestMs: 5000 };
-const ALL_NAMESPACES = '';
+/** Longer than a Role is missing while it is being replaced. */
+const REFUSAL_PATIENCE_MS = 10_000;
 
 /** A cache of one resource type, kept current by listing and then watching. */
 export class Informer<T extends KubeObject, Full extends KubeObject = T> {
   readonly type: ResourceType;
+  /** Its namespaces, or ALL_NAMESPACES. */
+  readonly scopes: readonly string[];
   readonly #options: InformerOptions<T, Full>;
   readonly #objects = new Map<string, T>();
   readonly #groups = new Map<string, Map<string, T>>();
   readonly #handlers = new Set<ChangeHandler<T>>();
   /** How far the watch of each listed namespace has got. */
   readonly #versions = new Map<string, string>();
-  readonly #scopes: readonly string[];
-  readonly #synced = Promise.withResolvers<void>();
+  readonly #refusals = new Map<string, { since: number; lasting?: string }>();
+  readonly #refusalHandlers = new Set<() => void>();
 
   constructor(options: InformerOptions<T, Full>) {
     this.type = options.type;
     this.#options = options;
-    this.#scopes = options.namespaces ? [...new Set(options.namespaces)] : [ALL_NAMESPACES];
-  }
-
-  /** Resolves once every namespace has been listed. */
-  get synced(): Promise<void> {
-    return this.#synced.promise;
+    this.scopes = options.namespaces ? [...new Set(options.namespaces)] : [ALL_NAMESPACES];
   }
 
   get(key: string): T | undefined {
@@ -65,6 +71,15 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
     this.#handlers.add(handler);
   }
 
+  /** The API server's words, while it keeps refusing to show this namespace's objects. */
+  refusal(namespace: string): string | undefined {
+    return this.#refusals.get(this.#options.namespaces ? namespace : ALL_NAMESPACES)?.lasting;
+  }
+
+  onRefusalChange(handler: () => void): void {
+    this.#refusalHandlers.add(handler);
+  }
+
   /** Takes in the answer to a write of ours, so that the next read sees it before the watch does. */
   remember(object: Full): void {
     const scope = this.#options.namespaces ? object.metadata.namespace : ALL_NAMESPACES;
@@ -75,11 +90,11 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
   }
 
   /** Runs until the signal aborts, and outlasts any failure of the API server. */
-  async run(signal: AbortSignal): Promise<void> {
-    await Promise.all(this.#scopes.map((scope) => this.#follow(scope, signal)));
+  async run(gate: Gate, signal: AbortSignal): Promise<void> {
+    await Promise.all(this.scopes.map((scope) => this.#follow(scope, gate, signal)));
   }
 
-  async #follow(scope: string, signal: AbortSignal): Promise<void> {
+  async #follow(scope: string, gate: Gate, signal: AbortSignal): Promise<void> {
     const { clock, log, type } = this.#options;
     let mustList = true;
     let failures = 0;
@@ -87,7 +102,11 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
       const startedAt = clock.monotonic();
       let retryAfterMs = 0;
       try {
-        if (mustList) await this.#list(scope);
+        if (mustList) {
+          const show = await this.#list(scope);
+          if (this.#versions.has(scope)) show();
+          else if (!(await gate.pass(scope, show))) continue;
+        }
         mustList = false;
         await this.#watch(scope, signal);
       } catch (error) {
@@ -95,9 +114,18 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
         // 410: the version is too old. 504: it is too new, as after etcd was restored.
         if (hasStatus(error, 410, 504)) mustList = true;
         if (error instanceof ApiError) retryAfterMs = error.retryAfterMs;
-        const level = hasStatus(error, 410) ? 'debug' : 'warn';
+        const isNews = !this.#refusals.has(scope);
+        if (hasStatus(error, 403, 404)) this.#noteRefusal(scope, error.message);
+        if (hasStatus(error, 403)) gate.noteForbidden(scope);
+        const level =
+          hasStatus(error, 410) || (hasStatus(error, 403) && !isNews) ? 'debug' : 'warn';
         const hint = hasStatus(error, 404) ? 'is its CRD installed?' : undefined;
-        log[level]('Lost the watch; trying again', { kind: type.kind, error, hint });
+        log[level]('Lost the watch; trying again', {
+          kind: type.kind,
+          namespace: scope || undefined,
+          error,
+          hint,
+        });
       }
       // A watch that ends at once, even cleanly, must not turn into a flood of requests.
       failures = clock.monotonic() - startedAt > RETRY.longestMs ? 0 : failures + 1;
@@ -106,7 +134,23 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
     }
   }
 
-  async #list(scope: string): Promise<void> {
+  #noteRefusal(scope: string, message: string): void {
+    const now = this.#options.clock.monotonic();
+    const refusal = this.#refusals.get(scope) ?? { since: now };
+    this.#refusals.set(scope, refusal);
+    if (refusal.lasting !== undefined || now - refusal.since < REFUSAL_PATIENCE_MS) return;
+    refusal.lasting = message;
+    for (const handler of this.#refusalHandlers) handler();
+  }
+
+  #noteWatching(scope: string): void {
+    const refusal = this.#refusals.get(scope);
+    this.#refusals.delete(scope);
+    if (refusal?.lasting !== undefined) for (const handler of this.#refusalHandlers) handler();
+  }
+
+  /** Resolves to a function that puts what was listed into the cache. */
+  async #list(scope: string): Promise<() => void> {
     const { client, type, trim } = this.#options;
     const inScope = (object: T): boolean => !scope || object.metadata.namespace === scope;
     const before = new Set(this.all().filter(inScope));
@@ -116,8 +160,14 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
       for (const item of page.items) listed.set(keyOf(item.metadata), trim(item));
       version = page.resourceVersion;
     }
+    return () => {
+      this.#replace(before, listed);
+      this.#versions.set(scope, version);
+    };
+  }
 
-    // The list is the truth for all that was cached before it began, whatever the versions say.
+  /** A list is the truth for all that was cached before it began, whatever the versions say. */
+  #replace(before: Set<T>, listed: Map<string, T>): void {
     for (const object of before) {
       const key = keyOf(object.metadata);
       if (this.#objects.get(key) === object && !listed.has(key)) this.#set(key, undefined);
@@ -127,8 +177,6 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
       if (cached?.metadata.resourceVersion === object.metadata.resourceVersion) continue;
       if (!cached || before.has(cached) || isNewerObject(object, cached)) this.#set(key, object);
     }
-    this.#versions.set(scope, version);
-    if (this.#versions.size === this.#scopes.length) this.#synced.resolve();
   }
 
   async #watch(scope: string, stop: AbortSignal): Promise<void> {
@@ -143,7 +191,8 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
       stop.throwIfAborted();
       const resourceVersion = this.#versions.get(scope) ?? '';
       const from = { resourceVersion, timeoutSeconds, signal: ended.signal };
-      for await (const event of client.watch<Full>(type, this.#selection(scope), from)) {
+      const onOpen = (): void => this.#noteWatching(scope);
+      for await (const event of client.watch<Full>(type, this.#selection(scope), from, onOpen)) {
         this.#versions.set(scope, event.object.metadata.resourceVersion);
         if (event.type === 'DELETED') this.#forget(event.object);
         else if (event.type !== 'BOOKMARK') this.#storeIfNewer(event.object);

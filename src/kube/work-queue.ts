@@ -3,8 +3,13 @@ import { backoffDelay } from '../time/backoff.ts';
 import type { Clock } from '../time/clock.ts';
 import { hasStatus } from './errors.ts';
 
-/** How a reconcile ended. To fail, and be tried again with backoff, it throws. */
-export type Outcome = { next: 'onChange' } | { next: 'after'; delayMs: number };
+/**
+ * How a reconcile ended. To fail, and be tried again with backoff, it throws. One that carried on
+ * past a failure says `failed`, and times its own retry.
+ */
+export type Outcome = ({ next: 'onChange' } | { next: 'after'; delayMs: number }) & {
+  failed?: boolean;
+};
 
 export const DONE: Outcome = { next: 'onChange' };
 
@@ -110,7 +115,7 @@ export class WorkQueue {
       outcome = { next: 'after', delayMs: backoffDelay(failures, RETRY) };
     }
     const seconds = (clock.monotonic() - startedAt) / 1000;
-    onReconciled?.(this.#failures.has(key) ? 'error' : 'success', seconds);
+    onReconciled?.(this.#failures.has(key) || outcome.failed ? 'error' : 'success', seconds);
 
     this.#running.delete(key);
     if (this.#again.delete(key)) {

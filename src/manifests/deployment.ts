@@ -24,7 +24,7 @@ export function buildDeployment(
   return {
     apiVersion: 'apps/v1',
     kind: 'Deployment',
-    metadata: ownedMetadata(pool),
+    metadata: ownedMetadata(pool, pool.spec.commonMetadata),
     spec: {
       replicas,
       selector: podSelector(pool),
@@ -36,7 +36,10 @@ export function buildDeployment(
   };
 }
 
-function buildStrategy({ type, rollingUpdate }: PoolSpec['strategy'] = {}): V1DeploymentStrategy {
+export function buildStrategy({
+  type,
+  rollingUpdate,
+}: PoolSpec['strategy'] = {}): V1DeploymentStrategy {
   if (type === 'Recreate') return { type };
   const maxSurge = rollingUpdate?.maxSurge ?? '25%';
   const canSurge = Number.parseInt(String(maxSurge), 10) > 0;

@@ -4,8 +4,9 @@ import { hasProbe } from '../api/pool.ts';
 import { GRACE_MARGIN_SECONDS } from '../protocol/pod.ts';
 import { parseDuration } from '../time/duration.ts';
 import { rotationAnnotation, tlsVolumes } from './broker-secrets.ts';
-import { specHash, type PoolInput, type Runtime } from './pool-input.ts';
-import { buildSidecarContainer } from './sidecar-container.ts';
+import { heldForDrain } from './other-containers.ts';
+import { hasLayout2, specHash, type PoolInput, type Runtime } from './pool-input.ts';
+import { buildSidecarContainer, sidecarPort, withoutCloudIdentity } from './sidecar-container.ts';
 import { buildVolumes } from './volumes.ts';
 import { workerContainer } from './worker-command.ts';
 import { buildWorkerContainer } from './worker-container.ts';
@@ -20,6 +21,7 @@ export function buildPodTemplate(pool: PoolInput, runtime: Runtime): V1PodTempla
   const worker = workerContainer(pool.spec);
   const timeoutSeconds = Math.ceil(parseDuration(pool.spec.shutdown.timeout) / 1000);
   const volumes = [...(spec.volumes ?? []), ...tlsVolumes(pool.broker)];
+  const hasLayout2Sidecar = hasProbe(pool.spec) && hasLayout2(runtime);
   return {
     ...template,
     metadata: {
@@ -27,6 +29,7 @@ export function buildPodTemplate(pool: PoolInput, runtime: Runtime): V1PodTempla
       labels: { ...metadata?.labels, [POOL_LABEL]: pool.name },
       annotations: {
         ...metadata?.annotations,
+        ...(hasLayout2Sidecar && withoutCloudIdentity(metadata)),
         ...rotationAnnotation(pool),
         [SPEC_HASH_ANNOTATION]: specHash(pool),
       },
@@ -37,9 +40,10 @@ export function buildPodTemplate(pool: PoolInput, runtime: Runtime): V1PodTempla
         timeoutSeconds + GRACE_MARGIN_SECONDS,
         spec.terminationGracePeriodSeconds ?? 0,
       ),
-      containers: spec.containers.map((container) =>
-        container === worker ? buildWorkerContainer(container, pool) : container,
-      ),
+      containers: spec.containers.map((container) => {
+        if (container === worker) return buildWorkerContainer(container, pool, runtime);
+        return hasLayout2Sidecar ? heldForDrain(container, sidecarPort(pool.spec)) : container;
+      }),
       ...(volumes.length > 0 && { volumes }),
       ...(hasProbe(pool.spec) && {
         imagePullSecrets: pullSecrets(spec, runtime),

@@ -1,6 +1,7 @@
 import type { V1ObjectMeta } from '@kubernetes/client-node';
 import type { BrokerSpec } from '../api/broker.ts';
-import { API_VERSION, OPERATOR_NAME, POOL_LABEL } from '../api/names.ts';
+import type { CommonMetadata } from '../api/common-metadata.ts';
+import { API_VERSION, MANAGED_BY_LABEL, OPERATOR_NAME, POOL_LABEL } from '../api/names.ts';
 import { poolKind, type PoolSpec } from '../api/pool.ts';
 import { hashOf } from '../json/json.ts';
 
@@ -26,20 +27,30 @@ export interface Runtime {
   sidecarImagePullPolicy?: string;
   sidecarPullSecrets?: string[];
   probe: { hash: string; paths: string[] };
+  /** See POD_LAYOUT. Absent: 1. */
+  podLayout?: number;
 }
 
-export const MANAGED_BY_LABEL = 'app.kubernetes.io/managed-by';
+/** Whether pods get what came after release 0.1.0. */
+export function hasLayout2({ podLayout = 1 }: Runtime): boolean {
+  return podLayout >= 2;
+}
 
 export type OwnedMetadata = Pick<V1ObjectMeta, 'labels' | 'annotations' | 'ownerReferences'> & {
   namespace: string;
   name: string;
 };
 
-export function ownedMetadata(pool: PoolIdentity, name = pool.name): OwnedMetadata {
+export function ownedMetadata(
+  pool: PoolIdentity,
+  common: CommonMetadata | undefined,
+  name = pool.name,
+): OwnedMetadata {
   return {
     namespace: pool.namespace,
     name,
-    labels: { [POOL_LABEL]: pool.name, [MANAGED_BY_LABEL]: OPERATOR_NAME },
+    labels: { ...common?.labels, [POOL_LABEL]: pool.name, [MANAGED_BY_LABEL]: OPERATOR_NAME },
+    ...(common?.annotations && { annotations: common.annotations }),
     ownerReferences: [
       {
         apiVersion: API_VERSION,
@@ -70,4 +81,9 @@ export function specHash({ spec, broker, secretsRotatedAt, definitions }: PoolIn
     secretsRotatedAt,
     definitions,
   });
+}
+
+/** The part of that which is the pool's own, and not its broker's or its queues'. */
+export function templateHash({ template, queues, worker, shutdown, sidecar }: PoolSpec): string {
+  return hashOf({ template, queues, worker, shutdown, sidecar });
 }

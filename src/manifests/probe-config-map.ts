@@ -1,3 +1,5 @@
+import type { CommonMetadata } from '../api/common-metadata.ts';
+import { GROUP } from '../api/names.ts';
 import { hashOf } from '../json/json.ts';
 import {
   ownedMetadata,
@@ -22,17 +24,32 @@ export function probeKey(path: string): string {
   return path.replaceAll('/', '.');
 }
 
+export function probeData(files: ProbeFiles): Record<string, string> {
+  return Object.fromEntries(Object.entries(files).map(([path, text]) => [probeKey(path), text]));
+}
+
+/** Shows which commonMetadata the ConfigMap was written with, so that it is not sent at each start. */
+export const COMMON_METADATA_ANNOTATION = `${GROUP}/common-metadata`;
+
 export function buildProbeConfigMap(
   pool: PoolIdentity,
-  files: ProbeFiles,
+  common: CommonMetadata | undefined,
+  data: Record<string, string>,
   hash: string,
 ): { metadata: OwnedMetadata } & Record<string, unknown> {
+  const metadata = ownedMetadata(pool, common, probeConfigMapName(pool, hash));
+  if (common) {
+    metadata.annotations = {
+      ...metadata.annotations,
+      [COMMON_METADATA_ANNOTATION]: hashOf(common),
+    };
+  }
   return {
     apiVersion: 'v1',
     kind: 'ConfigMap',
-    metadata: ownedMetadata(pool, probeConfigMapName(pool, hash)),
+    metadata,
     // The kubelet does not watch an immutable ConfigMap, and running workers never see it change.
     immutable: true,
-    data: Object.fromEntries(Object.entries(files).map(([path, text]) => [probeKey(path), text])),
+    data,
   };
 }

@@ -1,3 +1,4 @@
+import type { CommonMetadata } from '../api/common-metadata.ts';
 import { canonicalJson } from '../json/json.ts';
 import { DIRECTIVES_FILE, type QueueDirectives } from '../protocol/queue-directives.ts';
 import { ownedMetadata, type OwnedMetadata, type PoolIdentity } from './pool-input.ts';
@@ -8,12 +9,16 @@ export function queuesConfigMapName(pool: PoolIdentity): string {
 
 export function buildQueuesConfigMap(
   pool: PoolIdentity,
+  common: CommonMetadata | undefined,
   directives: QueueDirectives,
 ): { metadata: OwnedMetadata } & Record<string, unknown> {
+  const metadata = ownedMetadata(pool, common, queuesConfigMapName(pool));
+  // Workers follow this file as they run. A pause must not restart them.
+  metadata.annotations = { ...metadata.annotations, 'reloader.stakater.com/ignore': 'true' };
   return {
     apiVersion: 'v1',
     kind: 'ConfigMap',
-    metadata: ownedMetadata(pool, queuesConfigMapName(pool)),
+    metadata,
     data: { [DIRECTIVES_FILE]: canonicalJson(directives) },
   };
 }

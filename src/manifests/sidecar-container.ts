@@ -1,12 +1,20 @@
-import type { V1Container, V1PodSpec } from '@kubernetes/client-node';
+import type {
+  V1Container,
+  V1ObjectMeta,
+  V1PodSpec,
+  V1SecurityContext,
+} from '@kubernetes/client-node';
+import type { PoolSpec } from '../api/pool.ts';
 import {
+  POD_LAYOUT_VARIABLE,
   RUN_DIRECTORY,
   SIDECAR_COMMAND,
   SIDECAR_DRAIN_COMMAND,
   SIDECAR_PORT,
   SIDECAR_ROUTES,
 } from '../protocol/pod.ts';
-import type { PoolInput, Runtime } from './pool-input.ts';
+import { hasLayout2, type PoolInput, type Runtime } from './pool-input.ts';
+import { isGuaranteed } from './quality-of-service.ts';
 import { NO_TOKEN_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, workerConfig } from './worker-config.ts';
 
@@ -15,46 +23,82 @@ export const SIDECAR_PORT_NAME = 'celery-metrics';
 
 const DEFAULT_RESOURCES = { requests: { cpu: '10m', memory: '64Mi' }, limits: { memory: '128Mi' } };
 
+/** One container with less would make the whole pod Burstable. */
+const GUARANTEED = { cpu: '100m', memory: '128Mi' };
+
 /** Kubernetes mounts the pod's API token into every container that has nothing mounted here. */
 const TOKEN_DIRECTORY = '/var/run/secrets/kubernetes.io/serviceaccount';
 
 const NON_ROOT_USER = 65532;
+
+export function sidecarPort({ sidecar }: PoolSpec): number {
+  return sidecar?.port ?? SIDECAR_PORT;
+}
 
 export function buildSidecarContainer(
   pod: V1PodSpec,
   pool: PoolInput,
   runtime: Runtime,
 ): V1Container {
+  const port = sidecarPort(pool.spec);
+  const isLayout2 = hasLayout2(runtime);
+  const resources =
+    isLayout2 && isGuaranteed(pod)
+      ? { requests: GUARANTEED, limits: GUARANTEED }
+      : DEFAULT_RESOURCES;
   return {
     name: SIDECAR_NAME,
     image: runtime.sidecarImage,
     imagePullPolicy: runtime.sidecarImagePullPolicy,
     // A native sidecar: it starts before the worker and stops after it.
     restartPolicy: 'Always',
-    command: SIDECAR_COMMAND,
-    env: [configVariable({ ...workerConfig(pool), settings: {}, transportOptions: {} })],
-    ports: [{ name: SIDECAR_PORT_NAME, containerPort: SIDECAR_PORT }],
-    resources: pool.spec.sidecar?.resources ?? DEFAULT_RESOURCES,
+    command: port === SIDECAR_PORT ? SIDECAR_COMMAND : [...SIDECAR_COMMAND, `--port=${port}`],
+    env: [
+      configVariable({ ...workerConfig(pool), settings: {}, transportOptions: {} }),
+      ...(isLayout2 ? [{ name: POD_LAYOUT_VARIABLE, value: String(runtime.podLayout) }] : []),
+    ],
+    ports: [{ name: SIDECAR_PORT_NAME, containerPort: port }],
+    resources: pool.spec.sidecar?.resources ?? resources,
     // It reports on the worker from here, which leaves the worker's own probes to the user.
     readinessProbe: {
-      httpGet: { path: SIDECAR_ROUTES.ready, port: SIDECAR_PORT },
+      httpGet: { path: SIDECAR_ROUTES.ready, port },
       periodSeconds: 2,
       timeoutSeconds: 2,
       failureThreshold: 5,
     },
     lifecycle: { preStop: { exec: { command: SIDECAR_DRAIN_COMMAND } } },
-    securityContext: {
-      runAsNonRoot: true,
-      // Otherwise left to the image or the pod, since OpenShift assigns its own.
-      runAsUser: pod.securityContext?.runAsUser === 0 ? NON_ROOT_USER : undefined,
-      allowPrivilegeEscalation: false,
-      readOnlyRootFilesystem: true,
-      capabilities: { drop: ['ALL'] },
-      seccompProfile: { type: 'RuntimeDefault' },
-    },
+    securityContext: securityContext(pod, pool.spec),
     volumeMounts: [
       { name: RUN_VOLUME, mountPath: RUN_DIRECTORY },
       { name: NO_TOKEN_VOLUME, mountPath: TOKEN_DIRECTORY, readOnly: true },
     ],
+  };
+}
+
+function securityContext(pod: V1PodSpec, { sidecar }: PoolSpec): V1SecurityContext {
+  const merged = {
+    runAsNonRoot: true,
+    // Otherwise left to the image or the pod, since OpenShift assigns its own.
+    runAsUser: pod.securityContext?.runAsUser === 0 ? NON_ROOT_USER : undefined,
+    allowPrivilegeEscalation: false,
+    readOnlyRootFilesystem: true,
+    capabilities: { drop: ['ALL'] },
+    seccompProfile: { type: 'RuntimeDefault' },
+    ...sidecar?.securityContext,
+  };
+  return Object.fromEntries(Object.entries(merged).filter(([, value]) => value !== null));
+}
+
+/** Has the webhooks that hand out cloud credentials pass over the sidecar. */
+export function withoutCloudIdentity(pod: V1ObjectMeta | undefined): Record<string, string> {
+  const skipping = (annotation: string, separator: string): Record<string, string> => {
+    const theirs = pod?.annotations?.[annotation];
+    return { [annotation]: theirs ? `${theirs}${separator}${SIDECAR_NAME}` : SIDECAR_NAME };
+  };
+  return {
+    // It goes by the ServiceAccount, which we cannot see.
+    ...skipping('eks.amazonaws.com/skip-containers', ','),
+    ...(pod?.labels?.['azure.workload.identity/use'] === 'true' &&
+      skipping('azure.workload.identity/skip-containers', ';')),
   };
 }

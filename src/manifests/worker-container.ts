@@ -1,30 +1,37 @@
 import type { V1Container, V1EnvVar } from '@kubernetes/client-node';
 import { hasProbe } from '../api/pool.ts';
 import {
+  LAUNCHED_FILE,
   PROBE_DIRECTORY,
   RUN_DIRECTORY,
-  SIDECAR_PORT,
   SIDECAR_ROUTES,
   STUCK_FILE,
 } from '../protocol/pod.ts';
 import { DIRECTIVES_DIRECTORY } from '../protocol/queue-directives.ts';
 import { secretVariables, withTlsMount } from './broker-secrets.ts';
-import type { PoolInput } from './pool-input.ts';
+import { hasLayout2, type PoolInput, type Runtime } from './pool-input.ts';
+import { sidecarPort } from './sidecar-container.ts';
 import { PROBE_VOLUME, QUEUES_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, literalVariable, workerConfig } from './worker-config.ts';
 
 // Only a process inside the container can see the image's own PYTHONPATH, to add to it.
-const LAUNCHER = [
-  '/bin/sh',
-  '-c',
-  `export PYTHONPATH="\${PYTHONPATH:+$PYTHONPATH:}${PROBE_DIRECTORY}"; exec "$@"`,
-  'celery-operator',
-];
+const LAUNCH = `export PYTHONPATH="\${PYTHONPATH:+$PYTHONPATH:}${PROBE_DIRECTORY}"; exec "$@"`;
+// `true`, since a redirection that fails on `:` would end the shell.
+const MARK_LAUNCH = `true 2>/dev/null >${RUN_DIRECTORY}/${LAUNCHED_FILE}`;
+const LAUNCHED_MOUNT = {
+  name: RUN_VOLUME,
+  mountPath: `${RUN_DIRECTORY}-${LAUNCHED_FILE}`,
+  subPath: LAUNCHED_FILE,
+};
 
 const TEMPLATE_PYTHONPATH = 'CELERY_OPERATOR_PYTHONPATH';
 
 /** The user's container, pointed at the broker and, unless it is disabled, with the probe. */
-export function buildWorkerContainer(container: V1Container, pool: PoolInput): V1Container {
+export function buildWorkerContainer(
+  container: V1Container,
+  pool: PoolInput,
+  runtime: Runtime,
+): V1Container {
   const connected = withVariables(withTlsMount(container, pool.broker), [
     ...celeryVariables(pool),
     ...secretVariables(pool.broker),
@@ -33,7 +40,7 @@ export function buildWorkerContainer(container: V1Container, pool: PoolInput): V
 
   const configured = withVariables(connected, [configVariable(workerConfig(pool))]);
   const hasShell = pool.spec.worker.probe === 'Auto' && (container.command?.length ?? 0) > 0;
-  const probed = hasShell ? withLauncher(configured) : withPythonPath(configured);
+  const probed = hasShell ? withLauncher(configured, runtime) : withPythonPath(configured);
   return {
     ...probed,
     volumeMounts: [
@@ -41,12 +48,13 @@ export function buildWorkerContainer(container: V1Container, pool: PoolInput): V
       { name: PROBE_VOLUME, mountPath: PROBE_DIRECTORY, readOnly: true },
       { name: QUEUES_VOLUME, mountPath: DIRECTIVES_DIRECTORY, readOnly: true },
       { name: RUN_VOLUME, mountPath: RUN_DIRECTORY },
+      ...(hasLayout2(runtime) && !hasShell ? [LAUNCHED_MOUNT] : []),
     ],
     lifecycle: {
       ...container.lifecycle,
       // Holding SIGTERM back until the drain ends protects against wrappers that kill on it.
       preStop: container.lifecycle?.preStop ?? {
-        httpGet: { path: SIDECAR_ROUTES.drained, port: SIDECAR_PORT },
+        httpGet: { path: SIDECAR_ROUTES.drained, port: sidecarPort(pool.spec) },
       },
     },
   };
@@ -72,10 +80,11 @@ function withVariables(container: V1Container, ours: V1EnvVar[]): V1Container {
   return { ...container, env: [...ours, ...theirs] };
 }
 
-function withLauncher(container: V1Container): V1Container {
+function withLauncher(container: V1Container, runtime: Runtime): V1Container {
+  const script = hasLayout2(runtime) ? `${MARK_LAUNCH}; ${LAUNCH}` : LAUNCH;
   return {
     ...container,
-    command: [...LAUNCHER, ...(container.command ?? [])],
+    command: ['/bin/sh', '-c', script, 'celery-operator', ...(container.command ?? [])],
     // A file, not a call to the sidecar: a dead sidecar must never restart the worker.
     livenessProbe: container.livenessProbe ?? {
       exec: { command: ['/bin/sh', '-c', `test ! -e ${RUN_DIRECTORY}/${STUCK_FILE}`] },

@@ -53,6 +53,15 @@ export const ALERTS: Alert[] = [
       'Pool {{ $labels.pool }} in {{ $labels.namespace }} is at its maximum, and a task in {{ $labels.queue_name }} will wait about {{ $value | humanizeDuration }}.',
   },
   {
+    alert: 'CeleryPoolNotReady',
+    expr: `${lately(POOL, 'celery_pool_ready')} == 0`,
+    for: '15m',
+    severity: 'warning',
+    summary: 'A pool cannot see its queue, change its size or start a pod.',
+    description:
+      'Pool {{ $labels.pool }} in {{ $labels.namespace }} is not Ready. Its condition says why.',
+  },
+  {
     alert: 'CeleryTaskFailureRateHigh',
     expr: [ended('failed'), `/ (${ended('failed')}`, `  + ${ended('succeeded')}) > 0.05`].join(
       '\n',
@@ -87,6 +96,15 @@ export const ALERTS: Alert[] = [
     summary: 'Tasks were cut off when their pod went, and will not run again.',
     description:
       'Pool {{ $labels.pool }} in {{ $labels.namespace }} abandoned tasks in the last 30 minutes.',
+  },
+  {
+    alert: 'CeleryNamespaceNotServed',
+    expr: 'max by (namespace, job, watched_namespace) (celery_operator_watch_up) == 0',
+    for: '5m',
+    severity: 'critical',
+    summary: 'The operator may not read a namespace that it should serve.',
+    description:
+      'The API server refuses the operator in {{ $labels.watched_namespace }}. Pools and schedules there are not served.',
   },
   {
     alert: 'CeleryOperatorHasNoLeader',

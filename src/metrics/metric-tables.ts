@@ -7,7 +7,11 @@ import { OperatorMetrics } from './operator-metrics.ts';
 
 function operatorMetrics(): Description[] {
   const registry = new Registry();
-  new OperatorMetrics(registry, () => false);
+  new OperatorMetrics(
+    registry,
+    () => false,
+    () => [],
+  );
   // The library's types give `type` as a number and leave out `labelNames`.
   return registry.getMetricsAsArray() as unknown as Description[];
 }

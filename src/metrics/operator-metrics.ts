@@ -10,7 +10,11 @@ export class OperatorMetrics {
   readonly #requests: Counter<'method' | 'code'>;
   readonly #requestSeconds: Histogram<'method'>;
 
-  constructor(registry: Registry, isLeading: () => boolean) {
+  constructor(
+    registry: Registry,
+    isLeading: () => boolean,
+    namespaces: () => { namespace: string; up: boolean }[],
+  ) {
     const registers = [registry];
     const depths = this.#depths;
     registry.registerMetric(
@@ -31,6 +35,19 @@ export class OperatorMetrics {
         registers: [],
         collect() {
           for (const [kind, depth] of depths) this.set({ kind }, depth());
+        },
+      }),
+    );
+    registry.registerMetric(
+      new Gauge({
+        name: 'celery_operator_watch_up',
+        help: 'For each of watchNamespaces, or for (all): 1 if the API server lets the operator follow it.',
+        labelNames: ['watched_namespace'],
+        registers: [],
+        collect() {
+          for (const { namespace, up } of namespaces()) {
+            this.set({ watched_namespace: namespace || '(all)' }, Number(up));
+          }
         },
       }),
     );

@@ -12,6 +12,21 @@ export const RUN_DIRECTORY_VARIABLE = 'CELERY_OPERATOR_RUN_DIRECTORY';
 /** In the run directory, while the worker is stuck. The worker's liveness check tests for it. */
 export const STUCK_FILE = 'health/stuck';
 
+/**
+ * In the run directory, from the moment that the worker's container starts. The launcher writes it.
+ * Without one it is the subPath of a mount, which the kubelet creates once the image is pulled.
+ */
+export const LAUNCHED_FILE = 'launched';
+
+/**
+ * What a pod's template has beyond that of release 0.1.0, which is layout 1. A running pool keeps
+ * its layout, so that an upgrade rolls nothing.
+ */
+export const POD_LAYOUT = 2;
+
+/** In the sidecar's environment, from layout 2. An image's tag can move, so it cannot assume one. */
+export const POD_LAYOUT_VARIABLE = 'CELERY_OPERATOR_POD_LAYOUT';
+
 /** In the worker's environment: a WorkerConfig as JSON. */
 export const CONFIG_VARIABLE = 'CELERY_OPERATOR_CONFIG';
 
@@ -55,4 +70,6 @@ export const SIDECAR_ROUTES = {
   running: '/v1/running',
   /** The worker's preStop. Held open until the drain ends. */
   drained: '/v1/drained',
+  /** The preStop of the pod's other containers. Held open until the worker has gone. */
+  workerGone: '/v1/drained?for=other',
 } as const;

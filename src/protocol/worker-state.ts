@@ -7,6 +7,9 @@ export const STATE_VERSION = 1;
 /** A watch carries a line at least this often. */
 export const STATE_HEARTBEAT_MS = 5000;
 
+/** From the start of the worker's container, for an entrypoint script to reach `celery`. */
+export const PROBE_PATIENCE_MS = 60_000;
+
 /** The sidecar keeps within these, and the operator refuses a state beyond them. */
 export const STATE_LIMITS = {
   bytes: 512 * 1024,

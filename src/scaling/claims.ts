@@ -26,6 +26,10 @@ export function standingClaims(situation: Situation): Claim[] {
     const reason = 'one worker is needed to learn which queues it takes';
     claims.push({ replicas: 1, cause: 'LearningQueues', reason });
   }
+  if (observation.tryingTemplate) {
+    const reason = 'one pod is needed to see that the template works';
+    claims.push({ replicas: 1, cause: 'TryingTemplate', reason });
+  }
   if (nextScheduledAt !== undefined && demands.some(({ first }) => first)) {
     if (nextScheduledAt - leadMs > observation.now) reviews.push(nextScheduledAt - leadMs);
     else claims.push({ replicas: 1, cause: 'Scheduled', reason: 'a schedule is about to send' });

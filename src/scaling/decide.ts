@@ -4,6 +4,7 @@ import { busyClaim, doubtClaims, standingClaims } from './claims.ts';
 import { type Demand, demandOf, type Need } from './demand.ts';
 import type { History } from './history.ts';
 import type { Observation } from './observation.ts';
+import { overdueAt, overduePatienceMs, type WaitWatch, watchWait } from './overdue.ts';
 import { type PodView, viewPods } from './pods.ts';
 import { newQueueMemory } from './queue-memory.ts';
 import { type Cause, type Claim, countPods, describeWork } from './reasons.ts';
@@ -20,6 +21,8 @@ export interface Decision {
   reason: string;
   cause: Cause;
   history: History;
+  /** The queues whose tasks have waited far past their target, though the pool could be larger. */
+  overdue: string[];
   /** When the answer may change with no new observation. Absent when it cannot. */
   reviewAt?: number;
 }
@@ -33,7 +36,28 @@ const SOONEST_REVIEW_MS = 100;
 /** The size that a pool should have now, and why. Pure: it changes neither argument. */
 export function decide(observation: Observation, history: History): Decision {
   const { now, settings } = observation;
-  const { situation, remembered } = assess(observation, history);
+  const { situation, remembered, dueTimes } = assess(observation, history);
+  const decision = decideSize(situation, remembered, history);
+  const isFull =
+    decision.replicas > 0 && decision.replicas >= (settings.fixedReplicas ?? settings.maxReplicas);
+  const times = isFull ? [] : [...dueTimes];
+  return {
+    ...decision,
+    overdue: times.flatMap(([queue, at]) => (at <= now ? queue : [])),
+    reviewAt: earliest(now, [
+      decision.reviewAt,
+      ...times.map(([, at]) => (at > now ? at : undefined)),
+    ]),
+  };
+}
+
+function decideSize(
+  situation: Situation,
+  remembered: History,
+  history: History,
+): Omit<Decision, 'overdue'> {
+  const { observation } = situation;
+  const { now, settings } = observation;
   const pinned = pinnedClaim(observation);
   if (pinned) {
     const { replicas } = pinned;
@@ -82,7 +106,7 @@ export function decide(observation: Observation, history: History): Decision {
 function assess(
   observation: Observation,
   history: History,
-): { situation: Situation; remembered: History } {
+): { situation: Situation; remembered: History; dueTimes: Map<string, number> } {
   const { now, queues, settings } = observation;
   const pods = viewPods(observation, history.pods);
   const ownPods = [...pods.values()].filter(({ own }) => own);
@@ -96,11 +120,18 @@ function assess(
   // While a new template's queues are being learned, the old ones' figures may yet be of use.
   const memories = new Map(queues.length === 0 ? history.queues : []);
   const reviews: number[] = [];
+  const waits = new Map<string, WaitWatch>();
+  const dueTimes = new Map<string, number>();
   const demands = queues.map((queue) => {
     const demand = demandOf(queue, history.queues.get(queue.name) ?? newQueueMemory(now), context);
     memories.set(queue.name, demand.memory);
     if (demand.lively) reviews.push(now + BUSY_REVIEW_MS);
     if (demand.nextDueAt !== undefined) reviews.push(demand.nextDueAt - leadMs);
+    const patienceMs = overduePatienceMs(queue.targetWaitMs, startMs);
+    const wait = watchWait(history.waits.get(queue.name), demand, now, patienceMs);
+    waits.set(queue.name, wait);
+    const dueAt = overdueAt(wait, patienceMs);
+    if (dueAt !== undefined) dueTimes.set(queue.name, dueAt);
     return demand;
   });
   const depthUnknownSince = demands.every(({ known }) => known)
@@ -128,8 +159,10 @@ function assess(
       startMs: starts,
       pods,
       queues: memories,
+      waits,
       windows,
     },
+    dueTimes,
   };
 }
 

@@ -43,6 +43,10 @@ export interface Demand extends Need {
   waiting: number;
   running: number;
   dueSoon: number;
+  /** Since the last decision. */
+  finished: number;
+  /** Every ready pod of the pool reports, so that `finished` misses none of its tasks. */
+  countsAll: boolean;
   runtimeMs?: number;
   errand?: Errand;
   /** Whether this pool is the one to start a worker for the queue. */
@@ -124,6 +128,8 @@ export function demandOf(
     waiting,
     running: work.running,
     dueSoon: soon.count,
+    finished: tally.finished,
+    countsAll: tally.mutePods === 0,
     runtimeMs: service && mean(memory.runtimeMs),
     errand: errandOf(depth, setAside, tally, learned, first, observation),
     first,

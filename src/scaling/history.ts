@@ -1,4 +1,5 @@
 import { type Average, mean, NO_SAMPLES } from './average.ts';
+import type { WaitWatch } from './overdue.ts';
 import type { PodMemory } from './pods.ts';
 import { newQueueMemory, type QueueMemory } from './queue-memory.ts';
 import { NO_REBOUND, type Rebound } from './rebound.ts';
@@ -27,6 +28,7 @@ export interface History {
   readonly startMs: Average;
   readonly pods: ReadonlyMap<string, PodMemory>;
   readonly queues: ReadonlyMap<string, QueueMemory>;
+  readonly waits: ReadonlyMap<string, WaitWatch>;
   readonly windows: readonly WindowMemory[];
 }
 
@@ -45,6 +47,7 @@ export function startHistory(learned: Learned | undefined, now: number): History
     startMs: startSeconds === undefined ? NO_SAMPLES : { sum: startSeconds * 1000, weight: 1 },
     pods: new Map(),
     queues,
+    waits: new Map(),
     windows: [],
   };
 }

@@ -15,6 +15,8 @@ export interface Observation {
   expectsReports: boolean;
   /** The pool names no queues, and no worker of this template has reported its own yet. */
   learningQueues: boolean;
+  /** No pod of the present template has been ready, and one is wanted to see that it can be. */
+  tryingTemplate?: boolean;
   pods: PodObservation[];
   queues: QueueObservation[];
   /** When a schedule next sends to one of the pool's queues. */

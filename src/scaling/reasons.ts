@@ -10,6 +10,7 @@ export type Cause =
   | Errand
   | 'Scheduled'
   | 'LearningQueues'
+  | 'TryingTemplate'
   | 'Window'
   | 'Minimum'
   | 'DepthUnknown'

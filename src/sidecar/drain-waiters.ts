@@ -1,9 +1,11 @@
 import type { Clock } from '../time/clock.ts';
 import type { Marks } from './run-directory.ts';
+import { reviewStopRequest } from './stop-request.ts';
 import type { WorkerView } from './worker-view.ts';
 
+/** A pod has at most 64 containers. */
 export const MAX_WAITERS = 64;
-/** The two preStop hooks start together, and the sidecar's, which begins the drain, is slower. */
+/** The preStop hooks start together, and the sidecar's, which begins the drain, is slower. */
 export const DRAIN_START_PATIENCE_MS = 10_000;
 /** A drained worker still runs the app's shutdown handlers, which a SIGTERM could cut short. */
 export const EXIT_PATIENCE_MS = 10_000;
@@ -12,15 +14,20 @@ export const EXIT_PATIENCE_MS = 10_000;
  * the call fails, and the kubelet keeps the sidecar waiting for the whole grace period.
  */
 export const REAPING_MS = 1500;
+const LOOK_FOR_REQUEST_MS = 50;
 
-/** The worker's preStop, held until the worker has gone. Anyone may ask, so asking does nothing. */
+/** Whose preStop waits: the worker's, or that of a container that it may depend on. */
+export type Waiter = 'worker' | 'other';
+
+/** preStop hooks, held until the worker has gone. Anyone may ask, so asking alone does nothing. */
 export class DrainWaiters {
   readonly #view: WorkerView;
   readonly #marks: Marks;
   readonly #clock: Clock;
-  readonly #waitingSince = new Map<() => void, number>();
+  readonly #waiting = new Map<() => void, { who: Waiter; since: number }>();
   #drainedAt: number | undefined;
   #goneAt = -Infinity;
+  #cancelLook: (() => void) | undefined;
 
   constructor(view: WorkerView, marks: Marks, clock: Clock) {
     this.#view = view;
@@ -29,11 +36,11 @@ export class DrainWaiters {
   }
 
   /** Returns a function that withdraws the request, or nothing if too many are held. */
-  add(release: () => void): (() => void) | undefined {
-    if (this.#waitingSince.size >= MAX_WAITERS) return undefined;
-    this.#waitingSince.set(release, this.#clock.monotonic());
+  add(release: () => void, who: Waiter = 'worker'): (() => void) | undefined {
+    if (this.#waiting.size >= MAX_WAITERS) return undefined;
+    this.#waiting.set(release, { who, since: this.#clock.monotonic() });
     this.review();
-    return () => this.#waitingSince.delete(release);
+    return () => this.#waiting.delete(release);
   }
 
   noteWorkerGone(): void {
@@ -42,21 +49,35 @@ export class DrainWaiters {
     this.#clock.after(REAPING_MS + 10, () => this.review());
   }
 
+  /** A request that has not become a drain by now was for the sidecar alone. */
+  noteSidecarStopping(): void {
+    this.review();
+    this.#marks.clear('stopping');
+  }
+
   review(): void {
     const now = this.#clock.monotonic();
     const phase = this.#view.phase();
     this.#drainedAt = phase === 'Drained' ? (this.#drainedAt ?? now) : undefined;
-    if (this.#waitingSince.size === 0) return;
-    const over = this.#view.connected
-      ? now - (this.#drainedAt ?? now) >= EXIT_PATIENCE_MS
-      : now - this.#goneAt >= REAPING_MS;
+    const workerWaits = this.#waiting.values().some(({ who }) => who === 'worker');
+    reviewStopRequest(this.#marks, this.#clock.now(), workerWaits);
+    if (this.#waiting.size === 0) return;
+
+    const { connected } = this.#view;
+    const isGone = !connected && now - this.#goneAt >= REAPING_MS;
+    const lingers = connected && now - (this.#drainedAt ?? now) >= EXIT_PATIENCE_MS;
     const begun =
       phase === 'Draining' || phase === 'Drained' || this.#marks.setAt('drain') !== undefined;
-    for (const [release, since] of this.#waitingSince) {
-      if (over || (!begun && now - since >= DRAIN_START_PATIENCE_MS)) {
-        this.#waitingSince.delete(release);
+    for (const [release, { who, since }] of this.#waiting) {
+      const neverBegan = !begun && now - since >= DRAIN_START_PATIENCE_MS;
+      if (isGone || neverBegan || (lingers && who === 'worker')) {
+        this.#waiting.delete(release);
         release();
       }
+    }
+    this.#cancelLook?.();
+    if (!begun && workerWaits) {
+      this.#cancelLook = this.#clock.after(LOOK_FOR_REQUEST_MS, () => this.review());
     }
   }
 }

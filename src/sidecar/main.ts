@@ -2,6 +2,7 @@
 import { parseArgs } from 'node:util';
 import {
   CONFIG_VARIABLE,
+  POD_LAYOUT_VARIABLE,
   RUN_DIRECTORY,
   RUN_DIRECTORY_VARIABLE,
   SIDECAR_PORT,
@@ -10,6 +11,7 @@ import type { WorkerConfig } from '../protocol/worker-config.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { systemClock } from '../time/clock.ts';
 import { RunDirectory } from './run-directory.ts';
+import { wasStoppedAtStart } from './stop-request.ts';
 
 const DEFAULT_STUCK_AFTER_SECONDS = 300;
 const REPEAT_WARNING_AFTER_MS = 60_000;
@@ -19,11 +21,12 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
 });
 const directory = new RunDirectory(process.env[RUN_DIRECTORY_VARIABLE] || RUN_DIRECTORY);
+const hasLayout2 = Number(process.env[POD_LAYOUT_VARIABLE]) >= 2;
 
 if (positionals.length === 0) {
   await serve();
 } else if (positionals.join(' ') === 'drain') {
-  directory.set('drain');
+  directory.set(hasLayout2 ? 'stopping' : 'drain');
 } else {
   console.error('Usage: sidecar.js [--port N] [--host ADDRESS] | sidecar.js drain');
   process.exitCode = 2;
@@ -36,7 +39,7 @@ async function serve(): Promise<void> {
   for (const signal of ['SIGTERM', 'SIGINT']) {
     process.on(signal, () => void stop().finally(() => process.exit(0)));
   }
-  if (directory.setAt('drain') !== undefined && directory.setAt('heard') === undefined) return;
+  if (wasStoppedAtStart(directory, performance.timeOrigin)) return;
 
   const { Sidecar } = await import('./sidecar.ts');
   const config = JSON.parse(process.env[CONFIG_VARIABLE] ?? '{}') as Partial<WorkerConfig>;
@@ -44,6 +47,7 @@ async function serve(): Promise<void> {
     clock: systemClock,
     directory,
     stuckAfterMs: (config.health?.stuckAfterSeconds ?? DEFAULT_STUCK_AFTER_SECONDS) * 1000,
+    awaitsLaunch: hasLayout2,
     warn: lazyWarnings(),
   });
   stop = () => sidecar.stop();

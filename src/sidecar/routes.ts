@@ -56,7 +56,8 @@ function route(
       response.writeHead(200, { 'content-type': 'application/x-ndjson' });
       return watches.add(response, query.get('tasks') === 'true');
     case SIDECAR_ROUTES.drained: {
-      const withdraw = waiters.add(() => reply(response, 200, view.phase()));
+      const who = query.get('for') === 'other' ? 'other' : 'worker';
+      const withdraw = waiters.add(() => reply(response, 200, view.phase()), who);
       if (withdraw) response.on('close', withdraw);
       else reply(response, 429, 'Too many requests are waiting.');
       return;

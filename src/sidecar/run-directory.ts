@@ -1,11 +1,15 @@
-import { chmodSync, mkdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { STUCK_FILE } from '../protocol/pod.ts';
+import { LAUNCHED_FILE, STUCK_FILE } from '../protocol/pod.ts';
 
 /** Empty files that outlive a restart of either container. The probe knows these names too. */
 const MARKS = {
   /** The pod is being deleted. The probe drains when it sees this, with or without a sidecar. */
   drain: 'drain',
+  /** The sidecar's preStop has run. Either the pod is going, or only the sidecar. */
+  stopping: 'stopping',
+  /** The worker's container has started. */
+  launched: LAUNCHED_FILE,
   /** The probe has been imported, and the app is next. */
   loading: 'loading',
   /** The first sidecar of this pod has started. */
@@ -22,6 +26,8 @@ export interface Marks {
   /** A mark that is set already keeps its time. */
   set(mark: Mark): void;
   clear(mark: Mark): void;
+  /** The new mark has the old one's time. */
+  rename(from: Mark, to: Mark): void;
 }
 
 export class RunDirectory implements Marks {
@@ -50,5 +56,9 @@ export class RunDirectory implements Marks {
 
   clear(mark: Mark): void {
     rmSync(join(this.#path, MARKS[mark]), { force: true });
+  }
+
+  rename(from: Mark, to: Mark): void {
+    renameSync(join(this.#path, MARKS[from]), join(this.#path, MARKS[to]));
   }
 }

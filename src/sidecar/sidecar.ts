@@ -20,6 +20,7 @@ export interface SidecarOptions {
   clock: Clock;
   directory: RunDirectory;
   stuckAfterMs: number;
+  awaitsLaunch: boolean;
   warn: (message: string) => void;
 }
 
@@ -37,9 +38,14 @@ export class Sidecar {
   #stopping = false;
 
   constructor(options: SidecarOptions) {
-    const { clock, directory, stuckAfterMs, warn } = options;
+    const { clock, directory, stuckAfterMs, awaitsLaunch, warn } = options;
     this.#options = options;
-    const view = (this.#view = new WorkerView({ clock, marks: directory, stuckAfterMs }));
+    const view = (this.#view = new WorkerView({
+      clock,
+      marks: directory,
+      stuckAfterMs,
+      awaitsLaunch,
+    }));
     this.#watches = new Watches(view, clock);
     this.#waiters = new DrainWaiters(view, directory, clock);
     this.#http = createHttpServer({ view, watches: this.#watches, waiters: this.#waiters });
@@ -62,7 +68,6 @@ export class Sidecar {
   /** Returns the port. */
   async start(port: number, host: string | undefined): Promise<number> {
     const { clock, directory } = this.#options;
-    directory.set('started');
     directory.shareStuckMark();
     directory.clear('stuck');
     await this.#probes.listen(directory.socket);
@@ -81,11 +86,12 @@ export class Sidecar {
 
   /**
    * The kubelet stops a sidecar after the worker has exited, or else when the grace period is
-   * over. So a worker that is still draining now has about two seconds left.
+   * over, or when it replaces the sidecar alone. A worker that is draining has two seconds left.
    */
   async stop(): Promise<void> {
     const { clock, directory } = this.#options;
     this.#stopping = true;
+    this.#waiters.noteSidecarStopping();
     directory.clear('stuck');
     // Even with no drain mark: a very short grace period can end before our preStop has run.
     if (this.#view.connected) {

@@ -38,7 +38,7 @@ export class ManualClock implements Clock {
   }
 }
 
-export function newView(before: Mark[] = []): {
+export function newView(before: Mark[] = ['launched']): {
   clock: ManualClock;
   marks: Marks;
   view: WorkerView;
@@ -49,8 +49,13 @@ export function newView(before: Mark[] = []): {
     setAt: (mark) => times.get(mark),
     set: (mark) => void times.set(mark, times.get(mark) ?? clock.now()),
     clear: (mark) => void times.delete(mark),
+    rename: (from, to) => void (times.set(to, times.get(from) ?? 0), times.delete(from)),
   };
-  return { clock, marks, view: new WorkerView({ clock, marks, stuckAfterMs: STUCK_AFTER_MS }) };
+  return {
+    clock,
+    marks,
+    view: new WorkerView({ clock, marks, stuckAfterMs: STUCK_AFTER_MS, awaitsLaunch: true }),
+  };
 }
 
 export function queueState(fields: Partial<QueueState> = {}): QueueState {

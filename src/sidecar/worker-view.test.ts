@@ -1,12 +1,8 @@
 import { expect, test } from 'vitest';
+import { PROBE_PATIENCE_MS } from '../protocol/worker-state.ts';
 import type { ProbeReport } from './probe-report.ts';
 import { DRAIN, newView, probeReport, queueState, STUCK_AFTER_MS, taskRow } from './testing.ts';
-import {
-  ENDED_RUN_KEPT_MS,
-  IMPORT_PATIENCE_MS,
-  PROBE_PATIENCE_MS,
-  SILENT_AFTER_MS,
-} from './worker-view.ts';
+import { ENDED_RUN_KEPT_MS, IMPORT_PATIENCE_MS, SILENT_AFTER_MS } from './worker-view.ts';
 
 const busy = { queues: [queueState({ running: 1 })] };
 const threads = { worker: { ...probeReport().worker!, pool: 'threads' } };
@@ -38,14 +34,28 @@ test.for<[string, Partial<ProbeReport>, number, string, boolean, boolean]>([
 });
 
 test.for([
-  { marks: [], patienceMs: PROBE_PATIENCE_MS },
-  { marks: ['loading' as const], patienceMs: IMPORT_PATIENCE_MS },
+  { marks: ['launched' as const], patienceMs: PROBE_PATIENCE_MS },
+  { marks: ['launched' as const, 'loading' as const], patienceMs: IMPORT_PATIENCE_MS },
 ])('with marks $marks, a probe is awaited for $patienceMs ms', ({ marks, patienceMs }) => {
   const { view, clock } = newView(marks);
   clock.advance(patienceMs - 1);
   expect([view.phase(), view.isReady()]).toEqual(['Starting', false]);
   clock.advance(1);
   expect([view.phase(), view.isReady()]).toEqual(['NoProbe', true]);
+});
+
+test("the wait for a probe begins when the worker's container starts, however late", () => {
+  const { view, clock, marks } = newView(['started']);
+  clock.advance(3_600_000);
+  expect([view.phase(), view.isReady()]).toEqual(['Starting', false]);
+  marks.set('launched');
+  clock.advance(PROBE_PATIENCE_MS - 1);
+  expect([view.phase(), view.isReady()]).toEqual(['Starting', false]);
+  clock.advance(1);
+  expect(view.phase()).toBe('NoProbe');
+  // An entrypoint script that took longer still.
+  marks.set('loading');
+  expect([view.phase(), view.isReady()]).toEqual(['Starting', false]);
 });
 
 test('a restarted sidecar does not make the pod unready', () => {

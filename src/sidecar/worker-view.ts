@@ -1,6 +1,7 @@
 import { runningIn } from '../protocol/counts.ts';
 import {
   NO_INSTANCE,
+  PROBE_PATIENCE_MS,
   STATE_LIMITS,
   STATE_VERSION,
   type QueueState,
@@ -12,10 +13,9 @@ import {
 } from '../protocol/worker-state.ts';
 import type { Clock } from '../time/clock.ts';
 import type { ProbeReport } from './probe-report.ts';
-import type { Marks } from './run-directory.ts';
+import type { Mark, Marks } from './run-directory.ts';
 
-/** For an entrypoint script to reach `celery`, and for the app to be imported once it has. */
-export const PROBE_PATIENCE_MS = 60_000;
+/** For the app to be imported, once the probe has been. */
 export const IMPORT_PATIENCE_MS = 10 * 60_000;
 /** The probe reports at least every two seconds. */
 export const SILENT_AFTER_MS = 15_000;
@@ -25,6 +25,8 @@ export interface WorkerViewOptions {
   clock: Clock;
   marks: Marks;
   stuckAfterMs: number;
+  /** The pod marks the start of the worker's container, which can be long after the sidecar's. */
+  awaitsLaunch: boolean;
 }
 
 /** What is known of the worker. The probe keeps all totals, so a new view catches up at once. */
@@ -32,20 +34,19 @@ export class WorkerView {
   readonly #clock: Clock;
   readonly #marks: Marks;
   readonly #stuckAfterMs: number;
-  readonly #startedAt: number;
+  readonly #startMark: Mark;
   readonly #heardBefore: boolean;
   readonly #tasks = new Map<string, TaskTotals>();
   readonly #runs = new Map<string, { run: ScheduledRun; heardAt: number }>();
   #report: ProbeReport | undefined;
   #reportedAt = 0;
   #connected = false;
-  #probeMissed = false;
 
-  constructor({ clock, marks, stuckAfterMs }: WorkerViewOptions) {
+  constructor({ clock, marks, stuckAfterMs, awaitsLaunch }: WorkerViewOptions) {
     this.#clock = clock;
     this.#marks = marks;
     this.#stuckAfterMs = stuckAfterMs;
-    this.#startedAt = marks.setAt('started') ?? clock.now();
+    this.#startMark = awaitsLaunch ? 'launched' : 'started';
     this.#heardBefore = marks.setAt('heard') !== undefined;
   }
 
@@ -154,14 +155,12 @@ export class WorkerView {
 
   #phaseWithoutProbe(): WorkerPhase {
     if (this.#heardBefore) return 'Silent';
-    if (!this.#probeMissed) {
-      const now = this.#clock.now();
-      const loadingAt = this.#marks.setAt('loading');
-      this.#probeMissed =
-        now - this.#startedAt >= PROBE_PATIENCE_MS &&
-        (loadingAt === undefined || now - loadingAt >= IMPORT_PATIENCE_MS);
-    }
-    return this.#probeMissed ? 'NoProbe' : 'Starting';
+    const now = this.#clock.now();
+    const loadingAt = this.#marks.setAt('loading');
+    const isMissed =
+      now - (this.#marks.setAt(this.#startMark) ?? now) >= PROBE_PATIENCE_MS &&
+      (loadingAt === undefined || now - loadingAt >= IMPORT_PATIENCE_MS);
+    return isMissed ? 'NoProbe' : 'Starting';
   }
 
   #silentMs(): number {

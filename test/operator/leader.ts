@@ -7,7 +7,9 @@ import { lead } from '../../src/cli/run/leader.ts';
 import { allCaches, createCaches } from '../../src/fleet/cache/caches.ts';
 import { KubeClient } from '../../src/kube/client.ts';
 import { EventRecorder } from '../../src/kube/events.ts';
+import { InformerGroup } from '../../src/kube/informer-group.ts';
 import { probeVersion } from '../../src/manifests/probe-config-map.ts';
+import { POD_LAYOUT } from '../../src/protocol/pod.ts';
 import { createLogger } from '../../src/telemetry/log.ts';
 import { type Clock, systemClock } from '../../src/time/clock.ts';
 import type { Namespace } from '../support/kube/namespace.ts';
@@ -31,8 +33,9 @@ export async function startLeader(
   const direct = new KubeClient({ kubeconfig: namespace.kube.kubeconfig, fieldManager: 'leader' });
   const caches = createCaches({ client: direct, clock, log, namespaces: [namespace.name] });
   const running = new AbortController();
-  for (const cache of allCaches(caches)) void cache.run(running.signal);
-  await Promise.all(allCaches(caches).map((cache) => cache.synced));
+  const informers = new InformerGroup(allCaches(caches), log);
+  void informers.run(running.signal);
+  await informers.synced;
 
   let alive = true;
   let intercept: Interceptor = (_status, write) => write();
@@ -46,7 +49,11 @@ export async function startLeader(
   };
 
   const probeFiles = readAssets('probe');
-  const runtime = { sidecarImage: SIDECAR_IMAGE, probe: probeVersion(probeFiles) };
+  const runtime = {
+    sidecarImage: SIDECAR_IMAGE,
+    probe: probeVersion(probeFiles),
+    podLayout: POD_LAYOUT,
+  };
   const events = new EventRecorder({ client, clock, log, component: 'leader' });
   const { stop: stopControllers } = lead(
     { client, isLeading, clock, log, events, caches, observeWork: () => undefined },

@@ -30,6 +30,15 @@ groups:
           summary: Tasks wait too long, and the pool cannot grow.
           description: Pool {{ $labels.pool }} in {{ $labels.namespace }} is at its maximum, and a task in {{ $labels.queue_name }} will wait about {{ $value | humanizeDuration }}.
           runbook_url: docs/runbook.md#celerywaitabovetargetatmaximum
+      - alert: CeleryPoolNotReady
+        expr: max by (namespace, pool) (last_over_time(celery_pool_ready[2m])) == 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A pool cannot see its queue, change its size or start a pod.
+          description: Pool {{ $labels.pool }} in {{ $labels.namespace }} is not Ready. Its condition says why.
+          runbook_url: docs/runbook.md#celerypoolnotready
       - alert: CeleryTaskFailureRateHigh
         expr: |-
           sum by (namespace, hostname, name) (increase(celery_task_failed_total[10m]))
@@ -67,6 +76,15 @@ groups:
           summary: Tasks were cut off when their pod went, and will not run again.
           description: Pool {{ $labels.pool }} in {{ $labels.namespace }} abandoned tasks in the last 30 minutes.
           runbook_url: docs/runbook.md#celerytasksabandoned
+      - alert: CeleryNamespaceNotServed
+        expr: max by (namespace, job, watched_namespace) (celery_operator_watch_up) == 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: The operator may not read a namespace that it should serve.
+          description: The API server refuses the operator in {{ $labels.watched_namespace }}. Pools and schedules there are not served.
+          runbook_url: docs/runbook.md#celerynamespacenotserved
       - alert: CeleryOperatorHasNoLeader
         expr: |-
           max by (namespace, job) (celery_operator_leader) == 0

@@ -4,6 +4,7 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import type { IdentityGrants } from '../../controllers/broker/cloud-identity.ts';
 import type { ConnectionOptions } from '../../kube/transport.ts';
 import { probeVersion } from '../../manifests/probe-config-map.ts';
+import { POD_LAYOUT } from '../../protocol/pod.ts';
 import { createLogger, LOG_LEVELS, type LogLevel } from '../../telemetry/log.ts';
 import { systemClock } from '../../time/clock.ts';
 import { readAssets } from '../assets.ts';
@@ -97,6 +98,7 @@ async function run(flags: RunFlags): Promise<void> {
     sidecarImagePullPolicy: flags.sidecarImagePullPolicy,
     sidecarPullSecrets: flags.sidecarImagePullSecret,
     probe: probeVersion(probeFiles),
+    podLayout: POD_LAYOUT,
   };
   const ending = await runOperator(
     {

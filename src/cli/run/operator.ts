@@ -4,6 +4,7 @@ import type { ControllerOptions } from '../../controllers/controllers.ts';
 import { allCaches, createCaches } from '../../fleet/cache/caches.ts';
 import { KubeClient } from '../../kube/client.ts';
 import { EventRecorder } from '../../kube/events.ts';
+import { InformerGroup } from '../../kube/informer-group.ts';
 import { LeaderElection } from '../../kube/leader-election.ts';
 import type { ConnectionOptions } from '../../kube/transport.ts';
 import { Scrapers } from '../../metrics/leader/scrapers.ts';
@@ -40,7 +41,7 @@ export async function runOperator(
   const { clock, log, namespaces, labelSelector, host, port, kubeconfig, context } = options;
   const registry = processRegistry();
   const isLeading = (): boolean => election.isLeading();
-  const metrics = new OperatorMetrics(registry, isLeading);
+  const metrics = new OperatorMetrics(registry, isLeading, () => informers.health());
   const client = new KubeClient({
     kubeconfig,
     context,
@@ -51,6 +52,9 @@ export async function runOperator(
   const lease = { namespace, name, labels: { [LEASE_LABEL]: 'true' } };
   const election = new LeaderElection({ client, clock, log, lease, identity, leaseMs });
 
+  const caches = createCaches({ client, clock, log, namespaces, labelSelector });
+  const informers = new InformerGroup(allCaches(caches), log);
+
   let synced = false;
   let leader: Leader | undefined;
   const scrapers = new Scrapers(clock);
@@ -60,14 +64,12 @@ export async function runOperator(
     return [Buffer.from(await registry.metrics()), ...(leading ?? [])];
   };
   const server = await startServer({ host, port, renderMetrics, isReady: () => synced });
-  const caches = createCaches({ client, clock, log, namespaces, labelSelector });
   const running = new AbortController();
   // Each watch listens, and there is one per kind and namespace.
   setMaxListeners(0, running.signal);
   try {
-    for (const cache of allCaches(caches)) void cache.run(running.signal);
-    const listed = Promise.all(allCaches(caches).map((cache) => cache.synced));
-    await Promise.race([listed, aborted(signal)]);
+    void informers.run(running.signal);
+    await Promise.race([informers.synced, aborted(signal)]);
     synced = !signal.aborted;
     if (synced) log.info('Ready; waiting for the Lease', { identity, namespaces });
     if (!(await election.acquire(signal))) return 'stopped';

@@ -11,10 +11,11 @@ export function weighBrokerFailure(
   spec: PoolSpec,
   brokerKey: string,
   failure: Failure | undefined,
-): { brokerFailure?: [string, string]; warnings: Warning[] } {
+): { brokerFailure?: Warning; warnings: Warning[] } {
   if (!failure) return { warnings: [] };
   if (spec.replicas === undefined || !OUT_OF_SIGHT.has(failure.reason)) {
-    return { brokerFailure: describeBrokerFailure(brokerKey, failure), warnings: [] };
+    const [reason, message] = describeBrokerFailure(brokerKey, failure);
+    return { brokerFailure: { reason, message }, warnings: [] };
   }
   const [reason, message] = describeBrokerFailure(brokerKey, {
     ...failure,

@@ -1,63 +1,79 @@
 import type { PoolSpec } from '../../api/pool.ts';
-import { readBudget, type RawBudget } from '../../fleet/cache/caches.ts';
+import { podsOf, readBudget, type RawBudget } from '../../fleet/cache/caches.ts';
+import { hashOf } from '../../json/json.ts';
 import type { Warning } from '../../kube/conditions.ts';
-import { isRefusal } from '../../kube/errors.ts';
 import { DISRUPTION_BUDGETS, keyOf } from '../../kube/types.ts';
-import { buildDisruptionBudget } from '../../manifests/disruption-budget.ts';
+import { buildDisruptionBudget, widenedBudget } from '../../manifests/disruption-budget.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
 import type { Context } from '../context.ts';
 import { belongsTo, guarded } from './ownership.ts';
-import { REFUSAL_RETRY_MS } from './workload.ts';
+import { recordRevertedEdit } from './reverted-edits.ts';
+import { Unwritable, Write } from './writes.ts';
 
 /** One pool's PodDisruptionBudget. Trouble with it is a warning, and never stops the pool. */
 export class DisruptionBudget {
+  readonly write: Write;
   readonly #context: Context;
   readonly #pool: PoolIdentity;
-  #last?: { wanted: string | number; fingerprint?: string; at: number; warning?: Warning };
+  #written?: { wanted: string; fingerprint: string };
+  #isTaken = false;
 
   constructor(context: Context, pool: PoolIdentity) {
     this.#context = context;
     this.#pool = pool;
+    this.write = new Write(context, pool, 'PodDisruptionBudget');
   }
 
-  async apply(settings: PoolSpec['disruptionBudget']): Promise<Warning | undefined> {
-    const { caches, client, clock } = this.#context;
-    const cached = caches.budgets.get(keyOf(this.#pool));
-    if (!settings.enabled) {
-      this.#last = undefined;
-      if (cached && belongsTo(this.#pool, cached)) await client.delete(DISRUPTION_BUDGETS, cached);
-      return undefined;
-    }
-
-    const wanted = settings.maxUnavailable;
-    const last = this.#last?.wanted === wanted ? this.#last : undefined;
-    if (last?.warning && clock.monotonic() - last.at < REFUSAL_RETRY_MS) return last.warning;
-    if (cached && last?.fingerprint === cached.fingerprint) return undefined;
-
-    this.#last = { wanted, at: clock.monotonic(), ...(await this.#write(settings)) };
-    return this.#last.warning;
+  get warnings(): Warning[] {
+    const { failure } = this.write;
+    if (!failure) return [];
+    if (this.#isTaken) return [{ reason: 'BudgetNotOwned', message: failure.message }];
+    const message = `The API server refuses the PodDisruptionBudget: ${failure.message}`;
+    return [{ reason: 'BudgetRefused', message }];
   }
 
-  async #write(
-    settings: PoolSpec['disruptionBudget'],
-  ): Promise<{ fingerprint: string } | { warning: Warning }> {
+  async apply({ disruptionBudget, commonMetadata }: PoolSpec, replicas: number): Promise<void> {
     const { caches, client } = this.#context;
-    try {
-      const found =
-        caches.budgets.get(keyOf(this.#pool)) ??
-        (await client.get<RawBudget>(DISRUPTION_BUDGETS, this.#pool));
-      if (found && !belongsTo(this.#pool, found)) {
-        const message = `A PodDisruptionBudget named "${this.#pool.name}" is not this pool's; delete it, or set disruptionBudget.enabled to false`;
-        return { warning: { reason: 'BudgetNotOwned', message } };
+    const cached = caches.budgets.get(keyOf(this.#pool));
+    await this.write.attempt(hashOf([disruptionBudget, commonMetadata]), async () => {
+      this.#isTaken = false;
+      if (!disruptionBudget.enabled) {
+        this.#written = undefined;
+        if (cached && belongsTo(this.#pool, cached))
+          await client.delete(DISRUPTION_BUDGETS, cached);
+        return;
       }
-      const manifest = guarded(buildDisruptionBudget(this.#pool, settings), found);
-      const written = await client.apply<RawBudget>(DISRUPTION_BUDGETS, manifest);
-      caches.budgets.remember(written);
-      return { fingerprint: readBudget(written).fingerprint };
-    } catch (error) {
-      if (!isRefusal(error)) throw error;
-      const message = `The API server refuses the PodDisruptionBudget: ${error.message}`;
-      return { warning: { reason: 'BudgetRefused', message } };
-    }
+      const maxUnavailable = this.#widen(disruptionBudget.maxUnavailable, replicas);
+      const wanted = hashOf([maxUnavailable, commonMetadata]);
+      const isAsWanted = this.#written?.wanted === wanted;
+      if (isAsWanted && cached && this.#written?.fingerprint === cached.fingerprint) return;
+
+      const found = cached ?? (await client.get<RawBudget>(DISRUPTION_BUDGETS, this.#pool));
+      if (found && !belongsTo(this.#pool, found)) {
+        this.#isTaken = true;
+        throw new Unwritable(
+          `A PodDisruptionBudget named "${this.#pool.name}" is not this pool's; delete it, or set disruptionBudget.enabled to false`,
+        );
+      }
+      const manifest = buildDisruptionBudget(this.#pool, commonMetadata, maxUnavailable);
+      const stored = await client.apply<RawBudget>(DISRUPTION_BUDGETS, guarded(manifest, found));
+      caches.budgets.remember(stored);
+      const { fingerprint } = readBudget(stored);
+      this.#written = { wanted, fingerprint };
+      if (fingerprint !== cached?.fingerprint && (isAsWanted || cached?.foreignEdits.length)) {
+        const object = `PodDisruptionBudget ${this.#pool.name}`;
+        recordRevertedEdit(this.#context, this.#pool, object, cached?.foreignEdits);
+      }
+    });
+  }
+
+  #widen(maxUnavailable: string | number, wanted: number): string | number {
+    // One on a lost node stays Terminating for good, and must not count as draining.
+    const pods = podsOf(this.#context.caches, keyOf(this.#pool)).filter((pod) => !pod.nodeLost);
+    return widenedBudget(maxUnavailable, {
+      wanted,
+      ready: pods.filter((pod) => !pod.terminating && pod.readySince !== undefined).length,
+      evicted: pods.filter((pod) => pod.disrupted).length,
+    });
   }
 }

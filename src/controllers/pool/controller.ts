@@ -1,5 +1,5 @@
 import { poolKind } from '../../api/pool.ts';
-import { brokerKeyOf, poolKeyOf } from '../../fleet/cache/caches.ts';
+import { allCaches, brokerKeyOf, poolKeyOf } from '../../fleet/cache/caches.ts';
 import { celeryName } from '../../fleet/cache/queue-name.ts';
 import { invalidSpec, specChanged } from '../../fleet/cache/resource.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
@@ -27,8 +27,8 @@ export class PoolController {
     this.#followCaches();
     this.#followFleet();
     recordDrainEvents(context, fleet.reports);
-    for (const { metadata } of context.caches.pools.all())
-      this.#work.add(keyOf(metadata), 'routine');
+    for (const cache of allCaches(context.caches)) cache.onRefusalChange(() => this.#visitAll());
+    this.#visitAll();
   }
 
   /** Has the pools that take from a queue look again. */
@@ -87,6 +87,12 @@ export class PoolController {
       this.visitQueue(brokerKey, queue, hasWork ? 'urgent' : 'routine');
     });
     reports.onChange((pod) => this.#visitWithPeers(poolKeyOf(pod)));
+  }
+
+  #visitAll(): void {
+    for (const { metadata } of this.#services.context.caches.pools.all()) {
+      this.#work.add(keyOf(metadata), 'routine');
+    }
   }
 
   #visitBroker(brokerKey: string): void {

@@ -1,8 +1,7 @@
 import { DELETION_COST_ANNOTATION, type WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { WorkerReports } from '../../fleet/workers/reports.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
-import type { Context } from '../context.ts';
-import { annotatePods } from './annotate-pods.ts';
+import type { PodAnnotator } from './annotate-pods.ts';
 
 const HIGHEST_COST = 2 ** 31 - 1;
 
@@ -25,11 +24,11 @@ export function deletionCost(state: WorkerState | undefined): number {
 
 /** Tells the ReplicaSet which pods to remove. It is a hint: the drain covers a wrong choice. */
 export function markDeletionCosts(
-  context: Context,
+  annotator: PodAnnotator,
   reports: WorkerReports,
   pods: WorkerPod[],
 ): Promise<void> {
-  return annotatePods(context, pods, DELETION_COST_ANNOTATION, (pod) => {
+  return annotator.annotate(pods, DELETION_COST_ANNOTATION, (pod) => {
     const cost = deletionCost(reports.liveState(pod));
     return pod.sidecar && cost !== pod.deletionCost ? String(cost) : undefined;
   });

@@ -4,9 +4,16 @@ import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { workerShape, type WorkerFacts, type WorkerShape } from '../../fleet/workers/shape.ts';
 import type { Warning } from '../../kube/conditions.ts';
-import { specHash, type PoolIdentity, type PoolInput } from '../../manifests/pool-input.ts';
-import { SIDECAR_PORT } from '../../protocol/pod.ts';
+import {
+  specHash,
+  templateHash,
+  type PoolIdentity,
+  type PoolInput,
+} from '../../manifests/pool-input.ts';
+import { sidecarPort } from '../../manifests/sidecar-container.ts';
+import { PROBE_PATIENCE_MS } from '../../protocol/worker-state.ts';
 import type { Context } from '../context.ts';
+import { guessWarnings, proxyWarnings } from './pool-warnings.ts';
 import { definitionsHash } from './queues-file.ts';
 import { sidecarsUnreachable, workerWarnings } from './warnings.ts';
 import { updateFacts } from './worker-facts.ts';
@@ -17,6 +24,7 @@ const UNREACHABLE_AFTER_MS = 20_000;
 interface Wanted {
   input: PoolInput;
   hash: string;
+  templateHash: string;
 }
 
 export interface Known {
@@ -24,7 +32,9 @@ export interface Known {
   wanted?: Wanted;
   shape: WorkerShape;
   warnings: Warning[];
-  /** When sidecars that do not answer will count as out of reach. */
+  /** A worker of the wanted spec has reported, now or before the pool went to zero. */
+  hasReported: boolean;
+  /** When the silence of sidecars or probes will have lasted long enough to count. */
   reviewAt?: number;
 }
 
@@ -34,7 +44,7 @@ export class PoolKnowledge {
   readonly #fleet: Fleet;
   readonly #pool: PoolIdentity;
   #facts: WorkerFacts;
-  #hashed?: { versions: string; hash: string };
+  #hashed?: { versions: string; hash: string; templateHash: string };
 
   constructor(context: Context, fleet: Fleet, pool: PoolIdentity, stored: WorkerFacts) {
     this.#context = context;
@@ -47,12 +57,27 @@ export class PoolKnowledge {
   update(resource: PoolResource, spec: PoolSpec, pods: WorkerPod[]): Known {
     const wanted = this.#wanted(resource, spec);
     const { lost, reviewAt } = this.#contact(pods);
-    const reported = wanted ? this.#learn(brokerKeyOf(resource), wanted, pods, lost) : [];
+    const current = pods.filter((pod) => pod.specHash === wanted?.hash);
+    const missedAt = this.#probeMissedAt(current);
+    const probeMissing = missedAt <= this.#context.clock.now();
+    const unreachable = lost && current.some((pod) => pod.readySince !== undefined);
+    const reported = wanted
+      ? this.#learn(brokerKeyOf(resource), wanted, current, { probeMissing, unreachable })
+      : [];
+    const shape = workerShape(spec, wanted?.hash, this.#facts);
+    const { specHash: factsOf, slotsPerReplica, unconfirmed } = this.#facts;
+    const next = Math.min(reviewAt ?? Infinity, probeMissing ? Infinity : missedAt);
     return {
       wanted,
-      shape: workerShape(spec, wanted?.hash, this.#facts),
-      warnings: [...(lost ? [sidecarsUnreachable(SIDECAR_PORT)] : []), ...reported],
-      reviewAt,
+      shape,
+      warnings: [
+        ...(lost ? [sidecarsUnreachable(sidecarPort(spec))] : []),
+        ...reported,
+        ...(wanted ? guessWarnings(spec, shape) : []),
+        ...proxyWarnings(spec, current),
+      ],
+      hasReported: factsOf === wanted?.hash && slotsPerReplica !== undefined && !unconfirmed,
+      reviewAt: next === Infinity ? undefined : next,
     };
   }
 
@@ -76,8 +101,10 @@ export class PoolKnowledge {
       secretsRotatedAt,
       definitions,
     ].join();
-    if (this.#hashed?.versions !== versions) this.#hashed = { versions, hash: specHash(input) };
-    return { input, hash: this.#hashed.hash };
+    if (this.#hashed?.versions !== versions) {
+      this.#hashed = { versions, hash: specHash(input), templateHash: templateHash(spec) };
+    }
+    return { input, hash: this.#hashed.hash, templateHash: this.#hashed.templateHash };
   }
 
   #definitions(resource: PoolResource, spec: PoolSpec): string | undefined {
@@ -97,12 +124,18 @@ export class PoolKnowledge {
     return lostAt <= this.#context.clock.now() ? { lost: true } : { lost: false, reviewAt: lostAt };
   }
 
+  /** By the kubelet's word, since a sidecar of layout 1 starts counting while the image is pulled. */
+  #probeMissedAt(pods: WorkerPod[]): number {
+    const silent = pods.filter((pod) => this.#fleet.reports.liveState(pod)?.phase === 'NoProbe');
+    return Math.min(...silent.map((pod) => pod.workerRunningSince ?? Infinity)) + PROBE_PATIENCE_MS;
+  }
+
   /** Returns what the workers of this spec warn of, or last did. */
   #learn(
     brokerKey: string,
     { input: { spec }, hash }: Wanted,
-    pods: WorkerPod[],
-    contactLost: boolean,
+    current: WorkerPod[],
+    silence: { probeMissing: boolean; unreachable: boolean },
   ): Warning[] {
     const { reports, brokers, directives } = this.#fleet;
     const around = {
@@ -110,14 +143,14 @@ export class PoolKnowledge {
       broker: brokers.broker(brokerKey),
       isDeclared: (queue: string) => directives.of(brokerKey).has(queue),
     };
-    const current = pods.filter((pod) => pod.specHash === hash);
     const states = current.flatMap((pod) => reports.latest(pod)?.state ?? []);
     this.#facts = updateFacts(this.#facts, {
       spec,
       specHash: hash,
       states,
       around,
-      unreachable: contactLost && current.some((pod) => pod.readySince !== undefined),
+      podWarnings: proxyWarnings(spec, current),
+      ...silence,
     });
     // A worker that cannot start teaches nothing, but may say why.
     const starting = states.filter(({ phase }) => phase === 'Starting');

@@ -1,6 +1,6 @@
-import { OPERATOR_NAME, POOL_LABEL } from '../../api/names.ts';
+import { MANAGED_BY_LABEL, OPERATOR_NAME, POOL_LABEL } from '../../api/names.ts';
 import type { KubeObject } from '../../kube/types.ts';
-import { MANAGED_BY_LABEL, type PoolIdentity } from '../../manifests/pool-input.ts';
+import type { PoolIdentity } from '../../manifests/pool-input.ts';
 
 /** Ours, or ours to take back: what `kubectl delete --cascade=orphan` left still has our labels. */
 export function belongsTo(pool: PoolIdentity, { metadata }: KubeObject): boolean {

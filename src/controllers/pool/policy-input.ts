@@ -15,20 +15,26 @@ import type {
 } from '../../scaling/observation.ts';
 import { parseDuration } from '../../time/duration.ts';
 import type { Context } from '../context.ts';
+import { countStandIns, isLost } from './out-of-service.ts';
+import { keepsPodForGuess } from './pool-warnings.ts';
+import { wantsTrialPod } from './rollout.ts';
 import type { Observed } from './visit.ts';
 
 export function policyInput(context: Context, fleet: Fleet, observed: Observed): Observation {
-  const { key, brokerKey, spec, shape, deployment } = observed;
+  const { key, brokerKey, spec, shape, deployment, wanted, rollout, standIns } = observed;
+  // A pod that is started before the Deployment has the new template would be of the old one.
+  const isDeployed = !deployment || !wanted || deployment.specHash === wanted.hash;
   const queues = shape.queues.filter((queue) => fleet.directives.isDemand(brokerKey, queue));
   const slots = queues.flatMap((queue) => fleet.wakeTimes.earliest({ brokerKey, queue }) ?? []);
   return {
     now: context.clock.now(),
     pool: nameOf(key).name,
     settings: scalingSettings(spec),
-    replicas: deployment?.replicas ?? 0,
+    replicas: Math.max((deployment?.replicas ?? 0) - standIns, 0),
     slotsPerReplica: shape.slotsPerReplica,
     expectsReports: hasProbe(spec),
-    learningQueues: shape.learningQueues,
+    learningQueues: isDeployed && (shape.learningQueues || keepsPodForGuess(spec, shape)),
+    tryingTemplate: isDeployed && wantsTrialPod(rollout, spec),
     pods: observePods(context, fleet, key),
     queues: queues.map((queue) => observeQueue(context, fleet, observed, queue)),
     nextScheduledAt: slots.length > 0 ? Math.min(...slots) : undefined,
@@ -50,7 +56,8 @@ function scalingSettings({ replicas, scaling }: PoolSpec): ScalingSettings {
 }
 
 function observePods(context: Context, { reports }: Fleet, poolKey: string): PodObservation[] {
-  return podsOf(context.caches, poolKey).map((pod) => ({
+  const pods = podsOf(context.caches, poolKey).filter((pod) => !isLost(pod, reports));
+  return pods.map((pod) => ({
     uid: pod.metadata.uid,
     createdAt: Date.parse(pod.metadata.creationTimestamp),
     terminating: pod.terminating,
@@ -83,10 +90,11 @@ function observePeer(context: Context, fleet: Fleet, key: string): Peer | undefi
   // A pool that has no Deployment cannot take its share.
   if (!pool?.spec.ok || !deployment) return undefined;
   const { slotsPerReplica } = workerShape(pool.spec.value, undefined, pool.status?.learned ?? {});
+  const standIns = countStandIns(pool.spec.value, podsOf(context.caches, key), fleet.reports);
   return {
     pool: pool.metadata.name,
     settings: scalingSettings(pool.spec.value),
-    replicas: deployment.replicas,
+    replicas: Math.max(deployment.replicas - standIns, 0),
     slotsPerReplica,
     pods: observePods(context, fleet, key),
   };

@@ -4,20 +4,19 @@ import type { BrokerDirectives } from '../../fleet/queues/directives.ts';
 import type { WorkerReports } from '../../fleet/workers/reports.ts';
 import { hashOf } from '../../json/json.ts';
 import type { Warning } from '../../kube/conditions.ts';
-import { hasStatus, isRefusal } from '../../kube/errors.ts';
 import { CONFIG_MAPS, keyOf, type KubeObject } from '../../kube/types.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
 import { buildQueuesConfigMap, queuesConfigMapName } from '../../manifests/queues-config-map.ts';
 import type { QueueDirectives } from '../../protocol/queue-directives.ts';
-import { messageOf } from '../../support/errors.ts';
-import { backoffDelay } from '../../time/backoff.ts';
 import type { Context } from '../context.ts';
+import type { PodAnnotator } from './annotate-pods.ts';
 import { guarded } from './ownership.ts';
+import { recordRevertedEdit } from './reverted-edits.ts';
 import { VolumeRefresh } from './volume-refresh.ts';
+import { Write } from './writes.ts';
 
 /** A ConfigMap holds 1 MiB. A pool's own queues come first, and others are left out past this. */
 const MOST_DEFINITION_BYTES = 512 * 1024;
-const WRITE_AGAIN = { firstMs: 500, longestMs: 30_000 };
 
 /** A worker reads definitions only as it starts, so a change to one of its own needs new pods. */
 export function definitionsHash(
@@ -51,59 +50,49 @@ function directivesFor(
 
 /** The ConfigMap through which one pool's workers learn of declared and paused queues. */
 export class QueuesFile {
+  readonly write: Write;
   readonly #context: Context;
   readonly #reports: WorkerReports;
   readonly #pool: PoolIdentity;
   readonly #volumes: VolumeRefresh;
   #written?: { from: BrokerDirectives; inputs: string; hash: string; version?: string };
   #paused: string[] = [];
-  #failure?: { count: number; retryAt: number; warning?: Warning };
   /** The pods that were there when the paused queues last changed. */
   #outdated = new Set<string>();
 
-  constructor(context: Context, reports: WorkerReports, pool: PoolIdentity) {
+  constructor(
+    context: Context,
+    reports: WorkerReports,
+    pool: PoolIdentity,
+    annotator: PodAnnotator,
+  ) {
     this.#context = context;
     this.#reports = reports;
     this.#pool = pool;
-    this.#volumes = new VolumeRefresh(context);
+    this.#volumes = new VolumeRefresh(context.clock, annotator);
+    this.write = new Write(context, pool, 'queues ConfigMap');
   }
 
   get warnings(): Warning[] {
-    return this.#failure?.warning ? [this.#failure.warning] : [];
+    const { failure } = this.write;
+    if (!failure) return [];
+    const cause = failure.conflict
+      ? "exists and is not this pool's; delete it"
+      : `is refused by the API server: ${failure.message}`;
+    const message = `Workers do not learn of paused and declared queues, since ConfigMap "${queuesConfigMapName(this.#pool)}" ${cause}`;
+    return [{ reason: 'QueuesNotDelivered', message }];
   }
 
-  /** Never rejects: the pool must scale all the same. Resolves to the delay until a retry. */
-  async write(
-    from: BrokerDirectives,
-    spec: PoolSpec,
-    queues: string[],
-  ): Promise<number | undefined> {
-    const { clock, log } = this.#context;
-    const restMs = (this.#failure?.retryAt ?? 0) - clock.monotonic();
-    if (this.#failure && restMs > 0) return restMs;
-    try {
-      await this.#write(from, spec, queues);
-      this.#failure = undefined;
-      return undefined;
-    } catch (error) {
-      const name = queuesConfigMapName(this.#pool);
-      log.warn('Could not write a ConfigMap', { namespace: this.#pool.namespace, name, error });
-      const count = (this.#failure?.count ?? 0) + 1;
-      const delayMs = backoffDelay(count, WRITE_AGAIN);
-      this.#failure = {
-        count,
-        retryAt: clock.monotonic() + delayMs,
-        warning: explain(name, error),
-      };
-      return delayMs;
-    }
+  async apply(from: BrokerDirectives, spec: PoolSpec, queues: string[]): Promise<void> {
+    const wanted = JSON.stringify(spec.commonMetadata ?? {});
+    await this.write.attempt(wanted, () => this.#write(from, spec, queues));
   }
 
   /** Has the kubelet pass the file on to pods that lag. Resolves to the delay until the next look. */
   refresh(pods: WorkerPod[]): Promise<number | undefined> {
     const lagging = pods.filter((pod) => this.#outdated.has(pod.metadata.uid) || this.#lags(pod));
     this.#outdated.clear();
-    return this.#volumes.nudge(this.#failure ? [] : lagging);
+    return this.#volumes.nudge(this.write.retryInMs === undefined ? lagging : []);
   }
 
   async #write(from: BrokerDirectives, spec: PoolSpec, queues: string[]): Promise<void> {
@@ -112,17 +101,23 @@ export class QueuesFile {
     const cached = caches.configMaps.get(key);
     const written = this.#written;
     const isIntact = written !== undefined && written.version === cached?.metadata.resourceVersion;
-    const inputs = JSON.stringify([spec.worker.probe, spec.queues, queues]);
+    const inputs = JSON.stringify([spec.worker.probe, spec.queues, queues, spec.commonMetadata]);
     if (isIntact && written.from === from && written.inputs === inputs) return;
 
     const directives = directivesFor(from, spec, queues);
-    const hash = hashOf(directives);
+    const hash = hashOf([directives, spec.commonMetadata]);
     const isEmpty = directives.definitions.length + directives.paused.length === 0;
     let version = cached?.metadata.resourceVersion;
     if (!(isIntact && written.hash === hash) && (cached || !isEmpty)) {
-      const manifest = guarded(buildQueuesConfigMap(this.#pool, directives), cached);
+      const manifest = guarded(
+        buildQueuesConfigMap(this.#pool, spec.commonMetadata, directives),
+        cached,
+      );
       const stored = await client.apply<KubeObject>(CONFIG_MAPS, manifest);
       caches.configMaps.remember(stored);
+      const wasEdited = written?.hash === hash && stored.metadata.resourceVersion !== version;
+      if (wasEdited)
+        recordRevertedEdit(this.#context, this.#pool, `ConfigMap ${stored.metadata.name}`);
       version = stored.metadata.resourceVersion;
     }
     const changed = queues.some((q) => this.#paused.includes(q) !== directives.paused.includes(q));
@@ -140,16 +135,4 @@ export class QueuesFile {
     if (phase !== 'Consuming' || !worker || !paused) return false;
     return worker.queues.some((queue) => paused.includes(queue) !== this.#paused.includes(queue));
   }
-}
-
-function explain(name: string, error: unknown): Warning | undefined {
-  const isTaken = hasStatus(error, 409);
-  if (!isTaken && !isRefusal(error)) return undefined;
-  const cause = isTaken
-    ? "exists and is not this pool's; delete it"
-    : `is refused by the API server: ${messageOf(error)}`;
-  return {
-    reason: 'QueuesNotDelivered',
-    message: `Workers do not learn of paused and declared queues, since ConfigMap "${name}" ${cause}`,
-  };
 }

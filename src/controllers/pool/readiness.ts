@@ -1,6 +1,5 @@
 import type { PoolSpec } from '../../api/pool.ts';
 import type { Deployment } from '../../fleet/cache/deployment.ts';
-import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import {
   notReady,
   progressing,
@@ -10,61 +9,98 @@ import {
   type Finding,
   type Warning,
 } from '../../kube/conditions.ts';
+import { awaitsReadyPod, wantsTrialPod, type Rollout } from './rollout.ts';
+import type { Trouble } from './start-watch.ts';
 import { worthShowing } from './warnings.ts';
+import type { WriteFailure } from './writes.ts';
 
 export interface PoolSituation {
   spec: PoolSpec;
-  /** Why the API server refuses the pool's objects. */
-  refusal?: string;
-  /** The reason and message of a queue that cannot be read. */
-  brokerFailure?: [string, string];
-  deployment?: Deployment;
-  /** Those that are not on their way out. */
-  pods: WorkerPod[];
+  /** Why the Deployment, or the probe's ConfigMap, cannot be written. */
+  templateFailure?: WriteFailure;
+  sizeFailure?: WriteFailure;
+  /** What keeps the operator from seeing the pool's queues or its objects. */
+  blindness?: Warning;
+  /** Absent while the pool has none. */
+  deployment?: Pick<Deployment, 'failure'>;
+  /** New pods would be as the spec asks. */
+  isDeployed: boolean;
+  rollout?: Rollout;
+  anyReady: boolean;
+  trouble?: Trouble;
   replicas: number;
   learningQueues: boolean;
   warnings: Warning[];
 }
 
+const POLICY_FIX = 'If a policy wants labels or annotations, set them in spec.commonMetadata';
+
 /** Ordinary scaling leaves a pool ready, so that the condition changes only with real news. */
 export function poolFindings(situation: PoolSituation): Finding[] {
-  const anyReady = situation.pods.some((pod) => pod.readySince !== undefined);
-  const trouble = podTrouble(situation.pods);
-  const warnings = [...(anyReady && trouble ? [trouble] : []), ...situation.warnings];
-  const warning = warningFinding(worthShowing(situation.spec, warnings));
-  return [...readiness(situation, anyReady, trouble), warning];
+  const { spec, trouble, templateFailure, isDeployed } = situation;
+  const findings = readiness(situation);
+  const warnings = [...situation.warnings];
+  if (templateFailure && isDeployed) {
+    const message = `The pool works, but its next rollout will not, since the API server refuses its objects: ${explain(templateFailure)}`;
+    warnings.unshift({ reason: 'DeploymentRefused', message });
+  }
+  // Work in progress gets no Warning Event, so a fault in it needs one of its own.
+  const isTold = findings.length === 1 && findings[0]?.reason === trouble?.reason;
+  if (trouble && !trouble.isUsual && !isTold) warnings.unshift(trouble);
+  return [...findings, warningFinding(worthShowing(spec, warnings))];
 }
 
-function readiness(
-  situation: PoolSituation,
-  anyReady: boolean,
-  trouble: Warning | undefined,
-): Finding[] {
-  const { spec, refusal, brokerFailure, deployment, replicas, learningQueues } = situation;
-  if (refusal !== undefined) {
-    return stalled('TemplateRefused', `The API server refuses spec.template: ${refusal}`);
+function readiness(situation: PoolSituation): Finding[] {
+  const { templateFailure, sizeFailure, blindness, deployment, isDeployed, replicas } = situation;
+  if (templateFailure && !isDeployed) {
+    const { refused, message } = templateFailure;
+    return refused
+      ? stalled(
+          'TemplateRefused',
+          `The API server refuses spec.template: ${explain(templateFailure)}`,
+        )
+      : [notReady('WriteFailed', `The pool's objects cannot be written: ${message}`)];
   }
-  if (brokerFailure) return [notReady(...brokerFailure)];
+  if (sizeFailure) {
+    return [notReady('ScaleFailed', `The pool's size cannot be changed: ${sizeFailure.message}`)];
+  }
+  if (blindness) return [notReady(blindness.reason, blindness.message)];
+  if (!isDeployed) return progressing('RollingOut', 'Writing the Deployment');
   if (replicas > 0 && deployment?.failure) {
     return [notReady(deployment.failure.reason, deployment.failure.message)];
   }
-  if (!anyReady && trouble) return [notReady(trouble.reason, trouble.message)];
-  if (learningQueues && replicas > 0) {
-    return progressing('LearningQueues', 'Waiting for a worker to say which queues it takes');
-  }
-  if (!anyReady && replicas > 0 && (spec.replicas ?? spec.scaling.minReplicas) > 0) {
-    return progressing('Starting', 'Waiting for a worker to start');
-  }
-  return [ready('Reconciled', 'The pool works as specified')];
+  const unready = replicas > 0 || isAboutToStart(situation) ? podReadiness(situation) : undefined;
+  if (unready) return unready;
+  return situation.rollout?.state === 'Proven'
+    ? [ready('Reconciled', 'The pool works as specified')]
+    : [ready('Untried', 'Nothing is known to be wrong, but no pod of this template has run yet')];
 }
 
-function podTrouble(pods: WorkerPod[]): Warning | undefined {
-  // Always the same pod, so that the message holds still.
-  const byName = pods.toSorted((a, b) => (a.metadata.name < b.metadata.name ? -1 : 1));
-  const pod = byName.find(({ trouble }) => trouble);
-  if (!pod?.trouble) return undefined;
-  return {
-    reason: pod.trouble.reason,
-    message: `Pod ${pod.metadata.name}: ${pod.trouble.message}`,
-  };
+/** A new template is written first, and its pod is ordered on the next visit. */
+function isAboutToStart({ spec, rollout, learningQueues }: PoolSituation): boolean {
+  const isPinned = spec.replicas !== undefined || spec.scaling.paused;
+  return !isPinned && (learningQueues || wantsTrialPod(rollout, spec));
+}
+
+function podReadiness(situation: PoolSituation): Finding[] | undefined {
+  const { spec, rollout, anyReady, trouble, learningQueues } = situation;
+  const isRollingOut = awaitsReadyPod(rollout, spec);
+  if (trouble && (isRollingOut || !anyReady)) {
+    const { reason, message, isUsual, isHopeless } = trouble;
+    const mayPass = (isRollingOut || isUsual) && !isHopeless;
+    return mayPass ? progressing(reason, message) : [notReady(reason, message)];
+  }
+  if (learningQueues) {
+    return progressing('LearningQueues', 'Waiting for a worker to say which queues it takes');
+  }
+  if (isRollingOut)
+    return progressing('RollingOut', 'Waiting for a pod of this template to be ready');
+  if (!anyReady && (spec.replicas ?? spec.scaling.minReplicas) > 0) {
+    return progressing('Starting', 'Waiting for a worker to start');
+  }
+  return undefined;
+}
+
+function explain({ message }: WriteFailure): string {
+  return /denied (the )?request/.test(message) ? `${message}. ${POLICY_FIX}` : message;
 }

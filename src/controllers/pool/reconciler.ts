@@ -2,29 +2,34 @@ import type { PoolSpec } from '../../api/pool.ts';
 import { brokerKeyOf, type PoolResource, podsOf } from '../../fleet/cache/caches.ts';
 import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
-import { stalled } from '../../kube/conditions.ts';
+import { notReady, stalled, type Finding, type Warning } from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
-import { DONE, revisitAfter, type Outcome } from '../../kube/work-queue.ts';
+import { revisitAfter, type Outcome } from '../../kube/work-queue.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
 import { decide, type Decision } from '../../scaling/decide.ts';
 import { learnedFrom, startHistory, type History } from '../../scaling/history.ts';
+import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
 import type { StatusQueue } from '../status-queue.ts';
+import { awaitedOfBroker, BROKER_PATIENCE_MS, refusedWatch } from './blindness.ts';
 import { weighBrokerFailure } from './broker-warnings.ts';
-import { DisruptionBudget } from './budget.ts';
-import { markDeletionCosts } from './deletion-cost.ts';
-import { PoolKnowledge } from './knowledge.ts';
+import { PoolKnowledge, type Known } from './knowledge.ts';
+import { PoolObjects } from './objects.ts';
+import { countStandIns } from './out-of-service.ts';
 import { belongsTo } from './ownership.ts';
 import { policyInput } from './policy-input.ts';
+import { overdueWarnings } from './pool-warnings.ts';
 import { probelessWarnings } from './probeless-warnings.ts';
-import { QueuesFile } from './queues-file.ts';
 import { poolFindings } from './readiness.ts';
+import { advanceRollout, type Rollout } from './rollout.ts';
+import { StartWatch, type Trouble } from './start-watch.ts';
 import { presentStatus } from './status.ts';
 import type { Applied, Observed } from './visit.ts';
-import { REFUSAL_RETRY_MS, Workload, type Release } from './workload.ts';
+import type { Release } from './workload.ts';
 
 /** Someone else's Deployment is in no cache of ours, so its removal is only seen by looking. */
 const CONFLICT_CHECK_MS = 5000;
+const FAILURE_PATIENCE_MS = 10_000;
 
 export interface PoolServices {
   context: Context;
@@ -38,47 +43,80 @@ export class PoolReconciler {
   readonly identity: PoolIdentity;
   readonly #key: string;
   readonly #services: PoolServices;
-  readonly #workload: Workload;
-  readonly #budget: DisruptionBudget;
-  readonly #queuesFile: QueuesFile;
+  readonly #objects: PoolObjects;
   readonly #knowledge: PoolKnowledge;
+  readonly #starts: StartWatch;
   #history: History;
+  #rollout?: Rollout;
+  #trouble?: Trouble;
+  /** On the monotonic clock: since when every visit has ended early, for one of these reasons. */
+  #waitingSince?: number;
+  #failingSince?: number;
 
   constructor(services: PoolServices, { metadata, status }: PoolResource) {
-    const { context, release } = services;
+    const { context, fleet, release } = services;
     const { startSeconds, queues, ...facts } = status?.learned ?? {};
+    const wereMissing = status?.conditions?.some(({ reason }) => reason === 'PodsMissing') ?? false;
     this.identity = { namespace: metadata.namespace, name: metadata.name, uid: metadata.uid };
     this.#key = keyOf(metadata);
     this.#services = services;
-    this.#workload = new Workload(context, release, this.identity);
-    this.#budget = new DisruptionBudget(context, this.identity);
-    this.#queuesFile = new QueuesFile(context, services.fleet.reports, this.identity);
+    this.#objects = new PoolObjects(context, fleet.reports, release, this.identity);
+    this.#knowledge = new PoolKnowledge(context, fleet, this.identity, facts);
+    this.#starts = new StartWatch(context, fleet.reports, wereMissing);
     this.#history = startHistory({ startSeconds, queues }, context.clock.now());
-    this.#knowledge = new PoolKnowledge(context, services.fleet, this.identity, facts);
+    this.#rollout = status?.rollout;
   }
 
   async reconcile(resource: PoolResource, spec: PoolSpec): Promise<Outcome> {
-    const found = await this.#workload.find();
+    const { clock } = this.#services.context;
+    const startedAt = clock.monotonic();
+    try {
+      const outcome = await this.#visit(resource, spec);
+      this.#failingSince = undefined;
+      return outcome;
+    } catch (error) {
+      this.#failingSince ??= startedAt;
+      if (clock.monotonic() - this.#failingSince >= FAILURE_PATIENCE_MS) {
+        const message = `The operator cannot attend to the pool: ${messageOf(error)}`;
+        this.#reportOnly(resource, [notReady('ReconcileFailed', message)]);
+      }
+      throw error;
+    }
+  }
+
+  async #visit(resource: PoolResource, spec: PoolSpec): Promise<Outcome> {
+    const { context } = this.#services;
+    const found = await this.#objects.findDeployment();
     if (found && !belongsTo(this.identity, found)) return this.#reportConflict(resource);
 
     const observed = this.#observe(resource, spec, found);
-    if (awaitsBroker(observed)) return DONE;
-    // Before any pod starts, so that it never takes from a paused queue.
-    const { directives, shape } = observed;
-    const fileDelayMs = await this.#queuesFile.write(directives, spec, shape.queues);
+    const awaited = awaitedOfBroker(observed);
+    if (awaited) return this.#wait(resource, awaited);
+    this.#waitingSince = undefined;
 
     const decision = this.#decide(observed);
-    const applied = await this.#apply(observed, decision);
+    const applied = await this.#objects.apply(observed, decision);
+    const starts = await this.#starts.review({
+      pods: context.caches.pods.inGroup(this.#key),
+      wanted: applied.deployment?.replicas ?? 0,
+      specHash: observed.wanted?.hash,
+      usualStartMs: (learnedFrom(this.#history).startSeconds ?? 0) * 1000,
+    });
+    const isNews = starts.trouble?.reason !== this.#trouble?.reason;
+    this.#trouble = starts.trouble;
     this.#report(observed, decision, applied);
 
-    const now = this.#services.context.clock.now();
-    return revisitAfter(
-      fileDelayMs,
+    const now = context.clock.now();
+    const times = [decision.reviewAt, observed.reviewAt, starts.reviewAt];
+    const { retryInMs } = this.#objects;
+    const outcome = revisitAfter(
+      retryInMs,
       applied.refreshDelayMs,
-      decision.reviewAt && decision.reviewAt - now,
-      observed.reviewAt && observed.reviewAt - now,
-      applied.refusal !== undefined || applied.budgetWarning ? REFUSAL_RETRY_MS : undefined,
+      // The rollout goes by the trouble too.
+      isNews ? 0 : undefined,
+      ...times.map((time) => time && time - now),
     );
+    return { ...outcome, failed: retryInMs !== undefined };
   }
 
   #observe(resource: PoolResource, spec: PoolSpec, deployment: Deployment | undefined): Observed {
@@ -94,74 +132,91 @@ export class PoolReconciler {
       fleet.brokers.health(brokerKey),
       ...queues.map((queue) => fleet.brokers.reading(brokerKey, queue)),
     ];
-    const directives = fleet.directives.of(brokerKey);
-    return { ...known, resource, spec, key, brokerKey, deployment, pods, readings, directives };
+    return {
+      ...known,
+      resource,
+      spec,
+      key,
+      brokerKey,
+      deployment,
+      pods,
+      standIns: countStandIns(spec, pods, fleet.reports),
+      rollout: this.#followRollout(known, deployment, pods),
+      readings,
+      directives: fleet.directives.of(brokerKey),
+    };
+  }
+
+  #followRollout(
+    { wanted, hasReported }: Known,
+    deployment: Deployment | undefined,
+    pods: Observed['pods'],
+  ): Rollout | undefined {
+    if (!wanted) return this.#rollout;
+    const { hash, templateHash } = wanted;
+    this.#rollout = advanceRollout(this.#rollout, {
+      templateHash,
+      deployed: deployment && (deployment.specHash === hash ? 'present' : 'earlier'),
+      // A pool from release 0.1.0 has no record but its workers' facts.
+      hasRun:
+        pods.some((pod) => pod.specHash === hash && !pod.unready) ||
+        (!this.#rollout && hasReported),
+      isFailing: this.#trouble?.specHash === hash,
+    });
+    return this.#rollout;
   }
 
   #decide(observed: Observed): Decision {
     const { context, fleet } = this.#services;
     const decision = decide(policyInput(context, fleet, observed), this.#history);
     this.#history = decision.history;
-    return decision;
-  }
-
-  async #apply(observed: Observed, decision: Decision): Promise<Applied> {
-    const { spec, wanted, pods } = observed;
-    // The size goes first: tasks may be waiting for it.
-    const resized = await this.#resize(observed, decision);
-    const refusal =
-      wanted && (await this.#workload.apply(wanted.input, wanted.hash, resized, decision.replicas));
-    const refreshDelayMs = await this.#queuesFile.refresh(pods);
-    const deployment = this.#services.context.caches.deployments.get(this.#key);
-    const budgetWarning = deployment && (await this.#budget.apply(spec.disruptionBudget));
-    return { deployment, refusal, budgetWarning, refreshDelayMs };
-  }
-
-  async #resize(
-    { resource, deployment, pods }: Observed,
-    { replicas, reason }: Decision,
-  ): Promise<Deployment | undefined> {
-    const { context, fleet } = this.#services;
-    if (!deployment || replicas === deployment.replicas) return deployment;
-    if (replicas < deployment.replicas && replicas > 0) {
-      await markDeletionCosts(context, fleet.reports, pods);
-    }
-    const resized = await this.#workload.resize(deployment, replicas);
-    context.events.record(context.caches.pools.type, resource, {
-      type: 'Normal',
-      reason: replicas > deployment.replicas ? 'ScaledUp' : 'ScaledDown',
-      message: `From ${deployment.replicas} to ${replicas}: ${reason}`,
-    });
-    return resized;
+    const { standIns } = observed;
+    if (standIns === 0 || decision.replicas === 0) return decision;
+    const reason = `${decision.reason}; ${standIns} more for pods that are out of service`;
+    return { ...decision, replicas: decision.replicas + standIns, reason };
   }
 
   #report(observed: Observed, decision: Decision, applied: Applied): void {
     const { context, fleet, statuses } = this.#services;
-    const { resource, spec, brokerKey, shape, wanted, pods, readings } = observed;
+    const { resource, spec, brokerKey, shape, wanted, pods, readings, rollout } = observed;
     const failure = readings.find((reading) => reading.state === 'failed');
     const unread = weighBrokerFailure(spec, brokerKey, failure);
     const findings = poolFindings({
       spec,
-      refusal: applied.refusal,
-      brokerFailure: unread.brokerFailure,
+      ...this.#objects.standing(observed, applied),
+      blindness: refusedWatch(context.caches, this.identity.namespace) ?? unread.brokerFailure,
       deployment: applied.deployment,
-      pods,
+      rollout,
+      anyReady: pods.some((pod) => pod.readySince !== undefined),
+      trouble: this.#trouble,
       replicas: decision.replicas,
       learningQueues: shape.learningQueues,
       warnings: [
         ...observed.warnings,
-        ...this.#queuesFile.warnings,
+        ...this.#objects.warnings,
         ...fleet.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.queues),
         ...probelessWarnings(spec, wanted?.input.broker),
         ...unread.warnings,
-        ...(applied.budgetWarning ? [applied.budgetWarning] : []),
+        ...overdueWarnings(spec, decision),
       ],
     });
     const fields = {
       ...presentStatus(context.caches, observed, decision, applied),
+      rollout,
       learned: { ...this.#knowledge.factsToStore(wanted?.hash), ...learnedFrom(this.#history) },
     };
     statuses.add(resource, { fields: () => fields, findings });
+  }
+
+  #wait(resource: PoolResource, { reason, message }: Warning): Outcome {
+    const now = this.#services.context.clock.monotonic();
+    const leftMs = (this.#waitingSince ??= now) + BROKER_PATIENCE_MS - now;
+    if (leftMs <= 0) this.#reportOnly(resource, [notReady(reason, message)]);
+    return revisitAfter(leftMs > 0 ? leftMs : undefined);
+  }
+
+  #reportOnly(resource: PoolResource, findings: Finding[]): void {
+    this.#services.statuses.add(resource, { fields: (stored) => stored ?? {}, findings });
   }
 
   #reportConflict(resource: PoolResource): Outcome {
@@ -169,15 +224,9 @@ export class PoolReconciler {
     fleet.poolQueues.delete(this.#key);
     const message = `A Deployment named "${this.identity.name}" exists and is not this pool's; delete it, or give the pool another name`;
     statuses.add(resource, {
-      fields: (stored) => ({ learned: stored?.learned }),
+      fields: (stored) => ({ learned: stored?.learned, rollout: stored?.rollout }),
       findings: stalled('DeploymentNotOwned', message),
     });
     return revisitAfter(CONFLICT_CHECK_MS);
   }
-}
-
-/** A first reading, or the declaration of a queue, is moments away and brings another visit. */
-function awaitsBroker({ readings, deployment, shape, directives }: Observed): boolean {
-  if (readings.some(({ state }) => state === 'pending')) return true;
-  return !deployment?.replicas && shape.queues.some((queue) => directives.get(queue)?.awaited);
 }

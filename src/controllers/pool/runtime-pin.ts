@@ -16,6 +16,7 @@ const pinSchema = z.object({
     sidecarImagePullPolicy: z.string().optional(),
     sidecarPullSecrets: z.array(z.string()).optional(),
     probe: z.object({ hash: z.string(), paths: z.array(z.string()) }),
+    podLayout: z.int().optional(),
   }),
 });
 

@@ -5,8 +5,8 @@ import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { Health } from '../../fleet/connections/depth-poller.ts';
 import type { BrokerDirectives } from '../../fleet/queues/directives.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import type { Known } from './knowledge.ts';
+import type { Rollout } from './rollout.ts';
 
 export interface Observed extends Known {
   resource: PoolResource;
@@ -17,6 +17,10 @@ export interface Observed extends Known {
   deployment?: Deployment;
   /** Those that are not on their way out. */
   pods: WorkerPod[];
+  /** Pods to run beside the policy's size, in place of those that are out of service. */
+  standIns: number;
+  /** Absent until the pool has had a broker. */
+  rollout?: Rollout;
   /** Of the broker, and then of each queue. */
   readings: Health[];
   directives: BrokerDirectives;
@@ -25,9 +29,6 @@ export interface Observed extends Known {
 export interface Applied {
   /** Absent while the pool has none. */
   deployment?: Deployment;
-  /** Why the API server refuses the pool's objects. */
-  refusal?: string;
-  budgetWarning?: Warning;
   /** The delay until pods that lag behind the queues file are looked at again. */
   refreshDelayMs?: number;
 }

@@ -1,5 +1,5 @@
 // Words what workers report. The text is ours: of a pod's, only names from the spec are repeated.
-import type { PoolSpec } from '../../api/pool.ts';
+import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { commandWords, workerContainer } from '../../manifests/worker-command.ts';
 import {
@@ -32,10 +32,15 @@ export const PROBE_NOT_LOADED: Warning = {
     'The probe did not load, so the pool scales on depth alone and drains as plain Celery does; keep the PYTHONPATH that the container starts with, or set worker.probe to Disabled',
 };
 
+export const QUEUES_NOT_WATCHED: Warning = {
+  reason: 'QueuesNotWatched',
+  message: `The worker takes no queue that the pool can watch, or more than ${MAX_QUEUES_PER_POOL}, so tasks may wait unseen; name those to scale by in spec.queues`,
+};
+
 export function sidecarsUnreachable(port: number): Warning {
   return {
     reason: 'SidecarsUnreachable',
-    message: `The operator cannot reach the sidecars, so the pool scales on depth alone; let it connect to the pods on port ${port}`,
+    message: `The operator cannot reach the sidecars, so the pool scales on depth alone; let it connect to the pods on port ${port}, past any NetworkPolicy or service mesh`,
   };
 }
 

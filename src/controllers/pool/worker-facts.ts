@@ -1,42 +1,69 @@
 import { queueName } from '../../api/fields.ts';
 import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
 import type { WorkerFacts } from '../../fleet/workers/shape.ts';
+import type { Warning } from '../../kube/conditions.ts';
+import { sidecarPort } from '../../manifests/sidecar-container.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
 import { LASTING_REASONS, type Surroundings } from './unsafe-settings.ts';
-import { PROBE_NOT_LOADED, workerWarnings } from './warnings.ts';
+import {
+  PROBE_NOT_LOADED,
+  QUEUES_NOT_WATCHED,
+  sidecarsUnreachable,
+  workerWarnings,
+} from './warnings.ts';
 
+/** All from the pods of this very spec. */
 export interface Evidence {
   spec: PoolSpec;
   specHash: string;
-  /** From the pods of this very spec. */
   states: WorkerState[];
-  /** Such pods are up, and none can be asked. */
+  /** A worker has run for long enough, and its probe has not spoken. */
+  probeMissing: boolean;
+  /** Pods are up, and none can be asked. */
   unreachable: boolean;
+  /** What the pods' own specs give away. */
+  podWarnings: Warning[];
   around: Surroundings;
 }
 
+/** Only a worker's own word replaces what is known. Silence adds a warning, which lasts at zero. */
 export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts {
-  const { spec, specHash, states, unreachable, around } = evidence;
+  const { spec, specHash, states, probeMissing, unreachable, podWarnings, around } = evidence;
+  const isCurrent = known.specHash === specHash;
+  const earlier = (isCurrent ? known.warnings : undefined) ?? [];
   const workers = states.flatMap(({ worker, phase }) =>
     phase === 'Starting' ? [] : (worker ?? []),
   );
+  // The last word of a pod that is out of reach still tells its queues.
+  const outOfReach = unreachable ? [sidecarsUnreachable(sidecarPort(spec))] : [];
   if (workers.length > 0) {
     const names = new Set(workers.flatMap((worker) => worker.queues));
     const queues = [...names].filter((name) => queueName.safeParse(name).success).toSorted();
-    const earlier = known.specHash === specHash ? known.warnings : undefined;
-    const lasting = earlier?.filter(({ reason }) => LASTING_REASONS.has(reason));
-    const warnings = workerWarnings(spec, states, around, lasting);
+    const watched = queues.slice(0, MAX_QUEUES_PER_POOL);
+    const missesQueues = !spec.queues && (watched.length === 0 || watched.length < names.size);
+    const warnings = workerWarnings(spec, states, around, [
+      ...earlier.filter(({ reason }) => LASTING_REASONS.has(reason)),
+      ...outOfReach,
+      ...podWarnings,
+      ...(missesQueues ? [QUEUES_NOT_WATCHED] : []),
+    ]);
     return {
       specHash,
-      workerQueues: spec.queues ? undefined : queues.slice(0, MAX_QUEUES_PER_POOL),
+      workerQueues: spec.queues ? undefined : watched,
       slotsPerReplica: Math.max(1, ...workers.map((worker) => worker.slots)),
       taskDigests: workers.flatMap((worker) => worker.setup?.taskDigests ?? []).toSorted()[0],
       warnings: warnings.length > 0 ? warnings : undefined,
     };
   }
-  if (known.specHash === specHash) return known;
-  // No worker will tell, so the template's word has to do, and the pool may go to zero.
-  if (states.some(({ phase }) => phase === 'NoProbe'))
-    return { specHash, warnings: [PROBE_NOT_LOADED] };
-  return unreachable ? { specHash } : known;
+  if (!probeMissing && !unreachable) return known;
+
+  const silences = [PROBE_NOT_LOADED, sidecarsUnreachable(sidecarPort(spec))].map((w) => w.reason);
+  const warnings = workerWarnings(spec, [], around, [
+    ...earlier.filter(({ reason }) => !silences.includes(reason)),
+    ...(unreachable ? outOfReach : [PROBE_NOT_LOADED]),
+    ...podWarnings,
+  ]);
+  if (isCurrent) return { ...known, warnings };
+  const { workerQueues, slotsPerReplica } = known;
+  return { specHash, workerQueues, slotsPerReplica, unconfirmed: true, warnings };
 }

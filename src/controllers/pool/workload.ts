@@ -1,24 +1,23 @@
+import type { V1DeploymentSpec } from '@kubernetes/client-node';
 import { hasProbe } from '../../api/pool.ts';
 import {
   readDeployment,
   type Deployment,
   type RawDeployment,
 } from '../../fleet/cache/deployment.ts';
+import { RELOADER_PREFIX } from '../../fleet/cache/foreign-edits.ts';
 import { canonicalJson, hashOf } from '../../json/json.ts';
-import { isRefusal } from '../../kube/errors.ts';
-import { CONFIG_MAPS, DEPLOYMENTS, keyOf } from '../../kube/types.ts';
+import { DEPLOYMENTS, keyOf } from '../../kube/types.ts';
 import { buildDeployment, type DeploymentManifest } from '../../manifests/deployment.ts';
 import type { PoolIdentity, PoolInput, Runtime } from '../../manifests/pool-input.ts';
-import {
-  buildProbeConfigMap,
-  probeConfigMapName,
-  type ProbeFiles,
-} from '../../manifests/probe-config-map.ts';
+import type { ProbeFiles } from '../../manifests/probe-config-map.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
-import { hasForeignFields } from './foreign-fields.ts';
-import { belongsTo, guarded } from './ownership.ts';
+import { guarded } from './ownership.ts';
+import { ProbeConfigMaps } from './probe-config-maps.ts';
+import { recordRevertedEdit } from './reverted-edits.ts';
 import { chooseRuntime, RUNTIME_ANNOTATION, type RuntimePin } from './runtime-pin.ts';
+import { Unwritable, Write } from './writes.ts';
 
 /** The probe and sidecar of this release. */
 export interface Release {
@@ -26,21 +25,29 @@ export interface Release {
   probeFiles: ProbeFiles;
 }
 
-/** A refusal may come from a policy or a quota, which can change with no change to the pool. */
-export const REFUSAL_RETRY_MS = 30_000;
-
-/** One pool's Deployment and probe ConfigMap. It writes only what has changed. */
+/** One pool's Deployment, with the probe that it mounts. It writes only what has changed. */
 export class Workload {
+  readonly write: Write;
+  readonly cleanUp: Write;
   readonly #context: Context;
-  readonly #release: Release;
+  readonly #latest: Runtime;
   readonly #pool: PoolIdentity;
+  readonly #probes: ProbeConfigMaps;
   #applied?: { wanted: string; fingerprint: string };
-  #refused?: { wanted: string; at: number; message: string };
+  #hasProbeFiles = true;
 
   constructor(context: Context, release: Release, pool: PoolIdentity) {
     this.#context = context;
-    this.#release = release;
+    this.#latest = release.runtime;
     this.#pool = pool;
+    this.#probes = new ProbeConfigMaps(context, pool, release.probeFiles);
+    this.write = new Write(context, pool, 'Deployment');
+    this.cleanUp = new Write(context, pool, 'unused ConfigMaps');
+  }
+
+  /** False while the ConfigMap that new pods mount is missing. */
+  get hasProbeFiles(): boolean {
+    return this.#hasProbeFiles;
   }
 
   /** The Deployment of the pool's name, whoever owns it. */
@@ -53,110 +60,78 @@ export class Workload {
     return stored && readDeployment(stored);
   }
 
-  /** Changes the size alone, which still works while the pool's template is refused. */
-  async resize(live: Deployment, replicas: number): Promise<Deployment> {
-    const { caches, client } = this.#context;
-    const patch = { metadata: { uid: live.metadata.uid }, spec: { replicas } };
-    const written = await client.mergePatch<RawDeployment>(DEPLOYMENTS, this.#pool, patch);
-    caches.deployments.remember(written);
-    return readDeployment(written);
-  }
-
-  /** Brings both objects into line. Resolves to the API server's reason if it refuses them. */
+  /** `replicas` is for a Deployment that has yet to be made. */
   async apply(
     input: PoolInput,
     specHash: string,
     live: Deployment | undefined,
     replicas: number,
-  ): Promise<string | undefined> {
-    const { clock } = this.#context;
-    const probed = hasProbe(input.spec);
-    const pin = chooseRuntime(live, specHash, this.#release.runtime, ({ probe }) => {
-      return probe.hash === this.#release.runtime.probe.hash || this.#hasProbeConfigMap(probe.hash);
+  ): Promise<void> {
+    const { strategy, commonMetadata } = input.spec;
+    const pin = chooseRuntime(live, specHash, this.#latest, ({ probe }) => {
+      return probe.hash === this.#latest.probe.hash || this.#probes.find(probe.hash) !== undefined;
     });
-    const wanted = hashOf([pin, input.spec.strategy]);
-    const refused = this.#refused?.wanted === wanted ? this.#refused : undefined;
-    if (refused && clock.monotonic() - refused.at < REFUSAL_RETRY_MS) return refused.message;
+    const probeHash = hasProbe(input.spec) ? pin.runtime.probe.hash : undefined;
+    const wanted = hashOf([pin, strategy, commonMetadata]);
 
-    try {
-      if (probed) await this.#ensureProbe(pin.runtime.probe.hash);
-      if (this.#applied?.wanted !== wanted || this.#applied.fingerprint !== live?.fingerprint) {
-        const written = await this.#applyDeployment(this.#build(input, pin, replicas), live);
-        this.#applied = { wanted, fingerprint: readDeployment(written).fingerprint };
+    const isApplied = await this.write.attempt(wanted, async () => {
+      if (probeHash) await this.#probes.ensure(probeHash, commonMetadata);
+      const isAsWanted = this.#applied?.wanted === wanted;
+      if (isAsWanted && this.#applied?.fingerprint === live?.fingerprint) return true;
+
+      const manifest = this.#build(input, pin, live?.replicas ?? replicas);
+      const { fingerprint } = await this.#applyDeployment(manifest, live);
+      this.#applied = { wanted, fingerprint };
+      // An edit that only takes something away leaves no manager behind.
+      if (fingerprint !== live?.fingerprint && (isAsWanted || live?.foreignEdits.length)) {
+        const object = `Deployment ${this.#pool.name}`;
+        recordRevertedEdit(this.#context, this.#pool, object, live?.foreignEdits);
       }
-    } catch (error) {
-      if (!isRefusal(error) && !(error instanceof TemplateError)) throw error;
-      this.#refused = { wanted, at: clock.monotonic(), message: error.message };
-      return error.message;
-    }
-    this.#refused = undefined;
-    await this.#deleteUnusedProbes(probed ? pin.runtime.probe.hash : undefined);
-    return undefined;
+      return true;
+    });
+    this.#hasProbeFiles = !probeHash || this.#probes.find(probeHash) !== undefined;
+    if (isApplied) await this.cleanUp.attempt('', () => this.#probes.deleteUnused(probeHash));
+    else this.cleanUp.forget();
   }
 
   #build(input: PoolInput, pin: RuntimePin, replicas: number): DeploymentManifest {
     try {
       const manifest = buildDeployment(input, pin.runtime, replicas);
-      manifest.metadata.annotations = { [RUNTIME_ANNOTATION]: canonicalJson(pin) };
+      const { metadata } = manifest;
+      metadata.annotations = { ...metadata.annotations, [RUNTIME_ANNOTATION]: canonicalJson(pin) };
       return manifest;
     } catch (error) {
-      throw new TemplateError(`a field has the wrong type (${messageOf(error)})`);
+      throw new Unwritable(`a field has the wrong type (${messageOf(error)})`);
     }
   }
 
   async #applyDeployment(
     manifest: DeploymentManifest,
     live: Deployment | undefined,
-  ): Promise<RawDeployment> {
+  ): Promise<Deployment> {
     const { caches, client } = this.#context;
     let written = await client.apply<RawDeployment>(DEPLOYMENTS, guarded(manifest, live));
-    if (hasForeignFields(written)) {
-      const { template } = manifest.spec;
-      const annotations = written.spec?.template.metadata?.annotations;
-      const metadata = { ...template.metadata, annotations };
-      const spec = { ...manifest.spec, template: { ...template, metadata } };
+    // Applying ours does not take away what someone else has added.
+    if (readDeployment(written).foreignEdits.length > 0) {
+      const spec = withRestarts(manifest.spec, written);
       written = await client.replace(DEPLOYMENTS, { ...written, spec } as RawDeployment);
     }
     caches.deployments.remember(written);
-    return written;
-  }
-
-  #hasProbeConfigMap(hash: string): boolean {
-    const name = probeConfigMapName(this.#pool, hash);
-    return this.#context.caches.configMaps.get(keyOf({ ...this.#pool, name })) !== undefined;
-  }
-
-  async #ensureProbe(hash: string): Promise<void> {
-    const { caches, client } = this.#context;
-    const name = probeConfigMapName(this.#pool, hash);
-    const cached = caches.configMaps.get(keyOf({ ...this.#pool, name }));
-    if (cached?.metadata.ownerReferences?.some(({ uid }) => uid === this.#pool.uid)) return;
-    // An earlier release's probe can only be adopted, since its text is no longer at hand.
-    const manifest = buildProbeConfigMap(this.#pool, this.#release.probeFiles, hash);
-    const { labels, ownerReferences } = manifest.metadata;
-    caches.configMaps.remember(
-      cached
-        ? await client.mergePatch(CONFIG_MAPS, cached.metadata, {
-            metadata: { labels, ownerReferences },
-          })
-        : await client.apply(CONFIG_MAPS, manifest),
-    );
-  }
-
-  async #deleteUnusedProbes(currentHash: string | undefined): Promise<void> {
-    const { caches, client } = this.#context;
-    const current = currentHash && probeConfigMapName(this.#pool, currentHash);
-    const pods = caches.pods.inGroup(keyOf(this.#pool));
-    for (const configMap of caches.configMaps.inGroup(keyOf(this.#pool))) {
-      const { name } = configMap.metadata;
-      const isProbe = name.startsWith(probeConfigMapName(this.#pool, ''));
-      const inUse = name === current || pods.some((pod) => pod.probeConfigMap === name);
-      if (isProbe && !inUse && belongsTo(this.#pool, configMap)) {
-        await client.delete(CONFIG_MAPS, configMap);
-      }
-    }
+    return readDeployment(written);
   }
 }
 
-/** The template is not even the right shape to add to, such as a string where a list belongs. */
-class TemplateError extends Error {}
+/** Our spec, with what `kubectl rollout restart` and reloaders have put into the stored one. */
+function withRestarts(ours: V1DeploymentSpec, stored: RawDeployment): V1DeploymentSpec {
+  const { template } = ours;
+  const theirs = stored.spec?.template;
+  const containers = (template.spec?.containers ?? []).map((container) => {
+    const own = container.env ?? [];
+    const added = (
+      theirs?.spec?.containers.find(({ name }) => name === container.name)?.env ?? []
+    ).filter(({ name }) => name.startsWith(RELOADER_PREFIX) && !own.some((v) => v.name === name));
+    return added.length > 0 ? { ...container, env: [...own, ...added] } : container;
+  });
+  const metadata = { ...template.metadata, annotations: theirs?.metadata?.annotations };
+  return { ...ours, template: { ...template, metadata, spec: { ...template.spec, containers } } };
+}

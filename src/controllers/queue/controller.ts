@@ -7,7 +7,7 @@ import { describeBrokerFailure } from '../../fleet/connections/connections.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { countTasks } from '../../fleet/queues/counts.ts';
 import { governing } from '../../fleet/queues/governing.ts';
-import { notReady, progressing, stalled } from '../../kube/conditions.ts';
+import { notReady, progressing, stalled, type Finding } from '../../kube/conditions.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
 import { DONE, revisitAfter, type Outcome, type WorkQueue } from '../../kube/work-queue.ts';
 import { createWorkQueue, type Context } from '../context.ts';
@@ -16,6 +16,7 @@ import { DeclaredQueues } from './declared-queues.ts';
 import { setFinalizer, tryToDelete } from './deletion.ts';
 import { queueFindings } from './findings.ts';
 
+const FINALIZER_RETRY_MS = 10_000;
 const DELETION_CHECK_MS = 1000;
 
 /** Declares and deletes each CeleryQueue's queue, and reports where its tasks are. */
@@ -79,7 +80,7 @@ export class QueueController {
       queueObjects.delete(key);
       this.#declared.forget(key);
       if (resource && !resource.spec.ok) {
-        if (resource.metadata.deletionTimestamp) await setFinalizer(context, resource, false);
+        if (resource.metadata.deletionTimestamp) return this.#letGo(resource);
         const { declared, retiredBindings } = resource.status ?? {};
         const findings = invalidSpec(resource.spec.problems);
         await this.#status.write(resource, { declared, retiredBindings }, findings);
@@ -93,19 +94,23 @@ export class QueueController {
     const first = governing(context.caches.queues, queueKeyOf(resource));
     if (first && first !== resource) {
       const message = `CeleryQueue "${first.metadata.name}" already stands for this queue, so this one has no effect; delete one of them`;
-      await setFinalizer(context, resource, false);
+      const refusal = await setFinalizer(context, resource, false);
       await this.#status.write(resource, {}, stalled('Duplicate', message));
-      return DONE;
+      return refusal === undefined ? DONE : revisitAfter(FINALIZER_RETRY_MS);
     }
     if (resource.metadata.deletionTimestamp !== undefined) return this.#finalize(resource, spec);
 
     const broker = brokers.broker(brokerKey);
     const canDelete = broker === undefined || broker.topology !== undefined;
-    await setFinalizer(context, resource, spec.deletionPolicy !== 'Retain' && canDelete);
-    return this.#maintain(resource, spec);
+    const wantsFinalizer = spec.deletionPolicy !== 'Retain' && canDelete;
+    return this.#maintain(resource, spec, await setFinalizer(context, resource, wantsFinalizer));
   }
 
-  async #maintain(resource: QueueResource, spec: QueueSpec): Promise<Outcome> {
+  async #maintain(
+    resource: QueueResource,
+    spec: QueueSpec,
+    refusal: string | undefined,
+  ): Promise<Outcome> {
     const { caches } = this.#context;
     const { brokers, reports, poolQueues, backlogs } = this.#fleet;
     const brokerKey = brokerKeyOf(resource);
@@ -130,7 +135,7 @@ export class QueueController {
       trouble:
         trouble ??
         (reading.state === 'ok'
-          ? undefined
+          ? finalizerTrouble(refusal)
           : [notReady(...describeBrokerFailure(brokerKey, reading))]),
       workers,
       probeless: probeless.map((poolKey) => nameOf(poolKey).name),
@@ -145,7 +150,11 @@ export class QueueController {
       { ...counts, pools, ...fields },
       findings,
     );
-    return revisitAfter(statusDelay, delayMs);
+    return revisitAfter(
+      statusDelay,
+      delayMs,
+      refusal === undefined ? undefined : FINALIZER_RETRY_MS,
+    );
   }
 
   /** Paused, or a store of dead letters. */
@@ -192,7 +201,18 @@ export class QueueController {
             },
       );
     }
-    await setFinalizer(context, resource, false);
-    return DONE;
+    return this.#letGo(resource);
   }
+
+  async #letGo(resource: QueueResource): Promise<Outcome> {
+    const trouble = finalizerTrouble(await setFinalizer(this.#context, resource, false));
+    if (!trouble) return DONE;
+    await this.#status.write(resource, resource.status ?? {}, trouble);
+    return revisitAfter(FINALIZER_RETRY_MS);
+  }
+}
+
+function finalizerTrouble(refusal: string | undefined): Finding[] | undefined {
+  const message = `The API server refuses the change of finalizer that deletionPolicy needs: ${refusal}`;
+  return refusal === undefined ? undefined : [notReady('FinalizerRefused', message)];
 }

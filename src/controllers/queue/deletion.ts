@@ -6,7 +6,8 @@ import { celeryName } from '../../fleet/cache/queue-name.ts';
 import type { RawResource } from '../../fleet/cache/resource.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { countTasks, holdsMessages, takesFrom } from '../../fleet/queues/counts.ts';
-import { hasStatus } from '../../kube/errors.ts';
+import { hasStatus, isRefusal } from '../../kube/errors.ts';
+import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
 import { declarationOf } from './declaration.ts';
 
@@ -32,14 +33,14 @@ const OBSTACLES: Record<RemovalResult, Obstacle | undefined> = {
   InUse: { why: 'it has consumers, which may hold tasks', patienceMs: FOR_THE_BROKER_MS },
 };
 
-/** Adds or removes our finalizer, and leaves those of others. */
+/** Adds or removes our finalizer, and leaves those of others. Resolves to why it cannot. */
 export async function setFinalizer(
   { client, caches }: Context,
   { metadata }: QueueResource,
   wanted: boolean,
-): Promise<void> {
+): Promise<string | undefined> {
   const { finalizers = [], resourceVersion } = metadata;
-  if (finalizers.includes(QUEUE_FINALIZER) === wanted) return;
+  if (finalizers.includes(QUEUE_FINALIZER) === wanted) return undefined;
   const others = finalizers.filter((name) => name !== QUEUE_FINALIZER);
   const patch = { resourceVersion, finalizers: wanted ? [...others, QUEUE_FINALIZER] : others };
   try {
@@ -49,8 +50,11 @@ export async function setFinalizer(
     // An object that lost its last finalizer is gone, whatever the answer shows.
     if (metadata.deletionTimestamp === undefined) caches.queues.remember(written);
   } catch (error) {
+    // 500 is what a webhook that is down gives.
+    if (isRefusal(error) || hasStatus(error, 500)) return messageOf(error);
     if (!hasStatus(error, 404)) throw error;
   }
+  return undefined;
 }
 
 /** Deletes the queue of an object that is being deleted, or says what stands in the way. */

@@ -7,7 +7,6 @@ import { poolKind, type PoolSpec, type PoolStatus } from '../../api/pool.ts';
 import { queueKind, type QueueSpec, type QueueStatus } from '../../api/queue.ts';
 import { scheduleKind, type ScheduleSpec } from '../../api/schedule.ts';
 import type { ScheduleStatus } from '../../api/schedule-status.ts';
-import { hashOf } from '../../json/json.ts';
 import { Informer, type InformerOptions } from '../../kube/informer.ts';
 import {
   CONFIG_MAPS,
@@ -19,8 +18,10 @@ import {
   type Stored,
 } from '../../kube/types.ts';
 import { readDeployment, type Deployment, type RawDeployment } from './deployment.ts';
+import { foreignEdits } from './foreign-edits.ts';
 import { queueKeyOf } from './queue-name.ts';
 import {
+  fingerprintOf,
   leanMetadata,
   readResource,
   resourceType,
@@ -35,7 +36,7 @@ export type PoolResource = Resource<PoolSpec, PoolStatus>;
 export type ScheduleResource = Resource<ScheduleSpec, ScheduleStatus>;
 
 export type RawBudget = Stored<V1PodDisruptionBudget>;
-export type Budget = KubeObject & { fingerprint: string };
+export type Budget = KubeObject & { fingerprint: string; foreignEdits: string[] };
 
 export interface Caches {
   brokers: Informer<BrokerResource, RawResource>;
@@ -105,7 +106,8 @@ export function podsOf({ pods }: Caches, poolKey: string): WorkerPod[] {
 export function readBudget({ metadata, spec }: RawBudget): Budget {
   return {
     metadata: leanMetadata(metadata),
-    fingerprint: hashOf([metadata.labels, metadata.ownerReferences, spec]),
+    fingerprint: fingerprintOf(metadata, spec),
+    foreignEdits: foreignEdits(metadata),
   };
 }
 

@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import type { Kind } from '../../api/kind.ts';
 import { API_VERSION } from '../../api/names.ts';
 import { describeProblems, parseField, type FieldProblem, type Parsed } from '../../api/parse.ts';
+import { hashOf } from '../../json/json.ts';
 import { stalled, type Finding } from '../../kube/conditions.ts';
 import type { KubeObject, Metadata, ResourceType } from '../../kube/types.ts';
 
@@ -18,6 +19,7 @@ export interface Resource<Spec, Status> extends KubeObject {
 }
 
 const LAST_APPLIED = 'kubectl.kubernetes.io/last-applied-configuration';
+const REVISION = 'deployment.kubernetes.io/revision';
 
 export function resourceType({ kind, plural }: Kind): ResourceType {
   return { apiVersion: API_VERSION, kind, plural };
@@ -44,6 +46,12 @@ function readStatus<S extends z.ZodType>(schema: S, status: unknown): z.output<S
 export function leanMetadata({ managedFields: _, ...metadata }: Metadata): Metadata {
   const { [LAST_APPLIED]: _applied, ...annotations } = metadata.annotations ?? {};
   return { ...metadata, annotations };
+}
+
+/** Changes with any edit of an object that a pool owns. */
+export function fingerprintOf(metadata: Metadata, spec: object | undefined): string {
+  const { [REVISION]: _, ...annotations } = metadata.annotations ?? {};
+  return hashOf([metadata.labels, annotations, metadata.ownerReferences, spec]);
 }
 
 export function invalidSpec(problems: FieldProblem[]): Finding[] {

@@ -1,9 +1,12 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import { POOL_LABEL } from '../../api/names.ts';
+import type { Warning } from '../../kube/conditions.ts';
 import type { KubeObject, Stored } from '../../kube/types.ts';
+import { unheldProxies } from '../../manifests/other-containers.ts';
 import { SPEC_HASH_ANNOTATION } from '../../manifests/pod-template.ts';
 import { SIDECAR_NAME } from '../../manifests/sidecar-container.ts';
 import { PROBE_VOLUME } from '../../manifests/volumes.ts';
+import { holdupOf, isNodeLost, troubleOf, type Holdup } from './pod-trouble.ts';
 
 export type RawPod = Stored<V1Pod>;
 
@@ -12,29 +15,44 @@ export const DELETION_COST_ANNOTATION = 'controller.kubernetes.io/pod-deletion-c
 /** The little that the operator needs of a pod. */
 export interface WorkerPod extends KubeObject {
   terminating: boolean;
+  /** It is terminating by an eviction or a preemption, and not by a rollout or a scale-in. */
+  disrupted: boolean;
+  /** Its node has stopped reporting. */
+  nodeLost: boolean;
   /** Its containers have stopped for good, as after an eviction by the kubelet. */
   ended: boolean;
   /** They ended with exit code 0. */
   succeeded: boolean;
   /** When it last became ready. Absent while it is not. */
   readySince?: number;
+  /** Absent while it is ready. */
+  unready?: Holdup & { since: number };
+  /** When the probed worker's container last started. Absent while it does not run. */
+  workerRunningSince?: number;
+  /** Its ordinary containers, injected ones too, that look like a proxy and that nothing holds. */
+  unheldProxies?: string[];
   specHash?: string;
   probeConfigMap?: string;
   deletionCost: number;
   /** Absent while there is no sidecar to call. */
   sidecar?: { host: string; port: number };
   /** Why it does not run, in Kubernetes' words. */
-  trouble?: { reason: string; message: string };
+  trouble?: Warning;
 }
-
-const ON_ITS_WAY = new Set(['ContainerCreating', 'PodInitializing']);
 
 export function readPod(pod: RawPod): WorkerPod {
   const { namespace, name, uid, resourceVersion, creationTimestamp, labels, annotations } =
     pod.metadata;
   const succeeded = pod.status?.phase === 'Succeeded';
   const ended = succeeded || pod.status?.phase === 'Failed';
-  const ready = pod.status?.conditions?.find((c) => c.type === 'Ready' && c.status === 'True');
+  const { conditions = [], containerStatuses = [] } = pod.status ?? {};
+  const ready = conditions.find(({ type }) => type === 'Ready');
+  const since = Date.parse(ready?.lastTransitionTime ?? creationTimestamp);
+  const terminating = pod.metadata.deletionTimestamp !== undefined;
+  const worker = pod.spec?.containers.find((c) =>
+    c.volumeMounts?.some((m) => m.name === PROBE_VOLUME),
+  );
+  const running = containerStatuses.find(({ name }) => name === worker?.name)?.state?.running;
   return {
     metadata: {
       namespace,
@@ -44,10 +62,18 @@ export function readPod(pod: RawPod): WorkerPod {
       creationTimestamp,
       labels: { [POOL_LABEL]: labels?.[POOL_LABEL] ?? '' },
     },
-    terminating: pod.metadata.deletionTimestamp !== undefined,
+    terminating,
+    disrupted:
+      terminating && conditions.some((c) => c.type === 'DisruptionTarget' && c.status === 'True'),
+    nodeLost: isNodeLost(pod),
     ended,
     succeeded,
-    readySince: ready && Date.parse(ready.lastTransitionTime ?? creationTimestamp),
+    ...(ready?.status === 'True'
+      ? { readySince: since }
+      : { unready: { ...holdupOf(pod), since } }),
+    workerRunningSince:
+      running?.startedAt === undefined ? undefined : Date.parse(running.startedAt),
+    unheldProxies: unheldProxies(pod.spec?.containers ?? []),
     specHash: annotations?.[SPEC_HASH_ANNOTATION],
     probeConfigMap: pod.spec?.volumes?.find((v) => v.name === PROBE_VOLUME)?.configMap?.name,
     deletionCost: Number(annotations?.[DELETION_COST_ANNOTATION] ?? 0),
@@ -60,35 +86,4 @@ function sidecarAddress({ spec, status }: RawPod): WorkerPod['sidecar'] {
   const container = spec?.initContainers?.find(({ name }) => name === SIDECAR_NAME);
   const port = container?.ports?.[0]?.containerPort;
   return status?.podIP && port ? { host: status.podIP, port } : undefined;
-}
-
-function troubleOf({ status }: RawPod): WorkerPod['trouble'] {
-  const unschedulable = status?.conditions?.find((c) => c.reason === 'Unschedulable');
-  if (unschedulable) return { reason: 'Unschedulable', message: unschedulable.message ?? '' };
-
-  const containers = [
-    ...(status?.initContainerStatuses ?? []),
-    ...(status?.containerStatuses ?? []),
-  ];
-  for (const { name, state, restartCount } of containers) {
-    const { reason, message = '' } = state?.waiting ?? {};
-    // Each of these pairs alternates while the kubelet retries, and stands for one fault.
-    if (reason === 'CrashLoopBackOff' || (state?.terminated?.exitCode && restartCount > 0)) {
-      return {
-        reason: 'CrashLoopBackOff',
-        message: `container "${name}" keeps exiting; see its logs`,
-      };
-    }
-    if (reason === 'ErrImagePull' || reason === 'ImagePullBackOff') {
-      const fix = 'check its name and the pull secrets';
-      return {
-        reason: 'ImagePullBackOff',
-        message: `the image of "${name}" cannot be pulled; ${fix}`,
-      };
-    }
-    if (reason !== undefined && !ON_ITS_WAY.has(reason)) {
-      return { reason, message: `container "${name}": ${message}` };
-    }
-  }
-  return undefined;
 }

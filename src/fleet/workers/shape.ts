@@ -4,13 +4,15 @@ import { expectedSlots, queuesInCommand, workerContainer } from '../../manifests
 /** What workers have told of themselves. It is kept in status, for the time at zero. */
 export type WorkerFacts = Pick<
   NonNullable<PoolStatus['learned']>,
-  'specHash' | 'workerQueues' | 'slotsPerReplica' | 'taskDigests' | 'warnings'
+  'specHash' | 'workerQueues' | 'unconfirmed' | 'slotsPerReplica' | 'taskDigests' | 'warnings'
 >;
 
 export interface WorkerShape {
   queues: string[];
   slotsPerReplica: number;
   learningQueues: boolean;
+  /** What the queues go by, where neither the spec nor a worker of this spec has named them. */
+  guessedFrom?: 'command' | 'earlierTemplate' | 'default';
 }
 
 /** The spec's word, else the workers', else the best guess. */
@@ -24,10 +26,25 @@ export function workerShape(
   const current = specHash === undefined || facts.specHash === specHash;
   // An earlier template's facts are still the best guess until a worker of the new one speaks.
   const { workerQueues, slotsPerReplica } = probed ? facts : ({} as WorkerFacts);
-  const stated = current ? undefined : spec.worker.concurrency;
+  const stated = current && !facts.unconfirmed ? undefined : spec.worker.concurrency;
+  const learningQueues = probed && !spec.queues && !current;
+  const known = spec.queues ?? (facts.unconfirmed ? undefined : workerQueues);
+  const { queues, from } = known ? { queues: known } : guessQueues(spec, workerQueues);
   return {
-    queues: spec.queues ?? workerQueues ?? queuesInCommand(workerContainer(spec)) ?? ['celery'],
+    queues,
     slotsPerReplica: stated ?? slotsPerReplica ?? expectedSlots(spec),
-    learningQueues: probed && !spec.queues && !current,
+    learningQueues,
+    guessedFrom: learningQueues ? undefined : from,
   };
+}
+
+function guessQueues(
+  spec: PoolSpec,
+  earlier: string[] | undefined,
+): { queues: string[]; from?: WorkerShape['guessedFrom'] } {
+  const inCommand = queuesInCommand(workerContainer(spec));
+  if (inCommand) return { queues: inCommand, from: 'command' };
+  return earlier
+    ? { queues: earlier, from: 'earlierTemplate' }
+    : { queues: ['celery'], from: 'default' };
 }

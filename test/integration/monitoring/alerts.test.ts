@@ -21,6 +21,8 @@ const FAILED = `celery_task_failed_total{${TASK},exception="ValueError"}`;
 const SUCCEEDED = `celery_task_succeeded_total{${TASK}}`;
 const ABANDONED = `celery_pool_tasks_abandoned_total{${POOL}}`;
 const NEXT_RUN = 'celery_schedule_next_run_timestamp_seconds{namespace="shop",schedule="report"}';
+const POOL_READY = `celery_pool_ready{${POOL}}`;
+const WATCH_UP = 'celery_operator_watch_up{namespace="celery-operator",watched_namespace="shop"}';
 const LEADER = 'celery_operator_leader{namespace="celery-operator"}';
 
 /** A series' value in each minute. A counter's is how much it rises. Undefined: no sample. */
@@ -29,6 +31,8 @@ type World = Record<string, number | undefined | ((minute: number) => number | u
 const RESTING_AT_ZERO: World = {
   [LEADER]: 1,
   [BROKER_UP]: 1,
+  [WATCH_UP]: 1,
+  [POOL_READY]: 1,
   [READY]: 0,
   [WORKERS]: 0,
   [WAIT]: 0,
@@ -54,6 +58,9 @@ const CASES: [title: string, firing: string | undefined, changes: World][] = [
   ['a long wait at the maximum', 'CeleryWaitAboveTargetAtMaximum', { ...BUSY, [WAIT]: 90 }],
   ['a long wait with room to grow', undefined, { ...BUSY, [WAIT]: 90, [DESIRED]: 9 }],
   ['a short wait at the maximum', undefined, { ...BUSY, [WAIT]: 20 }],
+  ['a pool that is not ready', 'CeleryPoolNotReady', { [POOL_READY]: 0 }],
+  ['a slow rollout', undefined, { [POOL_READY]: (minute) => Number(minute < 20) }],
+  ['a namespace that is closed', 'CeleryNamespaceNotServed', { [WATCH_UP]: 0 }],
   ['one run in ten failing', 'CeleryTaskFailureRateHigh', { ...BUSY, [FAILED]: 11 }],
   ['every run failing', 'CeleryTaskFailureRateHigh', { [FAILED]: 1 }],
   ['one run in a hundred failing', undefined, { ...BUSY, [FAILED]: 1 }],
@@ -76,11 +83,11 @@ function inputSeries(world: World) {
       const values = Array.from({ length: 31 }, (_, minute) => {
         const leads = instance === 'first' ? minute < 27 : minute > 27;
         const value = typeof valueOf === 'function' ? valueOf(minute) : valueOf;
-        if (value === undefined || (!leads && series !== LEADER)) {
+        if (value === undefined || (!leads && series !== LEADER && series !== WATCH_UP)) {
           return (last = last === '_' || last === 'stale' ? '_' : 'stale');
         }
         if (series.includes('_total{')) return (last = `${(total += value)}`);
-        return (last = `${leads ? value : 0}`);
+        return (last = `${leads || series === WATCH_UP ? value : 0}`);
       });
       const labelled = series.replace('{', `{job="celery-operator",instance="${instance}",`);
       return { series: labelled, values: values.join(' ') };

@@ -11,6 +11,8 @@ import { waitFor } from '../../../rig/wait.ts';
 import { readLines } from '../../../src/json/lines.ts';
 import {
   CONFIG_VARIABLE,
+  POD_LAYOUT,
+  POD_LAYOUT_VARIABLE,
   RUN_DIRECTORY_VARIABLE,
   SIDECAR_COMMAND,
   SIDECAR_ROUTES,
@@ -81,7 +83,11 @@ export async function startPod(options: PodOptions) {
     shutdown: { timeoutSeconds: 3600, onTimeout: 'Abandon' },
     ...options.config,
   };
-  const env = { [CONFIG_VARIABLE]: JSON.stringify(config), [RUN_DIRECTORY_VARIABLE]: directory };
+  const env = {
+    [CONFIG_VARIABLE]: JSON.stringify(config),
+    [RUN_DIRECTORY_VARIABLE]: directory,
+    [POD_LAYOUT_VARIABLE]: String(POD_LAYOUT),
+  };
   /** Every line of the watch, as the operator would get them. */
   const lines: WorkerState[] = [];
   let watching = Promise.resolve();

@@ -4,6 +4,7 @@ import { afterAll, beforeAll, expect, test, type TestContext } from 'vitest';
 import { waitFor } from '../../../rig/wait.ts';
 import { KubeClient } from '../../../src/kube/client.ts';
 import { Informer } from '../../../src/kube/informer.ts';
+import { InformerGroup } from '../../../src/kube/informer-group.ts';
 import { CONFIG_MAPS, type KubeObject } from '../../../src/kube/types.ts';
 import { createLogger } from '../../../src/telemetry/log.ts';
 import { systemClock } from '../../../src/time/clock.ts';
@@ -31,10 +32,11 @@ async function watchThroughProxy({ onTestFinished }: TestContext, before = 0) {
   let logged = '';
   logs.on('data', (text: string) => (logged += text));
   const client = new KubeClient({ kubeconfig, fieldManager: 'test' });
+  const log = createLogger('debug', logs);
   const informer = new Informer<KubeObject>({
     client,
     clock: systemClock,
-    log: createLogger('debug', logs),
+    log,
     type: CONFIG_MAPS,
     namespaces: [namespace.name],
     trim: (object) => object,
@@ -43,14 +45,15 @@ async function watchThroughProxy({ onTestFinished }: TestContext, before = 0) {
   const changes: string[] = [];
   informer.onChange((was, is) => changes.push(`${is ? '+' : '-'}${(is ?? was)!.metadata.name}`));
   const stop = new AbortController();
-  const running = informer.run(stop.signal);
+  const group = new InformerGroup([informer], log);
+  const running = group.run(stop.signal);
   onTestFinished(async () => {
     stop.abort();
     await running;
     client.close();
     proxy.stop();
   });
-  await informer.synced;
+  await group.synced;
   const waitForChange = (change: string) =>
     waitFor(change, () => changes.includes(change), { timeoutMs: 60_000 });
   return { namespace, create, proxy, informer, changes, waitForChange, logged: () => logged };

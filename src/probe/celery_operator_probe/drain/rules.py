@@ -12,6 +12,8 @@ _STILL_LOOP_PATIENCE_SECONDS = 15.0
 # GRACE_MARGIN_SECONDS and a little more: a pod that outlives this was not being deleted.
 _STALE_AFTER_TIMEOUT_SECONDS = 20
 _SAME_MOMENT_SECONDS = 2
+# Longer than the sidecar takes to make a drain of its preStop, or to withdraw it.
+_UNANSWERED_STOP_SECONDS = 6
 
 
 class Timeline:
@@ -75,6 +77,11 @@ def is_idle(*, active_in_celery: bool, tracker_failed: bool, tracked: bool) -> b
 def may_repeat(*, shared: bool, requeue: bool, acks_late: bool, started: bool) -> bool:
     """Whether a task that is cut at the deadline is to run again elsewhere."""
     return shared and (requeue or acks_late or not started)
+
+
+def drain_request_age(drain_age: float, stopping_age: float) -> float:
+    """A sidecar that died just after its preStop has left only the second of these marks."""
+    return min(drain_age, stopping_age if stopping_age >= _UNANSWERED_STOP_SECONDS else math.inf)
 
 
 def is_being_deleted(request_age: float, timeout: float) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 from ..support.config import Config
 from ..support.versions import soft_shutdown_seconds
 from .drain import Drain
-from .rules import is_being_deleted, read_sidecar_sigterm
+from .rules import drain_request_age, is_being_deleted, read_sidecar_sigterm
 
 
 class ShutdownRequests:
@@ -19,7 +19,6 @@ class ShutdownRequests:
         self._app = app
         self._config = config
         self._drain = drain
-        self._drain_file = os.path.join(config.run_directory, "drain")
         self._pid = os.getpid()
         self._cold_signals = 0
         self._own_sigterm_at = -math.inf
@@ -33,10 +32,7 @@ class ShutdownRequests:
         self._sidecar_sigterm_at = time.monotonic()
 
     def poll(self) -> None:
-        try:
-            age = max(time.time() - os.stat(self._drain_file).st_mtime, 0)
-        except OSError:
-            age = math.inf
+        age = drain_request_age(self._age_of("drain"), self._age_of("stopping"))
         deleted = is_being_deleted(age, self._config.timeout)
         if deleted:
             self._drain.begin(age)
@@ -54,6 +50,13 @@ class ShutdownRequests:
         elif meaning == "sidecarOnly":
             # That must not cut a later drain short.
             self._sidecar_sigterm_at = None
+
+    def _age_of(self, mark: str) -> float:
+        try:
+            set_at = os.stat(os.path.join(self._config.run_directory, mark)).st_mtime
+        except OSError:
+            return math.inf
+        return max(time.time() - set_at, 0)
 
     def _on_signal(self, number: int, _frame: object) -> None:
         if os.getpid() != self._pid:

@@ -1,0 +1,34 @@
+// What keeps the operator from seeing what a pool needs.
+import { allCaches, type Caches } from '../../fleet/cache/caches.ts';
+import type { Warning } from '../../kube/conditions.ts';
+import type { Observed } from './visit.ts';
+
+/** A first reading and a declaration each take moments, and have shorter deadlines of their own. */
+export const BROKER_PATIENCE_MS = 30_000;
+
+/** What the pool must wait for before it decides anything. Its arrival brings another visit. */
+export function awaitedOfBroker({
+  readings,
+  deployment,
+  shape,
+  directives,
+}: Observed): Warning | undefined {
+  if (readings.some(({ state }) => state === 'pending')) {
+    const message =
+      "The pool's queues have not been read; see the CeleryBroker, and the operator's log";
+    return { reason: 'QueuesNotRead', message };
+  }
+  const awaited = shape.queues.find((queue) => directives.get(queue)?.awaited);
+  if (deployment?.replicas || awaited === undefined) return undefined;
+  const message = `No worker starts until queue ${awaited} has been declared; see its CeleryQueue and that object's Events`;
+  return { reason: 'QueueNotDeclared', message };
+}
+
+/** Without one of its watches, the operator goes by what it saw last. */
+export function refusedWatch(caches: Caches, namespace: string): Warning | undefined {
+  const refusal = allCaches(caches)
+    .map((cache) => cache.refusal(namespace))
+    .find(Boolean);
+  const message = `The operator may not follow the pool's objects; restore its Role: ${refusal}`;
+  return refusal === undefined ? undefined : { reason: 'WatchRefused', message };
+}

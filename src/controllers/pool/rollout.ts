@@ -1,0 +1,46 @@
+// Whether a pool's template is known to start.
+import type { PoolSpec, PoolStatus } from '../../api/pool.ts';
+
+export type Rollout = NonNullable<PoolStatus['rollout']>;
+
+export interface RolloutEvidence {
+  templateHash: string;
+  /** Which spec the pool's Deployment has. Absent: there is none. */
+  deployed?: 'present' | 'earlier';
+  /** A pod of the present spec is ready, or a worker of it has reported. */
+  hasRun: boolean;
+  /** One does not start. */
+  isFailing: boolean;
+}
+
+export function advanceRollout(before: Rollout | undefined, evidence: RolloutEvidence): Rollout {
+  const { templateHash, hasRun, isFailing } = evidence;
+  if (hasRun) return { templateHash, state: 'Proven' };
+  const rollout = before?.templateHash === templateHash ? before : begin(before, evidence);
+  return rollout.state === 'Untried' && isFailing ? { templateHash, state: 'Trying' } : rollout;
+}
+
+function begin(before: Rollout | undefined, { templateHash, deployed }: RolloutEvidence): Rollout {
+  if (!before || !deployed) {
+    return { templateHash, state: deployed === 'earlier' ? 'Trying' : 'Untried' };
+  }
+  const { previousHash, previousState } =
+    before.state === 'Trying'
+      ? before
+      : { previousHash: before.templateHash, previousState: before.state };
+  // Going back from a bad template needs no second trial.
+  if (templateHash === previousHash && previousState) return { templateHash, state: previousState };
+  return { templateHash, state: 'Trying', previousHash, previousState };
+}
+
+/** Whether the pool is not done until a pod of its template is ready. */
+export function awaitsReadyPod(rollout: Rollout | undefined, { scaling }: PoolSpec): boolean {
+  return (
+    rollout?.state === 'Trying' || (rollout?.state === 'Untried' && scaling.trialPod === 'Always')
+  );
+}
+
+/** Whether it keeps one pod for that, even with no work. */
+export function wantsTrialPod(rollout: Rollout | undefined, spec: PoolSpec): boolean {
+  return spec.scaling.trialPod !== 'Never' && awaitsReadyPod(rollout, spec);
+}
