@@ -2,7 +2,9 @@
 ARG BUILD_IMAGE=node:24-slim
 ARG RUNTIME_IMAGE=node:24-slim
 
-FROM ${BUILD_IMAGE} AS build
+# What it builds is the same on every architecture, and the last stage runs nothing. So a build for
+# several platforms needs no emulation. The default is for builders that do not set the variable.
+FROM --platform=${BUILDPLATFORM:-linux} ${BUILD_IMAGE} AS build
 WORKDIR /source
 COPY package.json package-lock.json ./
 RUN npm ci --include=dev --ignore-scripts --no-audit --no-fund

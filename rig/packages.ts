@@ -8,6 +8,7 @@ const EVIDENCE = {
   conntrack: 'conntrack',
   containerd: 'containerd',
   'containernetworking-plugins': '/usr/lib/cni/bridge',
+  'docker-registry': 'docker-registry',
   'docker.io': '/usr/sbin/dockerd',
   gcc: 'gcc',
   iproute2: 'ip',

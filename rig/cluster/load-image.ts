@@ -5,7 +5,7 @@ import { temporaryFolder } from '../paths.ts';
 import { run } from '../processes.ts';
 import { CONTAINERD_SOCKET } from './layout.ts';
 
-const CTR = ['ctr', '--address', CONTAINERD_SOCKET, '--namespace', 'k8s.io', 'images'];
+export const CTR = ['ctr', '--address', CONTAINERD_SOCKET, '--namespace', 'k8s.io', 'images'];
 
 export function loadArchive(file: string): Promise<string> {
   return run([...CTR, 'import', file]);

@@ -7,10 +7,12 @@ import { specHash, type PoolInput } from './pool-input.ts';
 import { expectedSlots, queuesInCommand } from './worker-command.ts';
 
 const PROBE = '/opt/celery-operator/probe';
-const runtime = {
+const released = {
   sidecarImage: 'operator:1',
   probe: { hash: 'abc', paths: ['probe/__init__.py'] },
 };
+
+const runtime = { ...released, podLayout: 2 };
 
 function input(container: object = {}, spec: object = {}, pod: object = {}): PoolInput {
   const template = {
@@ -31,10 +33,13 @@ const envOf = (pool: PoolInput) =>
 
 // If this changes for the same input, an upgrade of the operator restarts every running worker.
 // Put what a new release needs behind a field of Runtime, which running pools keep.
-test('the pod template is what earlier releases wrote', async () => {
+test.for([
+  ['deployment.yaml', released],
+  ['deployment-layout-2.yaml', runtime],
+] as const)('the pod template is what earlier releases wrote: %s', async ([file, pinned]) => {
   const pool = input({ command: ['celery', '-A', 'shop', 'worker'] }, { queues: ['mail'] });
-  const yaml = stringify(buildDeployment(pool, runtime, 1), { aliasDuplicateObjects: false });
-  await expect(yaml).toMatchFileSnapshot('fixtures/deployment.yaml');
+  const yaml = stringify(buildDeployment(pool, pinned, 1), { aliasDuplicateObjects: false });
+  await expect(yaml).toMatchFileSnapshot(`fixtures/${file}`);
 });
 
 test('fields that we do not know pass through, at every level', () => {
@@ -46,12 +51,12 @@ test('fields that we do not know pass through, at every level', () => {
   });
 });
 
-test("the user's own hooks, probes and other containers are left as they are", () => {
+test("the user's own hooks and probes are left as they are", () => {
   const own = {
     lifecycle: { preStop: { sleep: { seconds: 1 } } },
     livenessProbe: { tcpSocket: { port: 1 } },
   };
-  const proxy = { name: 'proxy', image: 'proxy:1' };
+  const proxy = { name: 'proxy', image: 'proxy:1', ...own };
   const containers = [proxy, { name: 'worker', command: ['celery'], ...own }];
   const pod = podOf(
     input({}, { worker: { container: 'worker' } }, { containers, initContainers: [proxy] }),
@@ -59,6 +64,65 @@ test("the user's own hooks, probes and other containers are left as they are", (
   expect([pod.containers[0], pod.initContainers[0]]).toEqual([proxy, proxy]);
   expect(pod.containers[1].lifecycle).toEqual(own.lifecycle);
   expect(pod.containers[1].livenessProbe).toEqual(own.livenessProbe);
+});
+
+test.for<[object, boolean]>([
+  [{ image: 'pgbouncer:1' }, true],
+  [{ lifecycle: { postStart: { sleep: { seconds: 1 } } } }, true],
+  [{ command: ['/opt/venv/bin/celery', 'beat'] }, false],
+  [{ args: ['sh', '-c', 'exec celery -A shop worker'] }, false],
+])('another container with %j is held for the drain: %j', ([other, isHeld]) => {
+  const containers = [{ name: 'worker' }, { name: 'other', ...other }];
+  const [, built] = podOf(input({}, { sidecar: { port: 9900 } }, { containers })).containers;
+  expect(built).toMatchObject(other);
+  const hook = { httpGet: { path: '/v1/drained?for=other', port: 9900 } };
+  expect(built.lifecycle?.preStop).toEqual(isHeld ? hook : undefined);
+});
+
+test('sidecar.port moves everything that calls the sidecar', () => {
+  const pod = podOf(input({}, { sidecar: { port: 9900 } }));
+  expect(JSON.stringify(pod)).not.toContain('9797');
+  expect(pod.initContainers[0].command.at(-1)).toBe('--port=9900');
+});
+
+test.for<[object, object, boolean]>([
+  [{ limits: { cpu: 1, memory: '1Gi' } }, {}, true],
+  [{ limits: { cpu: '1', memory: '1Gi' }, requests: { cpu: '1000m', memory: '1024Mi' } }, {}, true],
+  [{ limits: { cpu: 0.3, memory: '1e9' }, requests: { cpu: '300m', memory: '1G' } }, {}, true],
+  [{ limits: { cpu: 1, memory: '1Gi' }, requests: { memory: '1G' } }, {}, false],
+  [{ limits: { memory: '1Gi' }, requests: { cpu: 1 } }, {}, false],
+  [{ limits: { cpu: 0, memory: '1Gi' } }, {}, false],
+  [{ limits: { cpu: 1, memory: '1Gi' } }, { initContainers: [{ name: 'migrate' }] }, false],
+])('with %j in a pod with %j, the sidecar is Guaranteed: %j', ([resources, pod, isGuaranteed]) => {
+  const { requests, limits } = podOf(input({ resources }, {}, pod)).initContainers.at(-1).resources;
+  expect(requests.cpu === limits.cpu && requests.memory === limits.memory).toBe(isGuaranteed);
+});
+
+test("cloud identity webhooks are told to skip the sidecar, beside the user's containers", () => {
+  const [aws, azure] = [
+    'eks.amazonaws.com/skip-containers',
+    'azure.workload.identity/skip-containers',
+  ];
+  const pool = input();
+  const labels = { 'azure.workload.identity/use': 'true' };
+  pool.spec.template.metadata = { labels, annotations: { [aws]: 'a,b', [azure]: 'a' } };
+  expect(buildDeployment(pool, runtime, 1).spec.template.metadata?.annotations).toMatchObject({
+    [aws]: 'a,b,celery-operator',
+    [azure]: 'a;celery-operator',
+  });
+});
+
+test.for<[object, string]>([
+  [{ labels: { 'a b': 'c' } }, 'the key "a b"'],
+  [{ labels: { 'Example.com/a': 'c' } }, 'the key "Example.com/a"'],
+  [{ labels: { team: 'a b' } }, 'the value of "team"'],
+  [{ labels: { 'celery-operator.dev/pool': 'other' } }, "the operator's own"],
+  [{ annotations: { note: 'x'.repeat(200_000) } }, 'at most 128 KiB'],
+])('commonMetadata is refused by name: case %#', ([commonMetadata, message]) => {
+  const { template } = input().spec;
+  expect(poolKind.spec.safeParse({ template, commonMetadata }).error?.issues[0]?.message).toContain(
+    message,
+  );
 });
 
 test('with the probe disabled, only variables and the grace period are added', () => {

@@ -6,6 +6,8 @@ import {
   MAX_WAITERS,
   REAPING_MS,
 } from './drain-waiters.ts';
+import type { Mark } from './run-directory.ts';
+import { SIGNAL_PATIENCE_MS, wasStoppedAtStart } from './stop-request.ts';
 import { DRAIN, newView, probeReport } from './testing.ts';
 
 function setUp({ probe = true } = {}) {
@@ -58,4 +60,63 @@ test('only so many requests are held', () => {
   expect(waiters.add(() => {})).toBeUndefined();
   withdraw!();
   expect(waiters.add(() => {})).toBeDefined();
+});
+
+test("another container's request outlasts the worker's, and does not show that the pod goes", () => {
+  const { view, marks, clock } = newView();
+  view.apply(probeReport());
+  const waiters = new DrainWaiters(view, marks, clock);
+  let released = false;
+  marks.set('stopping');
+  waiters.add(() => (released = true), 'other');
+  expect(marks.setAt('drain')).toBeUndefined();
+
+  view.apply(probeReport({ phase: 'Drained', drain: DRAIN }));
+  waiters.review();
+  clock.advance(2 * EXIT_PATIENCE_MS);
+  waiters.review();
+  expect(released).toBe(false);
+  view.disconnect();
+  waiters.noteWorkerGone();
+  clock.advance(REAPING_MS + 10);
+  expect(released).toBe(true);
+});
+
+test.for([
+  { workerWaits: true, afterMs: 50, drains: true },
+  { workerWaits: false, afterMs: SIGNAL_PATIENCE_MS - 1, drains: false },
+  { workerWaits: false, afterMs: SIGNAL_PATIENCE_MS, drains: true },
+])(
+  "SIGTERM $afterMs ms after the sidecar's preStop, with the worker's: $workerWaits",
+  ({ workerWaits, afterMs, drains }) => {
+    const { view, marks, clock } = newView();
+    view.apply(probeReport());
+    const waiters = new DrainWaiters(view, marks, clock);
+    if (workerWaits) waiters.add(() => {});
+    marks.set('stopping');
+    const askedAt = clock.now();
+    clock.advance(afterMs);
+    waiters.noteSidecarStopping();
+    expect([marks.setAt('drain'), marks.setAt('stopping')]).toEqual([
+      drains ? askedAt : undefined,
+      undefined,
+    ]);
+  },
+);
+
+test.for<[Mark[], number, boolean, boolean]>([
+  [[], 1, false, false],
+  [['stopping'], 1, true, true],
+  [['drain'], 1, true, true],
+  [['started', 'drain'], 1, false, false],
+  [['started', 'heard', 'stopping'], 1, false, false],
+  [['started', 'stopping'], -1, true, true],
+  [['started', 'heard', 'drain'], -1, false, true],
+])('a sidecar that finds %j from %i ms before its start', ([before, agoMs, exits, drains]) => {
+  const { marks, clock } = newView(before);
+  expect(wasStoppedAtStart(marks, clock.now() + agoMs)).toBe(exits);
+  expect([marks.setAt('drain') !== undefined, marks.setAt('stopping')]).toEqual([
+    drains,
+    undefined,
+  ]);
 });

@@ -26,6 +26,13 @@ test('the image runs the program, as a user other than root', async () => {
   expect(await docker(...RUN, '--entrypoint=id', BUILT, '-u')).toBe('65532\n');
 });
 
+test('what it adds to its base is the same on every architecture', async () => {
+  const script = "grep -rlP '^\\x7fELF' /app /usr/local/bin/node";
+  expect(await docker(...RUN, '--entrypoint=sh', BUILT, '-c', script)).toBe(
+    '/usr/local/bin/node\n',
+  );
+});
+
 // The cluster tests run the other one.
 test('it has the same files and settings as the one that `npm run image` writes', async () => {
   const archive = join(temporaryFolder('image'), 'operator.tar');

@@ -33,16 +33,14 @@ export async function registerPod(namespace: Namespace, pool: string, name: stri
   });
 }
 
-/** A ready pod from the pool's present template, whose sidecar says whatever the test likes. */
-export async function startFakePod(
-  { onTestFinished }: TestContext,
-  namespace: Namespace,
-  { pool = 'shop', ...first }: Partial<WorkerState> & { pool?: string } = {},
+/** A sidecar that says whatever the test likes. */
+export async function startFakeSidecar(
+  first: Partial<WorkerState>,
+  address = { host: '127.0.0.1', port: 0 },
 ) {
-  const name = `${pool}-${randomUUID().slice(0, 5)}`;
   let state = {
     version: 1,
-    instance: name,
+    instance: randomUUID(),
     phase: 'Consuming',
     worker: { celeryVersion: '5.7.0', pool: 'prefork', slots: 4, queues: ['celery'] },
     queues: [],
@@ -57,23 +55,32 @@ export async function startFakePod(
     streams.add(response.on('close', () => streams.delete(response)));
     send();
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await once(server.listen(address), 'listening');
   const heartbeat = setInterval(send, 2000);
-  const close = () => {
-    clearInterval(heartbeat);
-    server.close().closeAllConnections();
-  };
-  onTestFinished(close);
-
-  await registerPod(namespace, pool, name, (server.address() as AddressInfo).port);
   return {
-    name,
+    port: (server.address() as AddressInfo).port,
     report(change: Partial<WorkerState>) {
       state = { ...state, ...change };
       send();
     },
     sendRaw,
     watchers: () => [...streams],
-    close,
+    close: () => {
+      clearInterval(heartbeat);
+      server.close().closeAllConnections();
+    },
   };
+}
+
+/** A ready pod from the pool's present template, with such a sidecar. */
+export async function startFakePod(
+  { onTestFinished }: TestContext,
+  namespace: Namespace,
+  { pool = 'shop', ...first }: Partial<WorkerState> & { pool?: string } = {},
+) {
+  const name = `${pool}-${randomUUID().slice(0, 5)}`;
+  const sidecar = await startFakeSidecar(first);
+  onTestFinished(sidecar.close);
+  await registerPod(namespace, pool, name, sidecar.port);
+  return { name, ...sidecar };
 }

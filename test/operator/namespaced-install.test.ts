@@ -1,7 +1,7 @@
-import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { CHART } from '../../rig/chart.ts';
 import { startRedis } from '../support/brokers/index.ts';
+import { kubeconfigOf } from '../support/kube/account.ts';
 import { freshNamespace, sharedKube, startOperator } from '../support/operator.ts';
 
 const NAME = 'team-celery-operator';
@@ -18,10 +18,7 @@ test("an install for one namespace does its work with the chart's Roles alone", 
   await kube.helm(['install', ...release, CHART, '--skip-crds', `--set-json=${values}`]);
   expect(await kube.helm(['get', 'manifest', ...release])).not.toContain('ClusterRole');
 
-  const config = JSON.parse(readFileSync(kube.kubeconfig, 'utf8'));
-  config.users[0].user = { token: (await own.kubectl(['create', 'token', NAME])).trim() };
-  const kubeconfig = `${kube.kubeconfig}-${own.name}`;
-  writeFileSync(kubeconfig, JSON.stringify(config));
+  const kubeconfig = await kubeconfigOf(own, NAME);
   const args = [`--leader-election-namespace=${own.name}`];
   await using operator = await startOperator({ namespace: served, kubeconfig, args });
 

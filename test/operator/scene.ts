@@ -1,7 +1,7 @@
 import { Redis } from 'ioredis';
 import type { TestContext } from 'vitest';
 import { startRedis } from '../support/brokers/index.ts';
-import { namespaceWithOperator, type OperatorOptions } from '../support/operator.ts';
+import { namespaceWithOperator } from '../support/operator.ts';
 import { brokerManifest } from './manifests.ts';
 
 export type Scene = Awaited<ReturnType<typeof sceneWithRedis>>;
@@ -9,7 +9,7 @@ export type Scene = Awaited<ReturnType<typeof sceneWithRedis>>;
 /** A namespace with an operator, and a Redis as its default broker. */
 export async function sceneWithRedis(
   context: TestContext,
-  options: Omit<OperatorOptions, 'namespace'> = {},
+  options: Parameters<typeof namespaceWithOperator>[1] = {},
 ) {
   const [{ namespace, operator }, redis] = await Promise.all([
     namespaceWithOperator(context, options),

@@ -5,6 +5,7 @@ import pytest
 
 from celery_operator_probe.drain.rules import (
     Timeline,
+    drain_request_age,
     is_being_deleted,
     is_idle,
     may_repeat,
@@ -138,6 +139,14 @@ def test_may_repeat(shared, requeue, acks_late, started, repeats):
 )
 def test_a_request_to_drain_goes_stale(age, deleted):
     assert is_being_deleted(age, timeout=60) is deleted
+
+
+@pytest.mark.parametrize(
+    ("drain", "stopping", "age"),
+    [(math.inf, math.inf, math.inf), (math.inf, 5.9, math.inf), (math.inf, 6, 6), (1, math.inf, 1)],
+)
+def test_a_prestop_that_no_sidecar_answers_becomes_a_request(drain, stopping, age):
+    assert drain_request_age(drain, stopping) == age
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,9 @@ export function guessWarnings(spec: PoolSpec, shape: WorkerShape): Warning[] {
   // Without the probe, -Q is how a pool is told. A fixed size does not go by queues at all.
   const isTold = guessedFrom === 'command' && !hasProbe(spec);
   if (!guessedFrom || isTold || spec.replicas !== undefined) return [];
-  const keeps = keepsPodForGuess(spec, shape) ? ' and keeps one pod' : '';
+  // A worker is about to tell, unless the pool may not start one.
+  if (shape.learningQueues && !spec.scaling.paused) return [];
+  const keeps = keepsPodForGuess(spec, shape) && !spec.scaling.paused ? ' and keeps one pod' : '';
   const message = `No worker of this template has said which queues it takes, so the pool ${GUESSES[guessedFrom]}${keeps}; set spec.queues`;
   return [{ reason: 'QueuesGuessed', message }];
 }

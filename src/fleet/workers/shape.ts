@@ -34,7 +34,7 @@ export function workerShape(
     queues,
     slotsPerReplica: stated ?? slotsPerReplica ?? expectedSlots(spec),
     learningQueues,
-    guessedFrom: learningQueues ? undefined : from,
+    guessedFrom: from ?? (learningQueues ? 'earlierTemplate' : undefined),
   };
 }
 

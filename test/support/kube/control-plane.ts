@@ -11,7 +11,7 @@ import { writeCredentials } from '../../../rig/kube/credentials.ts';
 import { requirePackages } from '../../../rig/packages.ts';
 import { ROOT, temporaryFolder } from '../../../rig/paths.ts';
 import { Process } from '../../../rig/processes.ts';
-import { buildPrograms } from '../../../rig/programs.ts';
+import { buildPrograms, program } from '../../../rig/programs.ts';
 import { freePort } from '../ports.ts';
 
 export async function applyCrds(kube: Kube): Promise<void> {
@@ -20,13 +20,32 @@ export async function applyCrds(kube: Kube): Promise<void> {
   await waitForOurKinds(kube.kubectl);
 }
 
+function managerCommand(kubeconfig: string): string[] {
+  return [
+    program('kube-controller-manager'),
+    `--kubeconfig=${kubeconfig}`,
+    '--controllers=deployment,replicaset,disruption,nodelifecycle',
+    '--node-monitor-period=1s',
+    '--node-monitor-grace-period=15s',
+    '--kube-api-qps=200',
+    '--kube-api-burst=400',
+    '--leader-elect=false',
+    '--secure-port=0',
+  ];
+}
+
 export type ControlPlane = Awaited<ReturnType<typeof startControlPlane>>;
 
 /**
  * etcd and an API server on loopback, with our CRDs. It needs no root. Nothing else of Kubernetes
  * runs: a Deployment makes no pods, nothing is garbage-collected, and a test writes pods' status.
+ * `controllers` adds Kubernetes' own for Deployments, ReplicaSets, budgets and nodes.
  */
-export async function startControlPlane({ crds = true, args = [] as string[] } = {}) {
+export async function startControlPlane({
+  crds = true,
+  controllers = false,
+  args = [] as string[],
+} = {}) {
   await requirePackages('openssl');
   await buildPrograms();
   const folder = temporaryFolder('control-plane');
@@ -34,6 +53,7 @@ export async function startControlPlane({ crds = true, args = [] as string[] } =
   const kube = connect(await writeCredentials(folder, `https://127.0.0.1:${port}`, ['127.0.0.1']));
   const etcd = new Process(etcdCommand(join(folder, 'etcd'), etcdPort, peerPort));
   let apiServer: Process;
+  let manager: Process | undefined;
 
   async function startApiServer(): Promise<void> {
     const command = [
@@ -48,12 +68,13 @@ export async function startControlPlane({ crds = true, args = [] as string[] } =
   }
 
   async function dispose(): Promise<void> {
-    await Promise.all([apiServer.kill(), etcd.kill()]);
+    await Promise.all([manager?.kill(), apiServer.kill(), etcd.kill()]);
     rmSync(folder, { recursive: true, force: true });
   }
 
   try {
     await startApiServer();
+    if (controllers) manager = new Process(managerCommand(kube.kubeconfig), { cwd: folder });
     if (crds) await applyCrds(kube);
   } catch (error) {
     await dispose();

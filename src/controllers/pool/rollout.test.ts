@@ -1,0 +1,35 @@
+import { expect, test } from 'vitest';
+import { advanceRollout, type Rollout } from './rollout.ts';
+
+/** Each step is a template's name, with + once a pod of it is ready, or ! while one fails. */
+function statesAlong(steps: string, deployed?: string): string {
+  let rollout: Rollout | undefined;
+  const states = steps.split(' ').map(([templateHash = '', news]) => {
+    rollout = advanceRollout(rollout, {
+      templateHash,
+      deployed:
+        deployed === undefined ? undefined : deployed === templateHash ? 'present' : 'earlier',
+      hasRun: news === '+',
+      isFailing: news === '!',
+    });
+    deployed = templateHash;
+    return rollout.state;
+  });
+  return states.join(' ');
+}
+
+test.for([
+  ['a a+ a', undefined, 'Untried Proven Proven'],
+  ['a a! a a+', undefined, 'Untried Trying Trying Proven'],
+  ['a+ a!', undefined, 'Proven Proven'],
+  ['a+ b b! b+', undefined, 'Proven Trying Trying Proven'],
+  ['a+ b c a', undefined, 'Proven Trying Trying Proven'],
+  ['a b a', undefined, 'Untried Trying Untried'],
+  ['a+ b+ a', undefined, 'Proven Proven Trying'],
+  ['a a! b a', undefined, 'Untried Trying Trying Trying'],
+  // A pool from release 0.1.0, as it was, and as it was edited during the upgrade.
+  ['a', 'a', 'Untried'],
+  ['b', 'a', 'Trying'],
+] as const)('%s, after %s', ([steps, deployed, states]) => {
+  expect(statesAlong(steps, deployed)).toBe(states);
+});
