@@ -11,7 +11,7 @@ spec:
   policyTypes: [Ingress]
   ingress:
     - ports:
-        - port: 9797
+        - port: 9797 # or the pool's sidecar.port
       from:
         - namespaceSelector:
             matchLabels: {kubernetes.io/metadata.name: celery-operator}

@@ -72,7 +72,7 @@ export class EventRecorder {
     time: string,
   ): Promise<void> {
     const { client, component } = this.#options;
-    const key = hashOf([uid, event.reason, event.once ?? event.message]);
+    const key = hashOf([uid, event.reason, event.once ?? [event.type, event.message]]);
     const earlier = this.#recent.get(key);
     this.#recent.delete(key);
 

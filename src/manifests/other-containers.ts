@@ -20,7 +20,9 @@ export function unheldProxies(containers: V1Container[]): string[] | undefined {
   if (containers.length < 2) return undefined;
   const names = containers.flatMap((container) => {
     const { name, image = '', lifecycle } = container;
-    const isHeld = lifecycle?.preStop?.httpGet?.path?.startsWith(SIDECAR_ROUTES.drained);
+    const hook = lifecycle?.preStop?.httpGet?.path ?? '';
+    // Istio reroutes a pod's HTTP hooks through its agent.
+    const isHeld = hook.startsWith(SIDECAR_ROUTES.drained) || hook.startsWith('/app-lifecycle/');
     // Not the registry, which can be a caching proxy.
     const isProxy = PROXY.test(`${name} ${image.split('/').at(-1)}`);
     return isProxy && !isHeld && !runsCelery(container) ? name : [];

@@ -71,4 +71,6 @@ export interface Peer {
   replicas: number;
   slotsPerReplica: number;
   pods: PodObservation[];
+  /** It says that it gets no more pods, which its pods themselves may not show. */
+  cannotGrow?: boolean;
 }

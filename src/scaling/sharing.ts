@@ -40,7 +40,7 @@ export function shareOf(
 }
 
 function capacityOf(
-  { settings, replicas, slotsPerReplica, pods }: Peer,
+  { settings, replicas, slotsPerReplica, pods, cannotGrow = false }: Peer,
   queue: string,
   inTasks: boolean,
   stuckBefore: number,
@@ -48,7 +48,7 @@ function capacityOf(
   const pinned = settings.fixedReplicas ?? (settings.paused ? replicas : undefined);
   let most = pinned ?? settings.maxReplicas;
   let ready = 0;
-  let stuck = false;
+  let stuck = cannotGrow;
   let busyElsewhere = 0;
   for (const pod of pods) {
     if (pod.terminating) continue;

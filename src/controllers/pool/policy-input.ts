@@ -20,6 +20,8 @@ import { keepsPodForGuess } from './pool-warnings.ts';
 import { wantsTrialPod } from './rollout.ts';
 import type { Observed } from './visit.ts';
 
+const NO_NEW_PODS = new Set(['ScaleFailed', 'PodsRefused', 'PodsMissing']);
+
 export function policyInput(context: Context, fleet: Fleet, observed: Observed): Observation {
   const { key, brokerKey, spec, shape, deployment, wanted, rollout, standIns } = observed;
   // A pod that is started before the Deployment has the new template would be of the old one.
@@ -97,5 +99,6 @@ function observePeer(context: Context, fleet: Fleet, key: string): Peer | undefi
     replicas: Math.max(deployment.replicas - standIns, 0),
     slotsPerReplica,
     pods: observePods(context, fleet, key),
+    cannotGrow: pool.status?.conditions?.some(({ reason }) => NO_NEW_PODS.has(reason)),
   };
 }

@@ -109,6 +109,18 @@ describe.concurrent('a pool under policies', () => {
     },
   );
 
+  test('leaves its share of a queue to another pool while it cannot grow', async (context) => {
+    const { namespace, setDepth, waitForReplicas } = await sceneWithRedis(context);
+    for (const name of ['a', 'b']) {
+      await namespace.apply(poolManifest({ scaling }, name));
+      await namespace.waitForCondition(KIND, name);
+    }
+    await refuse(namespace, { resources: ['deployments/scale'], when: "request.name == 'a'" });
+    await setDepth('celery', 3);
+    await waitForReplicas(3, 'b');
+    expect((await namespace.get('Deployment', 'a')).spec.replicas).toBe(0);
+  });
+
   test('a queue says when its finalizer is refused, and is declared all the same', async (context) => {
     const { namespace } = await sceneWithRedis(context);
     const lift = await refuse(namespace, { resources: ['celeryqueues'], operations: ['UPDATE'] });
