@@ -79,7 +79,7 @@ export async function startFakePod(
   { pool = 'shop', ...first }: Partial<WorkerState> & { pool?: string } = {},
 ) {
   const name = `${pool}-${randomUUID().slice(0, 5)}`;
-  const sidecar = await startFakeSidecar(first);
+  const sidecar = await startFakeSidecar({ instance: name, ...first });
   onTestFinished(sidecar.close);
   await registerPod(namespace, pool, name, sidecar.port);
   return { name, ...sidecar };
