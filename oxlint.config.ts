@@ -27,7 +27,16 @@ export default defineConfig({
     'vitest/valid-expect': ['error', { maxArgs: 2 }],
     'vitest/expect-expect': [
       'error',
-      { assertFunctionNames: ['expect', 'expect*', 'fc.assert', 'waitFor*'] },
+      {
+        assertFunctionNames: [
+          'expect',
+          'expect*',
+          'fc.assert',
+          'waitFor*',
+          '*.waitFor*',
+          '**.expect*',
+        ],
+      },
     ],
   },
   overrides: [

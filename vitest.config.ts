@@ -28,7 +28,7 @@ export default defineConfig({
       },
       suite('compatibility', ['bundle']),
       suite('integration', ['brokers', 'bundle']),
-      suite('matrix', ['brokers', 'bundle']),
+      suite('matrix', ['brokers', 'bundle', 'control-plane']),
       suite('operator', ['brokers', 'bundle', 'control-plane']),
       suite('docker', []),
       // A cluster test's time includes its wait for room to run pods.

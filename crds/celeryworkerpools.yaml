@@ -79,6 +79,9 @@ spec:
                 - rule: self.worker.probe != 'Disabled' || !(has(self.worker.settings) || has(self.sidecar) || has(self.shutdown.warnBefore) || self.shutdown.onTimeout == 'Requeue')
                   message: "worker.settings, sidecar, shutdown.warnBefore and onTimeout: Requeue need the probe; remove them, or set probe to Auto or Env"
                   fieldPath: .worker.probe
+                - rule: self.worker.probe != 'Disabled' || !has(self.recovery)
+                  message: recovery needs the probe; remove it, or set worker.probe to Auto or Env
+                  fieldPath: .recovery
               description: What you ask for.
               properties:
                 broker:
@@ -363,6 +366,31 @@ spec:
                       enum:
                         - Abandon
                         - Requeue
+                recovery:
+                  description: What happens to tasks when their worker dies, or does not know them.
+                  type: object
+                  properties:
+                    onWorkerLost:
+                      default: Abandon
+                      description: "What becomes of an early-ack task that was running: Abandon records it as failed, Requeue runs it again. Late-ack tasks always run again."
+                      type: string
+                      enum:
+                        - Abandon
+                        - Requeue
+                    maxAttempts:
+                      default: 3
+                      description: Runs that end with the worker's death, before the task is recorded as failed and set aside in the queue NAME.quarantine.
+                      type: integer
+                      minimum: 1
+                      maximum: 100
+                    unknownTaskGrace:
+                      default: 10m
+                      description: How long a task that this release lacks is kept for one that has it, before it fails and is set aside. 0s discards it at once, as Celery does.
+                      type: string
+                      maxLength: 40
+                      x-kubernetes-validations:
+                        - rule: self != '' && self.matches('^(?:([0-9]{1,4})d)?(?:([0-9]{1,5})h)?(?:([0-9]{1,7})m)?(?:([0-9]{1,9})s)?(?:([0-9]{1,9})ms)?$')
+                          message: must be whole numbers with units, largest first, such as 500ms, 90s, 1h30m or 2d
                 sidecar:
                   description: The container that the operator adds to each pod.
                   type: object
@@ -473,6 +501,21 @@ spec:
                 selector:
                   description: The label selector of the pool's pods.
                   type: string
+                setAside:
+                  description: Tasks that were set aside, until they are replayed or purged.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - queue
+                      - tasks
+                    properties:
+                      queue:
+                        type: string
+                        description: The queue that they came from.
+                      tasks:
+                        type: integer
+                        description: How many wait in its quarantine.
                 rollout:
                   description: Whether the present template is known to start.
                   type: object

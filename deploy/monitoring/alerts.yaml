@@ -76,6 +76,14 @@ groups:
           summary: Tasks were cut off when their pod went, and will not run again.
           description: Pool {{ $labels.pool }} in {{ $labels.namespace }} abandoned tasks in the last 30 minutes.
           runbook_url: docs/runbook.md#celerytasksabandoned
+      - alert: CeleryTasksSetAside
+        expr: max by (namespace, pool) (last_over_time(celery_pool_tasks_set_aside[2m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: Tasks have killed their workers, or no worker knows them.
+          description: Pool {{ $labels.pool }} in {{ $labels.namespace }} has {{ $value }} tasks set aside. They wait until they are replayed.
+          runbook_url: docs/runbook.md#celerytaskssetaside
       - alert: CeleryNamespaceNotServed
         expr: max by (namespace, job, watched_namespace) (celery_operator_watch_up) == 0
         for: 5m

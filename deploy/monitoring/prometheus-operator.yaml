@@ -121,6 +121,16 @@ spec:
             > 0
           labels:
             severity: warning
+        - alert: CeleryTasksSetAside
+          annotations:
+            description: Pool {{ $labels.pool }} in {{ $labels.namespace }} has {{ $value
+              }} tasks set aside. They wait until they are replayed.
+            runbook_url: docs/runbook.md#celerytaskssetaside
+            summary: Tasks have killed their workers, or no worker knows them.
+          expr: max by (namespace, pool) (last_over_time(celery_pool_tasks_set_aside[2m]))
+            > 0
+          labels:
+            severity: warning
         - alert: CeleryNamespaceNotServed
           annotations:
             description: The API server refuses the operator in {{ $labels.watched_namespace

@@ -3,6 +3,7 @@ import { commonMetadata } from './common-metadata.ts';
 import { brokerReference, commonStatus, defaultingToEmpty, queueName } from './fields.ts';
 import type { Kind } from './kind.ts';
 import { disruptionBudget, shutdown, sidecar, strategy, template, worker } from './pool-pod.ts';
+import { recovery } from './pool-recovery.ts';
 import { replicaCount, scaling } from './pool-scaling.ts';
 import { withCheck, withRules } from './rules.ts';
 
@@ -34,6 +35,9 @@ const fields = z.object({
   worker: defaultingToEmpty(worker).describe('The Celery worker in the pod.'),
   scaling: defaultingToEmpty(scaling).describe('How the size follows the work.'),
   shutdown: defaultingToEmpty(shutdown).describe('What happens to tasks when their pod goes.'),
+  recovery: recovery
+    .optional()
+    .describe('What happens to tasks when their worker dies, or does not know them.'),
   sidecar: sidecar.optional().describe('The container that the operator adds to each pod.'),
   disruptionBudget: defaultingToEmpty(disruptionBudget).describe(
     'The PodDisruptionBudget that paces node drains.',
@@ -66,6 +70,12 @@ const spec = withRules(fields, [
     field: 'worker.probe',
     message:
       'worker.settings, sidecar, shutdown.warnBefore and onTimeout: Requeue need the probe; remove them, or set probe to Auto or Env',
+  },
+  {
+    cel: "self.worker.probe != 'Disabled' || !has(self.recovery)",
+    holds: (pool) => pool.worker.probe !== 'Disabled' || pool.recovery === undefined,
+    field: 'recovery',
+    message: 'recovery needs the probe; remove it, or set worker.probe to Auto or Env',
   },
 ]);
 
@@ -123,6 +133,15 @@ const status = z.object({
   reason: z.string().optional().describe('Why the pool has this size.'),
   queues: z.array(z.string()).optional().describe('The queues that the pool scales by.'),
   selector: z.string().optional().describe("The label selector of the pool's pods."),
+  setAside: z
+    .array(
+      z.object({
+        queue: z.string().describe('The queue that they came from.'),
+        tasks: z.int().describe('How many wait in its quarantine.'),
+      }),
+    )
+    .optional()
+    .describe('Tasks that were set aside, until they are replayed or purged.'),
   rollout: rollout.optional().describe('Whether the present template is known to start.'),
   learned: learned
     .optional()

@@ -3,6 +3,7 @@ import type { QueueDepth } from '../protocol/queue-depth.ts';
 import type { Clock } from '../time/clock.ts';
 import type { Abilities } from './abilities.ts';
 import type { Publisher } from './publisher.ts';
+import type { Recovery } from './recovery.ts';
 import type { Topology } from './topology.ts';
 
 export interface BrokerSettings {
@@ -37,6 +38,7 @@ export interface Broker {
   /** Where it is, without credentials. */
   readonly address: string;
   readonly publisher: Publisher;
+  readonly recovery: Recovery;
   /** Absent where the operator creates and deletes no queues. */
   readonly topology?: Topology;
   /**

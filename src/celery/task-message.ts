@@ -1,3 +1,4 @@
+import { NOTICE_TASK, type Notice } from '../protocol/recovery.ts';
 import { SCHEDULE_HEADER } from '../protocol/worker-state.ts';
 import { type HeaderValue, headerProblem } from './task-headers.ts';
 
@@ -78,6 +79,15 @@ export function buildTaskMessage(call: TaskCall, sending: TaskSending): TaskMess
     body: `[${call.argsJson},${call.kwargsJson},${NO_WORKFLOW}]`,
     priority: call.priority ?? 0,
     expiresMs: call.expiresMs,
+  };
+}
+
+export function buildNoticeMessage(id: string, notice: Notice): TaskMessage {
+  return {
+    id,
+    headers: { lang: 'py', task: NOTICE_TASK, id, origin: 'celery-operator' },
+    body: `[[${JSON.stringify(notice)}],{},${NO_WORKFLOW}]`,
+    priority: 0,
   };
 }
 

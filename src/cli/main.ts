@@ -7,6 +7,7 @@ import { importCommand } from './import/command.ts';
 import { nextCommand } from './next.ts';
 import { runCommand } from './run/command.ts';
 import { statusCommand } from './status/command.ts';
+import { replayCommand } from './replay.ts';
 import { triggerCommand } from './trigger.ts';
 import { validateCommand } from './validate/command.ts';
 
@@ -18,6 +19,7 @@ const program = new Command('celery-operator')
   .addCommand(validateCommand())
   .addCommand(nextCommand())
   .addCommand(triggerCommand())
+  .addCommand(replayCommand())
   .addCommand(backfillCommand())
   .addCommand(importCommand());
 

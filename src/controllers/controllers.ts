@@ -4,13 +4,14 @@ import type { Context } from './context.ts';
 import { PoolController } from './pool/controller.ts';
 import type { Release } from './pool/workload.ts';
 import { QueueController } from './queue/controller.ts';
+import { RecoveryController } from './recovery/controller.ts';
 import { ScheduleController } from './schedule/controller.ts';
 
 export interface ControllerOptions extends BrokerOptions {
   release: Release;
 }
 
-/** Starts a controller for each kind, on synced caches. Returns how to stop them and the fleet. */
+/** Starts the controllers, on synced caches. Returns how to stop them and the fleet. */
 export function startControllers(
   context: Context,
   fleet: Fleet,
@@ -20,6 +21,7 @@ export function startControllers(
     new BrokerController(context, fleet.brokers, { inCluster, identityGrants }),
     new QueueController(context, fleet),
     new ScheduleController(context, fleet),
+    new RecoveryController(context, fleet),
     new PoolController(context, fleet, release),
   ];
   return async () => {

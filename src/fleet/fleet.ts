@@ -6,12 +6,14 @@ import { QueueIndex } from './queues/queue-index.ts';
 import { ScheduleActivity } from './schedules/activity.ts';
 import { ScheduleChecks } from './schedules/schedule-checks.ts';
 import { WakeTimes } from './schedules/wake-times.ts';
+import { RecoveryNews } from './workers/recovery-news.ts';
 import { WorkerReports } from './workers/reports.ts';
 
 /** What the leader knows beyond the Kubernetes API, shared by its controllers and its metrics. */
 export interface Fleet {
   brokers: BrokerConnections;
   reports: WorkerReports;
+  recovery: RecoveryNews;
   /** The queues of each pool. */
   poolQueues: QueueIndex;
   /** The queue of each CeleryQueue. */
@@ -35,6 +37,7 @@ export function createFleet(context: FleetContext): Fleet {
   return {
     brokers,
     reports: new WorkerReports(context),
+    recovery: new RecoveryNews(),
     poolQueues,
     queueObjects,
     scheduleQueues,

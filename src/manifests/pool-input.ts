@@ -70,13 +70,8 @@ export function podSelector(pool: PoolIdentity): { matchLabels: Record<string, s
 
 /** Changes when, and only when, the user has changed something that shapes the pods. */
 export function specHash({ spec, broker, secretsRotatedAt, definitions }: PoolInput): string {
-  const { template, queues, worker, shutdown, sidecar } = spec;
   return hashOf({
-    template,
-    queues,
-    worker,
-    shutdown,
-    sidecar,
+    ...podFields(spec),
     broker,
     secretsRotatedAt,
     definitions,
@@ -84,6 +79,15 @@ export function specHash({ spec, broker, secretsRotatedAt, definitions }: PoolIn
 }
 
 /** The part of that which is the pool's own, and not its broker's or its queues'. */
-export function templateHash({ template, queues, worker, shutdown, sidecar }: PoolSpec): string {
-  return hashOf({ template, queues, worker, shutdown, sidecar });
+export function templateHash(spec: PoolSpec): string {
+  return hashOf(podFields(spec));
+}
+
+function podFields({ template, queues, worker, shutdown, recovery, sidecar }: PoolSpec): object {
+  return { template, queues, worker, shutdown, recovery, sidecar };
+}
+
+/** Names the pool in its broker. Not by its UID, so that a pool that is made again finds its own. */
+export function poolId({ namespace, name }: Pick<PoolIdentity, 'namespace' | 'name'>): string {
+  return hashOf([namespace, name]);
 }

@@ -8,6 +8,7 @@ import { defaultConcurrency, workerContainer } from './worker-command.ts';
 
 export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
   const { timeout, warnBefore, onTimeout } = spec.shutdown;
+  const { recovery } = spec;
   return {
     version: 1,
     queues: spec.queues,
@@ -20,6 +21,11 @@ export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
       timeoutSeconds: parseDuration(timeout) / 1000,
       warnBeforeSeconds: warnBefore === undefined ? undefined : parseDuration(warnBefore) / 1000,
       onTimeout,
+    },
+    recovery: recovery && {
+      onWorkerLost: recovery.onWorkerLost,
+      maxAttempts: recovery.maxAttempts,
+      unknownTaskGraceSeconds: parseDuration(recovery.unknownTaskGrace) / 1000,
     },
   };
 }

@@ -2,6 +2,8 @@ import type { V1Container, V1EnvVar } from '@kubernetes/client-node';
 import { hasProbe } from '../api/pool.ts';
 import {
   LAUNCHED_FILE,
+  POD_UID_VARIABLE,
+  POOL_ID_VARIABLE,
   PROBE_DIRECTORY,
   RUN_DIRECTORY,
   SIDECAR_ROUTES,
@@ -9,7 +11,7 @@ import {
 } from '../protocol/pod.ts';
 import { DIRECTIVES_DIRECTORY } from '../protocol/queue-directives.ts';
 import { secretVariables, withTlsMount } from './broker-secrets.ts';
-import { hasLayout2, type PoolInput, type Runtime } from './pool-input.ts';
+import { hasLayout2, poolId, type PoolInput, type Runtime } from './pool-input.ts';
 import { sidecarPort } from './sidecar-container.ts';
 import { PROBE_VOLUME, QUEUES_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, literalVariable, workerConfig } from './worker-config.ts';
@@ -38,7 +40,10 @@ export function buildWorkerContainer(
   ]);
   if (!hasProbe(pool.spec)) return connected;
 
-  const configured = withVariables(connected, [configVariable(workerConfig(pool))]);
+  const configured = withVariables(connected, [
+    configVariable(workerConfig(pool)),
+    ...(hasLayout2(runtime) ? identityVariables(pool) : []),
+  ]);
   const hasShell = pool.spec.worker.probe === 'Auto' && (container.command?.length ?? 0) > 0;
   const probed = hasShell ? withLauncher(configured, runtime) : withPythonPath(configured);
   return {
@@ -58,6 +63,13 @@ export function buildWorkerContainer(
       },
     },
   };
+}
+
+function identityVariables(pool: PoolInput): V1EnvVar[] {
+  return [
+    { name: POOL_ID_VARIABLE, value: poolId(pool) },
+    { name: POD_UID_VARIABLE, valueFrom: { fieldRef: { fieldPath: 'metadata.uid' } } },
+  ];
 }
 
 /** Celery's own variables. They work with no probe, so a broken one still leaves the right queues. */

@@ -98,6 +98,14 @@ export const ALERTS: Alert[] = [
       'Pool {{ $labels.pool }} in {{ $labels.namespace }} abandoned tasks in the last 30 minutes.',
   },
   {
+    alert: 'CeleryTasksSetAside',
+    expr: `${lately(POOL, 'celery_pool_tasks_set_aside')} > 0`,
+    severity: 'warning',
+    summary: 'Tasks have killed their workers, or no worker knows them.',
+    description:
+      'Pool {{ $labels.pool }} in {{ $labels.namespace }} has {{ $value }} tasks set aside. They wait until they are replayed.',
+  },
+  {
     alert: 'CeleryNamespaceNotServed',
     expr: 'max by (namespace, job, watched_namespace) (celery_operator_watch_up) == 0',
     for: '5m',

@@ -27,6 +27,10 @@ export const POD_LAYOUT = 2;
 /** In the sidecar's environment, from layout 2. An image's tag can move, so it cannot assume one. */
 export const POD_LAYOUT_VARIABLE = 'CELERY_OPERATOR_POD_LAYOUT';
 
+/** In the worker's environment, from layout 2. They name it in the broker: see recovery.ts. */
+export const POOL_ID_VARIABLE = 'CELERY_OPERATOR_POOL_ID';
+export const POD_UID_VARIABLE = 'CELERY_OPERATOR_POD_UID';
+
 /** In the worker's environment: a WorkerConfig as JSON. */
 export const CONFIG_VARIABLE = 'CELERY_OPERATOR_CONFIG';
 

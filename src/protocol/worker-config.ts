@@ -17,6 +17,12 @@ export interface WorkerConfig {
     warnBeforeSeconds?: number;
     onTimeout: 'Abandon' | 'Requeue';
   };
+  /** Absent: the API's defaults. */
+  recovery?: {
+    onWorkerLost: 'Abandon' | 'Requeue';
+    maxAttempts: number;
+    unknownTaskGraceSeconds: number;
+  };
   health?: {
     /** How long a cancelled consumer stays cancelled. Default 10. */
     mendAfterSeconds?: number;

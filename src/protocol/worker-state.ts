@@ -23,6 +23,7 @@ export const STATE_LIMITS = {
   exceptionsPerTask: 8,
   taskRowsPerLine: 64,
   runningTasks: 64,
+  lostChildren: 8,
 } as const;
 
 export const WORKER_PHASES = [
@@ -53,6 +54,12 @@ export interface WorkerState {
   worker?: WorkerFacts;
   queues: QueueState[];
   drain?: DrainState;
+  /** Absent where the probe has no recovery. */
+  recovery?: RecoveryState;
+  /** The oldest tasks that run. They are all that is known of a pod that vanishes. */
+  running?: TaskMention[];
+  /** The last worker of this pod whose process has ended, and what it was running. */
+  ended?: { instance: string; running: TaskMention[] };
   problems: Problem[];
   /** The latest state of recent tasks that carry SCHEDULE_HEADER. */
   scheduledRuns: ScheduledRun[];
@@ -93,11 +100,26 @@ export interface TaskTotals extends Record<(typeof TASK_EVENTS)[number], number>
   wait?: { buckets: number[]; seconds: number };
 }
 
-export interface RunningTask {
+export interface TaskMention {
   name: string;
   id: string;
   queue: string;
+  /** It has been acknowledged, and the broker has no record of it. */
+  unsecured?: boolean;
+  /** It is unsecured, and a CelerySchedule sent it. */
+  scheduled?: boolean;
+}
+
+export interface RunningTask extends TaskMention {
   ageMs: number;
+}
+
+/** Counts since the instance began. The first two are of tasks whose worker had died. */
+export const RECOVERY_COUNTS = ['failed', 'rerun', 'setAside', 'notSetAside', 'replayed'] as const;
+
+export interface RecoveryState extends Record<(typeof RECOVERY_COUNTS)[number], number> {
+  /** The latest children of a prefork pool that died under a task, numbered from 1. */
+  lostChildren: { number: number; name: string; id: string; outOfMemory: boolean }[];
 }
 
 export interface RunningTasks {
@@ -148,6 +170,8 @@ export interface QueueState {
   reserved: number;
   /** Held back by a task's rate limit. */
   rateLimited: number;
+  /** Tasks that this release lacks, kept for one that has them. They are in no other count. */
+  kept?: number;
   /** ETA tasks, soonest first. Far ones are grouped more coarsely, under their earliest time. */
   due: DueGroup[];
   totals: QueueTotals;
@@ -205,6 +229,8 @@ export const PROBLEM_CODES = [
   'EmbeddedBeat',
   /** It declares queues that are neither durable nor exclusive. */
   'TransientControlQueues',
+  /** subject: custody or renewal, whose last call to the broker failed. */
+  'RecoveryFailing',
 ] as const;
 
 export const PROBE_FEATURES = [
@@ -219,6 +245,7 @@ export const PROBE_FEATURES = [
   'declare',
   'pause',
   'checks',
+  'recovery',
 ] as const;
 
 export interface Problem {

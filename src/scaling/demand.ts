@@ -35,7 +35,7 @@ export interface Need {
 }
 
 /** Why a queue needs a worker, though it has nothing for a slot. */
-export type Errand = 'Stranded' | 'RateLimited' | 'SortingEtas' | 'HoldingEtas';
+export type Errand = 'Stranded' | 'RateLimited' | 'SortingEtas' | 'HoldingEtas' | 'KeepingUnknown';
 
 /** What one queue asks of this pool. */
 export interface Demand extends Need {
@@ -245,6 +245,8 @@ function errandOf(
     const canWait = readerCan && replicas === 0;
     if (unsortedMs >= (canWait ? READER_PATIENCE_MS : 0)) return 'SortingEtas';
   }
+  // In the broker they would look like work, and wake the pool again and again.
+  if (tally.ownKept > 0) return 'KeepingUnknown';
   // Handed back unseen, they would look like work and wake the pool again.
   const unseen = countDue(tally.due) + countDue(depth.due) > visibleEtaLimit;
   return tally.ownDue > 0 && unseen ? 'HoldingEtas' : undefined;

@@ -13,6 +13,8 @@ export interface Tally {
   due: DueGroup[];
   /** ETA tasks on this pool's pods. */
   ownDue: number;
+  /** Tasks that this pool's pods keep for another release. */
+  ownKept: number;
   /** Tasks of any kind on any pod that reports. */
   held: number;
   /** Of the workers that consume from the queue. */
@@ -59,6 +61,7 @@ export function tallyQueue({ queue, now, pods, podsBefore, backloggedSince }: Ta
     rateLimited: 0,
     due: [],
     ownDue: 0,
+    ownKept: 0,
     held: 0,
     slots: 0,
     freeSlots: 0,
@@ -96,7 +99,7 @@ function addHoldings(tally: Tally, pod: PodView, queue: string, now: number): vo
   const held = stateOf(state, queue);
   if (!held) return;
   const due = countDue(held.due);
-  tally.held += held.running + held.reserved + held.rateLimited + due;
+  tally.held += held.running + held.reserved + held.rateLimited + due + (held.kept ?? 0);
   if (pod.leaving) return;
   tally.running += held.running;
   tally.runningMs += runningMsAt(held, report.receivedAt, now);
@@ -105,6 +108,7 @@ function addHoldings(tally: Tally, pod: PodView, queue: string, now: number): vo
   if (pod.own) {
     tally.ownRunning += held.running;
     tally.ownDue += due;
+    tally.ownKept += held.kept ?? 0;
   }
   // A worker starts an ETA task by its own clock.
   const skew = report.receivedAt - state.now;

@@ -2,6 +2,7 @@
 // nothing is passed on that was not checked and copied here.
 import {
   PROBLEM_CODES,
+  RECOVERY_COUNTS,
   RUN_STATES,
   RUNTIME_BUCKETS,
   SETUP_LIMITS,
@@ -9,6 +10,7 @@ import {
   type DrainState,
   type Problem,
   type QueueState,
+  type RecoveryState,
   type RunningTask,
   type ScheduledRun,
   type TaskTotals,
@@ -24,6 +26,7 @@ export const GRACE_OVER_LINE = '{"type":"graceOver"}\n';
 
 const PROBE_PHASES = ['Starting', 'Consuming', 'NotConsuming', 'Draining', 'Drained'] as const;
 const SHORT_TEXT_BYTES = 64;
+const INSTANCE_BYTES = 128;
 
 export interface ProbeReport {
   instance: string;
@@ -32,6 +35,7 @@ export interface ProbeReport {
   worker?: WorkerFacts;
   queues: QueueState[];
   drain?: DrainState;
+  recovery?: RecoveryState;
   problems: Problem[];
   /** The oldest. */
   running?: RunningTask[];
@@ -53,12 +57,13 @@ export function parseReport(line: string): ProbeReport {
   const report = object(json);
   if (report.version !== PROBE_PROTOCOL_VERSION) throw new InvalidReport('unknown version');
   return {
-    instance: text(report.instance, SHORT_TEXT_BYTES),
+    instance: text(report.instance, INSTANCE_BYTES),
     phase: oneOf(report.phase, PROBE_PHASES),
     stuck: report.stuck === true,
     ...(report.worker !== undefined && { worker: workerFacts(report.worker) }),
     queues: distinct(list(report.queues, STATE_LIMITS.queues, queueState), (queue) => queue.name),
     ...(report.drain !== undefined && { drain: drainState(report.drain) }),
+    ...(report.recovery !== undefined && { recovery: recoveryState(report.recovery) }),
     problems: list(report.problems, STATE_LIMITS.problems, problem),
     ...(report.running !== undefined && {
       running: list(report.running, STATE_LIMITS.runningTasks, runningTask),
@@ -100,6 +105,7 @@ function queueState(value: unknown): QueueState {
   return {
     name: text(queue.name),
     ...counts(queue, ['running', 'runningMs', 'reserved', 'rateLimited']),
+    ...(queue.kept !== undefined && { kept: count(queue.kept) }),
     due: list(queue.due, STATE_LIMITS.dueGroupsPerQueue, (group) => counts(group, ['at', 'count'])),
     totals: counts(queue.totals, [
       'received',
@@ -113,6 +119,19 @@ function queueState(value: unknown): QueueState {
 
 function drainState(value: unknown): DrainState {
   return counts(value, ['startedAt', 'running', 'handedBack', 'requeued', 'abandoned']);
+}
+
+function recoveryState(value: unknown): RecoveryState {
+  const lostChildren = list(object(value).lostChildren, STATE_LIMITS.lostChildren, (entry) => {
+    const { number, name, id, outOfMemory } = object(entry);
+    return {
+      number: count(number),
+      name: text(name),
+      id: text(id),
+      outOfMemory: outOfMemory === true,
+    };
+  });
+  return { ...counts(value, [...RECOVERY_COUNTS]), lostChildren };
 }
 
 function problem(value: unknown): Problem {
@@ -154,6 +173,8 @@ function runningTask(value: unknown): RunningTask {
     id: text(task.id),
     queue: text(task.queue),
     ageMs: count(task.ageMs),
+    ...(task.unsecured === true && { unsecured: true }),
+    ...(task.scheduled === true && { scheduled: true }),
   };
 }
 

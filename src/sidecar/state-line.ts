@@ -1,6 +1,8 @@
 import { countDue } from '../protocol/counts.ts';
 import { STATE_LIMITS, type QueueState, type WorkerState } from '../protocol/worker-state.ts';
 
+const FEW_TASKS = 4;
+
 /** A state as one line, within STATE_LIMITS.bytes. */
 export function stateLine(state: WorkerState): string {
   const line = `${JSON.stringify(state)}\n`;
@@ -8,7 +10,9 @@ export function stateLine(state: WorkerState): string {
   // This much less fits even when every other part is at its own limit.
   const queues = state.queues.map(withOneDueGroup);
   const scheduledRuns = state.scheduledRuns.slice(-STATE_LIMITS.scheduledRuns / 2);
-  return `${JSON.stringify({ ...state, queues, scheduledRuns })}\n`;
+  const running = state.running?.slice(0, FEW_TASKS);
+  const ended = state.ended && { ...state.ended, running: state.ended.running.slice(0, FEW_TASKS) };
+  return `${JSON.stringify({ ...state, queues, scheduledRuns, running, ended })}\n`;
 }
 
 function withOneDueGroup(queue: QueueState): QueueState {

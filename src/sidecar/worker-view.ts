@@ -7,6 +7,7 @@ import {
   type QueueState,
   type RunningTasks,
   type ScheduledRun,
+  type TaskMention,
   type TaskTotals,
   type WorkerPhase,
   type WorkerState,
@@ -39,6 +40,7 @@ export class WorkerView {
   readonly #tasks = new Map<string, TaskTotals>();
   readonly #runs = new Map<string, { run: ScheduledRun; heardAt: number }>();
   #report: ProbeReport | undefined;
+  #ended: WorkerState['ended'];
   #reportedAt = 0;
   #connected = false;
 
@@ -63,6 +65,8 @@ export class WorkerView {
   apply(report: ProbeReport): boolean {
     const previous = this.#connected ? this.#report : undefined;
     if (report.instance !== this.#report?.instance) this.#tasks.clear();
+    // It was only the socket that ended.
+    if (report.instance === this.#ended?.instance) this.#ended = undefined;
     this.#report = report;
     this.#reportedAt = this.#clock.monotonic();
     this.#connected = true;
@@ -82,7 +86,10 @@ export class WorkerView {
     this.#connected = false;
     if (this.#report === undefined) return;
     const none = { running: 0, runningMs: 0, reserved: 0, rateLimited: 0, due: [] };
-    const queues = this.#report.queues.map((queue) => ({ ...queue, ...none }));
+    const queues = this.#report.queues.map(({ kept: _, ...queue }) => ({ ...queue, ...none }));
+    if (this.#report.recovery) {
+      this.#ended = { instance: this.#report.instance, running: mentionsIn(this.#report) };
+    }
     const { drain } = this.#report;
     const interrupted = runningIn(this.#report);
     this.#report = { ...this.#report, queues, running: [] };
@@ -137,6 +144,8 @@ export class WorkerView {
       ...(report?.worker && { worker: report.worker }),
       queues: report?.queues.map((queue) => aged(queue, elapsedMs)) ?? [],
       ...(report?.drain && { drain: report.drain }),
+      ...(report?.recovery && { recovery: report.recovery, running: mentionsIn(report) }),
+      ...(this.#ended && { ended: this.#ended }),
       problems: report?.problems ?? [],
       scheduledRuns: [...this.#runs.values()].map(({ run }) => run),
     };
@@ -188,13 +197,19 @@ export class WorkerView {
   }
 }
 
+function mentionsIn({ running = [] }: ProbeReport): TaskMention[] {
+  return running.map(({ ageMs: _, ...task }) => task);
+}
+
 function aged(queue: QueueState, elapsedMs: number): QueueState {
   const runningMs = queue.runningMs + queue.running * elapsedMs;
   return { ...queue, runningMs: Math.min(runningMs, Number.MAX_SAFE_INTEGER) };
 }
 
 /** Leaves out the running tasks' age, which changes by itself. */
-function summary({ instance, phase, worker, queues, drain, problems }: ProbeReport): string {
+function summary(report: ProbeReport): string {
+  const { instance, phase, worker, queues, drain, recovery, problems } = report;
+  const running = recovery && mentionsIn(report);
   const counts = queues.map((queue) => ({ ...queue, runningMs: 0 }));
-  return JSON.stringify([instance, phase, worker, counts, drain, problems]);
+  return JSON.stringify([instance, phase, worker, counts, drain, recovery, running, problems]);
 }

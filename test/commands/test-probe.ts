@@ -1,5 +1,7 @@
 // Runs the probe's tests that need no worker. Arguments go to pytest.
 import { spawnSync } from 'node:child_process';
+import { MOST_SET_ASIDE } from '../../src/api/pool-recovery.ts';
+import { NOTICE_TASK } from '../../src/protocol/recovery.ts';
 import * as protocol from '../../src/protocol/worker-state.ts';
 import { ROOT } from '../../rig/paths.ts';
 import { celeryEnvironment, NEWEST_CELERY } from '../../rig/python.ts';
@@ -9,7 +11,11 @@ const python = await celeryEnvironment(NEWEST_CELERY, ['pytest==9.2.0', 'boto3==
 
 const { status } = spawnSync(python, ['-m', 'pytest', ...process.argv.slice(2)], {
   cwd: ROOT,
-  env: { ...process.env, PROTOCOL: JSON.stringify(protocol), PYTHONDONTWRITEBYTECODE: '1' },
+  env: {
+    ...process.env,
+    PROTOCOL: JSON.stringify({ ...protocol, NOTICE_TASK, MOST_SET_ASIDE }),
+    PYTHONDONTWRITEBYTECODE: '1',
+  },
   stdio: 'inherit',
 });
 process.exitCode = status ?? 1;

@@ -24,13 +24,14 @@ export function queueState(name: string, counts: Partial<QueueState> = {}): Queu
 export async function registerPod(namespace: Namespace, pool: string, name: string, port: number) {
   const { metadata, spec } = (await namespace.waitForObject('Deployment', pool)).spec.template;
   spec.initContainers.at(-1).ports[0].containerPort = port;
-  await namespace.apply({ kind: 'Pod', metadata: { ...metadata, name }, spec });
+  const pod = await namespace.apply({ kind: 'Pod', metadata: { ...metadata, name }, spec });
   const lastTransitionTime = new Date().toISOString();
   await namespace.patchStatus('Pod', name, {
     phase: 'Running',
     podIP: '127.0.0.1',
     conditions: [{ type: 'Ready', status: 'True', lastTransitionTime }],
   });
+  return pod;
 }
 
 /** A sidecar that says whatever the test likes. */

@@ -65,16 +65,12 @@ def test_a_consumer_is_known_by_its_channel(channel_class, expected):
 @pytest.mark.parametrize(
     ("scheme", "options", "seconds"),
     [
-        ("redis", {}, 3600),
-        ("redis", {"visibility_timeout": "60"}, 60),
-        ("redis", {"visibility_timeout": 60, "ack_emulation": False}, math.inf),
-        ("sqs", {}, 1800),
-        ("sqs", {"predefined_queues": {"a": {}}}, math.inf),
-        ("sqs", {"predefined_queues": {"a": {}}, "visibility_timeout": 60}, 60),
+        ("redis", {"visibility_timeout": "60"}, math.inf),
+        ("sqs", {"visibility_timeout": 60}, 12 * 3600),
         ("memory", {"visibility_timeout": 60}, math.inf),
     ],
 )
-def test_visibility_timeout(scheme, options, seconds):
+def test_longest_hold(scheme, options, seconds):
     assert setup_at(f"{scheme}://").ack_seconds(None, options) == seconds
 
 
@@ -89,6 +85,11 @@ def test_rabbitmqs_ack_timeout_is_the_shortest_of_its_queues(timeouts_ms, second
         for index, ms in enumerate(timeouts_ms)
     ]
     assert setup_at("amqp://").ack_seconds(app, {}) == seconds
+
+
+def test_rabbitmqs_own_ack_timeout_can_be_stated():
+    app = Celery(set_as_current=False)
+    assert setup_at("amqp://").ack_seconds(app, {"consumer_timeout": 7_200_000}) == 7200
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,9 @@
-"""test/commands/test-probe.ts passes in the exports of src/protocol/worker-state.ts."""
+"""test/commands/test-probe.ts passes in the constants that the TypeScript side has."""
 
 import json
 import os
 
+from celery_operator_probe.recovery import notices, rules
 from celery_operator_probe.report import due
 from celery_operator_probe.tasks import totals, tracker
 
@@ -18,3 +19,5 @@ def test_constants_match_the_sidecars():
     assert limits["exceptionsPerTask"] == totals.MAX_EXCEPTIONS
     assert limits["scheduledRuns"] == totals.MAX_SCHEDULED_RUNS
     assert limits["dueGroupsPerQueue"] == due.MAX_DUE_GROUPS
+    assert protocol["NOTICE_TASK"] == notices.NOTICE_TASK
+    assert protocol["MOST_SET_ASIDE"] == rules.MOST_SET_ASIDE

@@ -1,10 +1,11 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { restartApiServer } from '../../rig/cluster/cluster.ts';
 import { API_SERVICE_ADDRESS } from '../../rig/cluster/layout.ts';
+import type { KubeObject } from '../../rig/kube/client.ts';
 import { waitFor } from '../../rig/wait.ts';
 import { SIDECAR_PORT } from '../../src/protocol/pod.ts';
 import { isReady } from '../support/cluster/recorder.ts';
-import { evict, signalContainer } from '../support/cluster/workers.ts';
+import { evict, signalContainer, vanish } from '../support/cluster/workers.ts';
 import {
   installNextRelease,
   operatorNamespace,
@@ -36,6 +37,14 @@ const servingPod = ({ namespace }: Site): Promise<string> =>
     { timeoutMs: 180_000, intervalMs: 500 },
   );
 
+async function endWorker(site: Site, end: (pod: KubeObject) => Promise<unknown>) {
+  const host = await servingPod(site);
+  const pod = await site.namespace.get('Pod', host);
+  const from = Date.now();
+  await end(pod);
+  site.deaths.push({ host, from, to: Date.now() + 500 });
+}
+
 /** These end the leader's process, or may. */
 export const LEADER_FAULTS: Record<string, Fault> = {
   'kill the leader': () => replaceLeader((leader) => signalContainer(leader, 'operator', 'KILL')),
@@ -64,6 +73,10 @@ export const OTHER_FAULTS: Record<string, Fault> = {
     dropFor(3000, `ip saddr ${API_SERVICE_ADDRESS}`),
   'delete a worker': async (site) => site.namespace.delete('Pod', await servingPod(site)),
   'evict a worker': async (site) => evict(site.namespace, await servingPod(site)),
+  'kill a worker': (site) => endWorker(site, (pod) => signalContainer(pod, 'worker', 'KILL')),
+  'make a pod vanish': (site) => endWorker(site, (pod) => vanish(site.namespace, pod)),
+  'run a worker out of memory': (site) => site.sendHog(),
+  'release a new task': (site) => site.releaseNewTask(),
   'roll the pool': async (site) => {
     await servingPod(site);
     await site.roll();

@@ -14,13 +14,17 @@ export async function startSite(context: TestContext, broker: BrokerKind) {
     broker,
     pods: 4,
     ownBroker: true,
-    // A message that was in flight when Redis restarted comes back after this.
-    transportOptions: broker === 'redis' ? { visibility_timeout: 120 } : undefined,
   });
   let acksLate = broker === 'rabbitmq';
+  let release = 0;
   const apply = () =>
     scenario.applyPool({
       acksLate,
+      appSettings: { result_backend: scenario.ledger.url, task_reject_on_worker_lost: true },
+      container: {
+        env: [{ name: 'LEDGER_RELEASE', value: String(release) }],
+        resources: { limits: { memory: '400Mi' } },
+      },
       worker: { concurrency: 4 },
       scaling: { minReplicas: 1, maxReplicas: 2, targetWait: '5s', scaleDownAfter: '20s' },
     });
@@ -40,8 +44,12 @@ export async function startSite(context: TestContext, broker: BrokerKind) {
   });
 
   const ids: string[] = [];
-  /** When the broker was down or starting, and how many tasks had been sent by then. */
-  const restarts: { from: number; to: number; sent: number }[] = [];
+  /** Tasks that are too big for the memory limit. */
+  const hogs: string[] = [];
+  /** When the broker was down or starting. */
+  const restarts: { from: number; to: number }[] = [];
+  /** Between which times each worker that was killed died. */
+  const deaths: { host: string; from: number; to: number }[] = [];
   let turn = Promise.resolve();
   let stopped = false;
   context.onTestFinished(() => void (stopped = true));
@@ -65,7 +73,9 @@ export async function startSite(context: TestContext, broker: BrokerKind) {
     broker,
     pool,
     ids,
+    hogs,
     restarts,
+    deaths,
     /** Aborts if the traffic stops by itself, after which faults would prove nothing. */
     trafficFailed: failed.signal,
     schedule: { uid: schedule.metadata.uid as string, startAt },
@@ -74,6 +84,13 @@ export async function startSite(context: TestContext, broker: BrokerKind) {
       acksLate = !acksLate;
       return apply();
     },
+    /** A rollout, during which tasks are sent that only the new pods have. */
+    async releaseNewTask() {
+      release++;
+      await apply();
+      ids.push(...(await scenario.producer.send(`release_${release}`, { count: 20 })));
+    },
+    sendHog: async () => hogs.push(...(await scenario.producer.send('hog'))),
     /** The producer waits meanwhile, so that every id that it holds is of a task that was sent once. */
     restartBroker: () =>
       (turn = turn.then(async () => {
@@ -82,7 +99,7 @@ export async function startSite(context: TestContext, broker: BrokerKind) {
         const from = Date.now();
         await scenario.brokerServer().stop();
         await scenario.brokerServer().start();
-        restarts.push({ from, to: Date.now(), sent: ids.length });
+        restarts.push({ from, to: Date.now() });
       })),
     async stopTraffic() {
       stopped = true;

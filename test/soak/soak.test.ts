@@ -2,18 +2,15 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { taskIdOf } from '../../src/api/schedule-requests.ts';
-import { formatInstant } from '../../src/calendar/instant.ts';
 import { BROKER_KINDS } from '../support/brokers/index.ts';
+import { audit } from './audit.ts';
 import { LEADER_FAULTS, OTHER_FAULTS } from './faults.ts';
 import { metricsOf, metricValue, waitForLeader } from './operator-pods.ts';
-import { SLOT_MS, startSite, type Site } from './site.ts';
+import { startSite } from './site.ts';
 
 const MINUTES = Number(process.env.SOAK_MINUTES ?? 0);
 const SEED = Number(process.env.SOAK_SEED ?? 1);
 const CALM_MS = MINUTES > 0 ? 5000 : 1000;
-const MOST_WORKERS = 3;
-const PREFETCHED = MOST_WORKERS * 16;
 const FAULTS = { ...LEADER_FAULTS, ...OTHER_FAULTS };
 
 /** Every name once a round, in a seeded order. */
@@ -32,70 +29,8 @@ async function sampleLeader() {
   };
 }
 
-/** A broker that restarts delivers again what it had no acknowledgement for. That is not our doing. */
-async function audit(site: Site, endAt: number) {
-  const slots: string[] = [];
-  for (let slot = site.schedule.startAt; slot < endAt; slot += SLOT_MS) {
-    slots.push(taskIdOf(site.schedule.uid, formatInstant(slot)));
-  }
-  const ids = [...site.ids, ...slots];
-  // What never ends is listed below, which says more than the timeout would.
-  await site.ledger.waitForEnds(ids, { timeoutMs: 300_000, intervalMs: 1000 }).catch(() => {});
-  const byId = Map.groupBy(await site.ledger.entries(), ({ id }) => id);
-  const startsOf = (id: string) => byId.get(id)?.filter(({ event }) => event === 'start') ?? [];
-  const repeated = ids.filter((id) => startsOf(id).length > 1);
-  const byRestart = (id: string) => {
-    const [first, ...again] = startsOf(id);
-    const inFlight = site.restarts.some(
-      ({ from, to }) => first!.time > from - 15_000 && first!.time < to + 15_000,
-    );
-    return inFlight && again.every(({ redelivered }) => redelivered);
-  };
-  // On RabbitMQ, AtLeastOnce lets a slot be sent again when a leader ends in the middle of it.
-  const resent = (id: string) =>
-    site.broker === 'rabbitmq' &&
-    slots.includes(id) &&
-    !byRestart(id) &&
-    startsOf(id).every(({ redelivered }) => !redelivered);
-  const unfinished = ids.filter((id) => !byId.get(id)?.some(({ event }) => event === 'end'));
-  const popped = poppedAtRestart(site, slots, (id) => startsOf(id)[0]?.time);
-  return {
-    broker: site.broker,
-    tasks: site.ids.length,
-    slots: slots.length,
-    lost: unfinished.filter((id) => !popped.includes(id)),
-    poppedAsRedisStopped: popped,
-    repeated: repeated.filter((id) => !byRestart(id) && !resent(id)).map((id) => byId.get(id)),
-    redeliveredByBrokerRestart: repeated.filter(byRestart),
-    slotsSentAgain: repeated.filter(resent),
-  };
-}
-
-/**
- * Kombu pops a message, and only then records it as unacknowledged. If Redis stops in between, the
- * message is gone, with or without us. It must have been at the head of the queue just then, and
- * there is at most one for each worker.
- */
-function poppedAtRestart(
-  site: Site,
-  slots: string[],
-  startOf: (id: string) => number | undefined,
-): string[] {
-  if (site.broker !== 'redis') return [];
-  return site.restarts.flatMap(({ from, sent }) => {
-    const before = site.ids.slice(0, sent);
-    const head = before.findLastIndex((id) => (startOf(id) ?? Infinity) < from);
-    const slotsSent = Math.max(Math.floor((from - site.schedule.startAt) / SLOT_MS) + 1, 0);
-    const candidates = [
-      ...before.slice(Math.max(head - PREFETCHED, 0), head + PREFETCHED),
-      ...slots.slice(0, slotsSent).slice(-2),
-    ];
-    return candidates.filter((id) => startOf(id) === undefined).slice(0, MOST_WORKERS);
-  });
-}
-
 test(
-  'no task is lost or repeated under faults',
+  'under faults, each task has one ending, and runs again only for a reason',
   { timeout: (MINUTES + 20) * 60_000 },
   async (context) => {
     const sites = await Promise.all(BROKER_KINDS.map((broker) => startSite(context, broker)));
@@ -135,9 +70,7 @@ test(
         2,
       ),
     );
-    for (const { broker, lost, repeated } of results) {
-      expect({ broker, lost, repeated }).toEqual({ broker, lost: [], repeated: [] });
-    }
+    expect(results.flatMap(({ wrong }) => wrong)).toEqual([]);
     if (MINUTES > 0) expectFlat(samples);
   },
 );

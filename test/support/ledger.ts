@@ -19,6 +19,18 @@ export interface LedgerEntry {
   [detail: string]: unknown;
 }
 
+/** What the app heard of a task from outside its run. */
+export interface LedgerNote {
+  what: 'task_failure' | 'errback';
+  id: string;
+  error: string;
+  time: number;
+  args?: unknown[];
+}
+
+/** The result of a task whose worker died. */
+export const LOST = 'FAILURE WorkerLostError';
+
 export type Ledger = Awaited<ReturnType<typeof startLedger>>;
 
 /** A record of which tasks really ran, in a Redis of its own so that it outlives a broker outage. */
@@ -63,6 +75,24 @@ export async function startLedger({ host }: { host?: string } = {}) {
     throw new Error(`${wrong.length} of ${ids.length} tasks did not run once:\n${examples}`);
   }
 
+  /** For an app whose result_backend is this Redis too: "SUCCESS", or "FAILURE SomeError". */
+  async function resultsOf(ids: readonly string[]): Promise<string[]> {
+    const stored = await client.mget(ids.map((id) => `celery-task-meta-${id}`));
+    return stored.map((text) => {
+      const { status = 'PENDING', result } = JSON.parse(text ?? '{}');
+      return status === 'FAILURE' ? `${status} ${result.exc_type}` : status;
+    });
+  }
+
+  async function waitForResults(ids: readonly string[], wanted: string, options?: WaitOptions) {
+    const check = async () => {
+      const others = (await resultsOf(ids)).filter((result) => result !== wanted);
+      if (others.length > 0) throw new Error(`some are ${[...new Set(others)].join(', ')}`);
+      return true;
+    };
+    await waitFor(`${ids.length} times ${wanted}`, check, { timeoutMs: 90_000, ...options });
+  }
+
   async function dispose(): Promise<void> {
     client.disconnect();
     await server.dispose();
@@ -72,6 +102,16 @@ export async function startLedger({ host }: { host?: string } = {}) {
     /** For a worker's LEDGER_URL. */
     url: server.url,
     entries,
+    notes: async (): Promise<LedgerNote[]> =>
+      (await client.lrange('notes', 0, -1)).map((line) => JSON.parse(line)),
+    resultsOf,
+    waitForResults,
+    /** How often each of these has started. */
+    async startsOf(ids: readonly string[]): Promise<number[]> {
+      const starts = Map.groupBy(await entries('start'), ({ id }) => id);
+      return ids.map((id) => starts.get(id)?.length ?? 0);
+    },
+    keys: (pattern: string) => client.keys(pattern),
     waitForStarts: waitForEvent('start'),
     waitForEnds: waitForEvent('end'),
     waitForErrors: waitForEvent('error'),

@@ -67,5 +67,6 @@ export async function startProducer(options: AppOptions) {
   }
 
   await nextAnswer();
-  return { send, steady, dispose, [Symbol.asyncDispose]: dispose };
+  const revoke = (ids: string[]) => send('revoke', { args: ids });
+  return { send, revoke, steady, dispose, [Symbol.asyncDispose]: dispose };
 }

@@ -1,10 +1,14 @@
 import type { QueueDepth } from '../../protocol/queue-depth.ts';
 import type { Broker, BrokerError, BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
+import type { Recovery } from '../recovery.ts';
 import { ABILITIES } from './abilities.ts';
+import { LONGEST_NAME_BYTES } from './channel-errors.ts';
 import { rabbitConnection, type RabbitConnection } from './connection.ts';
 import { RabbitDepthReader } from './depth.ts';
 import { RabbitPublisher } from './publisher.ts';
+import { RabbitWorkerRecords, withQueue } from './recovery.ts';
+import { RabbitRevocations } from './revocations.ts';
 import { RabbitTopology } from './topology.ts';
 import type { AmqpUrl } from './url.ts';
 
@@ -14,7 +18,9 @@ export class RabbitBroker implements Broker {
   readonly address: string;
   readonly publisher: RabbitPublisher;
   readonly topology: RabbitTopology;
+  readonly recovery: Recovery;
   readonly #connection: RabbitConnection;
+  readonly #recoveryConnection: RabbitConnection;
   readonly #depths: RabbitDepthReader;
 
   constructor(url: AmqpUrl, settings: BrokerSettings) {
@@ -24,6 +30,12 @@ export class RabbitBroker implements Broker {
     this.#connection = rabbitConnection(url, settings, 'depth');
     this.publisher = new RabbitPublisher(url, settings);
     this.topology = new RabbitTopology(url, settings);
+    this.#recoveryConnection = rabbitConnection(url, settings, 'recovery');
+    this.recovery = {
+      workers: new RabbitWorkerRecords(this.#recoveryConnection),
+      revocations: new RabbitRevocations(this.#recoveryConnection, settings.clock),
+      countSetAside: (quarantines) => this.#count(quarantines),
+    };
     this.#depths = new RabbitDepthReader(this.#connection, settings.clock);
   }
 
@@ -37,6 +49,20 @@ export class RabbitBroker implements Broker {
   }
 
   async close(): Promise<void> {
-    await Promise.all([this.#connection.close(), this.publisher.close(), this.topology.close()]);
+    const parts = [this.#connection, this.#recoveryConnection, this.publisher, this.topology];
+    await Promise.all(parts.map((part) => part.close()));
+  }
+
+  async #count(queues: readonly string[]): Promise<number[]> {
+    const counts: number[] = [];
+    for (const queue of queues) {
+      const count = await this.#recoveryConnection.use(async (connection) =>
+        Buffer.byteLength(queue) > LONGEST_NAME_BYTES
+          ? 0
+          : withQueue(connection, queue, (_channel, found) => found),
+      );
+      counts.push(count ?? 0);
+    }
+    return counts;
   }
 }

@@ -1,12 +1,16 @@
 import type { QueueDepth } from '../../protocol/queue-depth.ts';
 import type { Broker, BrokerError, BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
+import type { Recovery } from '../recovery.ts';
 import { ABILITIES } from './abilities.ts';
 import { RedisConnection } from './connection.ts';
 import { RedisDepthReader } from './depth.ts';
 import { RedisKeys } from './keys.ts';
-import { redisOptions } from './options.ts';
+import { fanoutTemplate, redisOptions } from './options.ts';
 import { RedisPublisher } from './publisher.ts';
+import { RedisWorkerRecords } from './recovery.ts';
+import { together } from './replies.ts';
+import { RedisRevocations } from './revocations.ts';
 import { RedisTopology } from './topology.ts';
 import type { RedisUrl } from './url.ts';
 
@@ -16,7 +20,9 @@ export class RedisBroker implements Broker {
   readonly address: string;
   readonly publisher: RedisPublisher;
   readonly topology: RedisTopology;
+  readonly recovery: Recovery;
   readonly #connection: RedisConnection;
+  readonly #subscriber: RedisConnection;
   readonly #keys: RedisKeys;
   readonly #depths: RedisDepthReader;
 
@@ -30,6 +36,16 @@ export class RedisBroker implements Broker {
     const { database } = url.endpoints[0];
     this.publisher = new RedisPublisher(this.#connection, this.#keys, database, settings);
     this.topology = new RedisTopology(this.#connection, this.#keys);
+    this.#subscriber = new RedisConnection(url, settings);
+    this.recovery = {
+      workers: new RedisWorkerRecords(this.#connection, this.#keys),
+      revocations: new RedisRevocations(
+        { commands: this.#connection, subscriber: this.#subscriber },
+        this.#keys,
+        { template: fanoutTemplate(settings.transportOptions), database },
+      ),
+      countSetAside: (quarantines) => Promise.all(quarantines.map((name) => this.#count(name))),
+    };
     this.#depths = new RedisDepthReader(this.#keys, options.visibilityTimeoutMs, settings.clock);
   }
 
@@ -42,7 +58,14 @@ export class RedisBroker implements Broker {
     return Math.round(Math.max(100 + queueCount / 10, queueCount / 5));
   }
 
-  close(): Promise<void> {
-    return this.#connection.close();
+  async close(): Promise<void> {
+    await Promise.all([this.#connection.close(), this.#subscriber.close()]);
+  }
+
+  async #count(queue: string): Promise<number> {
+    const lengths = await this.#connection.use((redis) =>
+      together(redis, () => this.#keys.lists(queue).map((list) => redis.llen(list))),
+    );
+    return lengths.reduce((sum, length) => sum + length, 0);
   }
 }

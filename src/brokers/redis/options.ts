@@ -34,6 +34,11 @@ export function redisOptions(options: Options): RedisOptions {
   };
 }
 
+/** What comes before a fanout exchange's name in its channel, with {db} for the database. */
+export function fanoutTemplate({ fanout_prefix: prefix = true }: Options): string {
+  return typeof prefix === 'string' ? prefix : prefix ? '/{db}.' : '';
+}
+
 export function sentinelOptions(options: Options, tls?: TlsSettings): SentinelOptions {
   const masterName = textOption(options, 'master_name');
   if (!masterName) throw invalidOption('master_name', "set, to the master's name in Sentinel");

@@ -13,6 +13,7 @@ import { ABILITIES } from './abilities.ts';
 import { boundQueues, readBindings } from './bindings.ts';
 import type { RedisConnection } from './connection.ts';
 import type { RedisKeys } from './keys.ts';
+import { fanoutTemplate } from './options.ts';
 import { LOCATE, SEND_ONCE } from './publish-scripts.ts';
 
 /**
@@ -40,11 +41,9 @@ export class RedisPublisher implements Publisher {
     database: number,
     settings: BrokerSettings,
   ) {
-    const { fanout_prefix: prefix = true, fanout_patterns: patterns } = settings.transportOptions;
-    const template = typeof prefix === 'string' ? prefix : prefix ? '/{db}.' : '';
     this.#fanout = {
-      prefix: template.replace('{db}', String(database)),
-      byRoutingKey: patterns !== false,
+      prefix: fanoutTemplate(settings.transportOptions).replace('{db}', String(database)),
+      byRoutingKey: settings.transportOptions['fanout_patterns'] !== false,
     };
     this.#keys = keys;
     this.#connection = connection;

@@ -3,6 +3,7 @@ import { forEachConcurrently } from '../../support/collections.ts';
 import type { Clock } from '../../time/clock.ts';
 import { BrokerError, type Broker, type BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
+import type { Recovery } from '../recovery.ts';
 import { ABILITIES } from './abilities.ts';
 import { sqsOptions } from './options.ts';
 import { SqsPublisher } from './publisher.ts';
@@ -21,6 +22,7 @@ export class SqsBroker implements Broker {
   readonly abilities = ABILITIES;
   readonly address: string;
   readonly publisher: SqsPublisher;
+  readonly recovery: Recovery = { countSetAside: (quarantines) => this.#count(quarantines) };
   readonly #queues: SqsQueues;
   readonly #clock: Clock;
 
@@ -49,6 +51,14 @@ export class SqsBroker implements Broker {
   close(): Promise<void> {
     for (const connection of this.#queues.connections) connection.close();
     return Promise.resolve();
+  }
+
+  async #count(queues: readonly string[]): Promise<number[]> {
+    const depths = await this.readDepths(queues);
+    // One that is not among the predefined queues holds nothing.
+    return queues
+      .map((queue) => depths.get(queue))
+      .map((depth) => (depth && 'ready' in depth ? depth.ready : 0));
   }
 
   /** Rejects for what is wrong with the broker's address or keys, and not with this queue. */

@@ -86,6 +86,8 @@ export class PoolController {
       const hasWork = reading.state === 'ok' && reading.depth.ready > 0;
       this.visitQueue(brokerKey, queue, hasWork ? 'urgent' : 'routine');
     });
+    fleet.recovery.onPoolChange((key) => this.#work.add(key, 'routine'));
+    fleet.recovery.onBrokerChange((brokerKey) => this.#visitBroker(brokerKey));
     reports.onChange((pod) => this.#visitWithPeers(poolKeyOf(pod)));
   }
 

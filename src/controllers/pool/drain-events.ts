@@ -13,11 +13,15 @@ export function recordDrainEvents({ caches, events }: Context, reports: WorkerRe
     if (!pool) return;
     for (const event of drainEvents(pod, drain)) events.record(caches.pools.type, pool, event);
   };
-  reports.onLine((pod, { drain }) => drain && record(pod, drain));
+  // Where the probe has recovery, a death in a drain is told like any other.
+  reports.onLine(
+    (pod, { drain, recovery }) =>
+      drain && record(pod, recovery ? { ...drain, interrupted: 0 } : drain),
+  );
   // A sidecar that is killed along with its worker cannot say so. One that was only out of reach
   // cannot either, but then the pod succeeds.
   reports.onEnd((pod, state) => {
-    if (!state.drain || pod.succeeded) return;
+    if (!state.drain || state.recovery || pod.succeeded) return;
     record(pod, { interrupted: runningIn(state), ...state.drain });
   });
 }

@@ -4,6 +4,7 @@ import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { WorkerShape } from '../../fleet/workers/shape.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { workerContainer } from '../../manifests/worker-command.ts';
+import { quarantineOf } from '../../protocol/recovery.ts';
 import type { Decision } from '../../scaling/decide.ts';
 
 const GUESSES = {
@@ -63,4 +64,11 @@ export function overdueWarnings({ scaling }: PoolSpec, { overdue, cause }: Decis
   const why = WHY_NOT_LARGER[cause] ?? `the pool is below its maximum; ${advice}`;
   const message = `Tasks in ${overdue.slice(0, 5).join(', ')} have waited over twice their target, and ${why}`;
   return [{ reason: 'TasksOverdue', message }];
+}
+
+export function setAsideWarnings(setAside: { queue: string; tasks: number }[]): Warning[] {
+  return setAside.slice(0, 5).map(({ queue, tasks }) => ({
+    reason: 'TasksSetAside',
+    message: `${tasks === 1 ? '1 task is' : `${tasks} tasks are`} set aside in ${quarantineOf(queue)}; once the cause is mended, run \`celery-operator replay ${queue}\``,
+  }));
 }

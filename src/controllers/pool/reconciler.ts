@@ -1,4 +1,4 @@
-import type { PoolSpec } from '../../api/pool.ts';
+import { hasProbe, type PoolSpec } from '../../api/pool.ts';
 import { brokerKeyOf, type PoolResource, podsOf } from '../../fleet/cache/caches.ts';
 import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
@@ -18,7 +18,7 @@ import { PoolObjects } from './objects.ts';
 import { countStandIns } from './out-of-service.ts';
 import { belongsTo } from './ownership.ts';
 import { policyInput } from './policy-input.ts';
-import { overdueWarnings } from './pool-warnings.ts';
+import { overdueWarnings, setAsideWarnings } from './pool-warnings.ts';
 import { probelessWarnings } from './probeless-warnings.ts';
 import { poolFindings } from './readiness.ts';
 import { advanceRollout, type Rollout } from './rollout.ts';
@@ -181,6 +181,9 @@ export class PoolReconciler {
     const { resource, spec, brokerKey, shape, wanted, pods, readings, rollout } = observed;
     const failure = readings.find((reading) => reading.state === 'failed');
     const unread = weighBrokerFailure(spec, brokerKey, failure);
+    const news = fleet.recovery.ofPool(this.#key);
+    const setAside = hasProbe(spec) ? (news.setAside ?? resource.status?.setAside ?? []) : [];
+    const unheard = hasProbe(spec) ? fleet.recovery.ofBroker(brokerKey) : undefined;
     const findings = poolFindings({
       spec,
       ...this.#objects.standing(observed, applied),
@@ -198,10 +201,13 @@ export class PoolReconciler {
         ...probelessWarnings(spec, wanted?.input.broker),
         ...unread.warnings,
         ...overdueWarnings(spec, decision),
+        ...setAsideWarnings(setAside),
+        ...[news.trouble, unheard].filter((warning) => warning !== undefined),
       ],
     });
     const fields = {
       ...presentStatus(context.caches, observed, decision, applied),
+      setAside: setAside.length > 0 ? setAside : undefined,
       rollout,
       learned: { ...this.#knowledge.factsToStore(wanted?.hash), ...learnedFrom(this.#history) },
     };

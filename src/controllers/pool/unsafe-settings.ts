@@ -34,6 +34,9 @@ const TRANSIENT_CONTROL_QUEUES: Warning = {
     'From 4.3 on, RabbitMQ refuses the control and event queues of this Celery, and the worker cannot start; move to Celery 5.7, on 5.6 set control_queue_exclusive and event_queue_exclusive, or let the broker permit transient_nonexcl_queues',
 };
 
+/** On SQS. Only a probe that does not renew its holds reports another visibility timeout. */
+const LONGEST_RENEWAL_SECONDS = 12 * 3600;
+
 const EXCESSES = new Map([
   ['timeLimit', 'has a time limit above'],
   ['runtime', 'has run for longer than'],
@@ -76,16 +79,20 @@ function describe(
   const seconds = setup?.ackTimeoutSeconds;
   const timeout =
     seconds === undefined ? 'timeout' : `timeout of ${formatDuration(seconds * 1000)}`;
+  const mendVisibility =
+    seconds === LONGEST_RENEWAL_SECONDS
+      ? 'no hold can be longer, so split the task or let it acknowledge early'
+      : `raise transportOptions.visibility_timeout on CeleryBroker "${spec.broker}"`;
   switch (code) {
     case 'BeyondVisibilityTimeout':
       return warn(
         unacked &&
-          `${unacked} the visibility ${timeout}, after which the broker delivers it again; raise transportOptions.visibility_timeout on CeleryBroker "${spec.broker}"`,
+          `${unacked} the visibility ${timeout}, after which the broker delivers it again; ${mendVisibility}`,
       );
     case 'BeyondAckTimeout':
       return warn(
         unacked &&
-          `${unacked} RabbitMQ's acknowledgement ${timeout}, after which it closes the worker's channel and delivers the task again; raise consumer_timeout on the broker, which cannot be seen from here, and then add BeyondAckTimeout to spec.ignoreWarnings`,
+          `${unacked} RabbitMQ's acknowledgement ${timeout}, after which it closes the worker's channel and delivers the task again; raise consumer_timeout on the broker, which cannot be seen from here, and then state it as transportOptions.consumer_timeout on CeleryBroker "${spec.broker}"`,
       );
     case 'BeyondShutdownTimeout':
       return warn(

@@ -24,6 +24,7 @@ const WITHOUT: Record<Feature, string> = {
   declare: "workers keep the app's definitions of declared queues",
   pause: 'workers may go on taking from a paused queue',
   checks: 'unsafe settings go unnoticed',
+  recovery: "a dead worker's tasks may be lost, or wait for the broker's timeout",
 };
 
 export const PROBE_NOT_LOADED: Warning = {
@@ -31,6 +32,9 @@ export const PROBE_NOT_LOADED: Warning = {
   message:
     'The probe did not load, so the pool scales on depth alone and drains as plain Celery does; keep the PYTHONPATH that the container starts with, or set worker.probe to Disabled',
 };
+
+const RECOVERY_REFUSED =
+  "The broker refuses the workers' records, so tasks are recovered only within a pod that stays; let its user run scripts and use names that begin with celery-operator";
 
 export const QUEUES_NOT_WATCHED: Warning = {
   reason: 'QueuesNotWatched',
@@ -98,7 +102,14 @@ function describeProblem(spec: PoolSpec, { code, subject = '' }: Problem): Warni
       return warn(
         'This Celery is outside the tested range, 5.2 to 5.7; the probe does what it can',
       );
+    case 'RecoveryFailing':
+      return warn(
+        subject === 'renewal'
+          ? 'A worker cannot renew its hold on its tasks, so a long one may run twice; see its log, and its rights on the broker'
+          : 'A worker cannot note its running tasks, so they may be lost if it dies; see its log, and its rights on the broker',
+      );
     case 'Unsupported':
+      if (feature === 'recovery') return warn(RECOVERY_REFUSED);
       if (!feature || !isAskedFor(spec, feature)) return undefined;
       return warn(`With this kind of worker pool or broker, ${WITHOUT[feature]}`);
     case 'HookFailed':

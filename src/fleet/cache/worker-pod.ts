@@ -29,6 +29,8 @@ export interface WorkerPod extends KubeObject {
   unready?: Holdup & { since: number };
   /** When the probed worker's container last started. Absent while it does not run. */
   workerRunningSince?: number;
+  /** When and how that container last ended. */
+  workerEnded?: { at: number; reason?: string; exitCode: number };
   /** Its ordinary containers, injected ones too, that look like a proxy and that nothing holds. */
   unheldProxies?: string[];
   specHash?: string;
@@ -52,7 +54,9 @@ export function readPod(pod: RawPod): WorkerPod {
   const worker = pod.spec?.containers.find((c) =>
     c.volumeMounts?.some((m) => m.name === PROBE_VOLUME),
   );
-  const running = containerStatuses.find(({ name }) => name === worker?.name)?.state?.running;
+  const { state, lastState } = containerStatuses.find(({ name }) => name === worker?.name) ?? {};
+  const running = state?.running;
+  const end = state?.terminated ?? lastState?.terminated;
   return {
     metadata: {
       namespace,
@@ -73,6 +77,9 @@ export function readPod(pod: RawPod): WorkerPod {
       : { unready: { ...holdupOf(pod), since } }),
     workerRunningSince:
       running?.startedAt === undefined ? undefined : Date.parse(running.startedAt),
+    workerEnded: end?.finishedAt
+      ? { at: Date.parse(end.finishedAt), reason: end.reason, exitCode: end.exitCode }
+      : undefined,
     unheldProxies: unheldProxies(pod.spec?.containers ?? []),
     specHash: annotations?.[SPEC_HASH_ANNOTATION],
     probeConfigMap: pod.spec?.volumes?.find((v) => v.name === PROBE_VOLUME)?.configMap?.name,

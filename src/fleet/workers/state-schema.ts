@@ -29,6 +29,7 @@ const queue = z.object({
   runningMs: amount,
   reserved: count,
   rateLimited: count,
+  kept: count.optional(),
   due: z.array(z.object({ at: amount, count })).max(STATE_LIMITS.dueGroupsPerQueue),
   totals: z.object({
     received: amount,
@@ -73,6 +74,29 @@ const setup = z.object({
     .optional(),
 });
 
+const mentions = z
+  .array(
+    z.object({
+      name: text,
+      id: text,
+      queue: text,
+      unsecured: z.boolean().optional(),
+      scheduled: z.boolean().optional(),
+    }),
+  )
+  .max(STATE_LIMITS.runningTasks);
+
+const recovery = z.object({
+  failed: amount,
+  rerun: amount,
+  setAside: amount,
+  notSetAside: amount,
+  replayed: amount,
+  lostChildren: z
+    .array(z.object({ number: amount, name: text, id: text, outOfMemory: z.boolean() }))
+    .max(STATE_LIMITS.lostChildren),
+});
+
 const workerState = z.object({
   version: z.literal(STATE_VERSION),
   now: amount,
@@ -98,6 +122,9 @@ const workerState = z.object({
       interrupted: count.optional(),
     })
     .optional(),
+  recovery: recovery.optional(),
+  running: mentions.optional(),
+  ended: z.object({ instance: text, running: mentions }).optional(),
   problems: known(
     z.object({ code: z.enum(PROBLEM_CODES), subject: text.optional() }),
     STATE_LIMITS.problems,

@@ -32,6 +32,11 @@ export class FleetTotals {
     reports.onLine((pod, state) => this.#count(pod, state));
   }
 
+  countLoss(poolKey: string): void {
+    const totals = this.#pools.get(poolKey);
+    if (totals) totals.counts.workersLost++;
+  }
+
   all(): PoolTotals[] {
     return [...this.#pools.values()];
   }

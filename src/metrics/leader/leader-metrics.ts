@@ -16,6 +16,7 @@ export function startLeaderMetrics(
   fleet: Fleet,
 ): (scrape: Scrape) => Buffer[] {
   const pools = new FleetTotals(context, fleet.reports);
+  fleet.recovery.onLoss((poolKey) => pools.countLoss(poolKey));
   const schedules = new ScheduleTotals(context.clock);
   for (const schedule of context.caches.schedules.all()) schedules.update(undefined, schedule);
   context.caches.schedules.onChange((before, after) => schedules.update(before, after));

@@ -13,6 +13,9 @@ export interface Gains {
   handedBack: number;
   requeued: number;
   abandoned: number;
+  /** Of tasks whose worker had died. */
+  lost: number;
+  rerun: number;
   drainsBegun: number;
   /** Present once, when the drain has ended. */
   drainSeconds?: number;
@@ -21,6 +24,7 @@ export interface Gains {
 /** The highest figures yet, so that a state which is sent twice counts once. */
 interface Marks {
   own: number[];
+  recovery: number[];
   rows: Map<string, { counts: number[]; failed: Map<string, number> }>;
 }
 
@@ -55,7 +59,11 @@ export class PodMeter {
         Number(drain !== undefined && state.phase === 'Drained'),
       ],
     );
+    const { failed = 0, rerun: ranAgain = 0 } = state.recovery ?? {};
+    const [lost = 0, rerun = 0] = this.#raise(marks.recovery, [failed, ranAgain]);
     const gains = {
+      lost,
+      rerun,
       tasks: tasks.flatMap((row) => this.#readRow(marks, row) ?? []),
       handedBack,
       requeued,
@@ -69,7 +77,7 @@ export class PodMeter {
   }
 
   #marksOf(instance: string): Marks {
-    const marks = this.#instances.get(instance) ?? { own: [], rows: new Map() };
+    const marks = this.#instances.get(instance) ?? { own: [], recovery: [], rows: new Map() };
     setNewest(this.#instances, instance, marks, MOST_INSTANCES);
     return marks;
   }

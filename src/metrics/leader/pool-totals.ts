@@ -32,7 +32,17 @@ export interface RowBudget {
 export class PoolTotals implements Series {
   readonly labels: Labels;
   readonly bornAt: number;
-  readonly counts = { up: 0, down: 0, drains: 0, handedBack: 0, requeued: 0, abandoned: 0 };
+  readonly counts = {
+    up: 0,
+    down: 0,
+    drains: 0,
+    handedBack: 0,
+    requeued: 0,
+    abandoned: 0,
+    workersLost: 0,
+    lost: 0,
+    rerun: 0,
+  };
   readonly tasks = new Map<string, TaskRow>();
   /** By queue. */
   readonly waits = new Map<string, Spread>();
@@ -54,6 +64,8 @@ export class PoolTotals implements Series {
     this.counts.handedBack += gains.handedBack;
     this.counts.requeued += gains.requeued;
     this.counts.abandoned += gains.abandoned;
+    this.counts.lost += gains.lost;
+    this.counts.rerun += gains.rerun;
     if (gains.drainSeconds !== undefined) {
       observe((this.drains ??= newSpread(this.labels, now)), DRAIN_BUCKETS, gains.drainSeconds);
     }

@@ -163,6 +163,26 @@ export const POOL_FAMILIES: LeaderFamily[] = [
     "Tasks cut at a drain's deadline that will not run again.",
     'abandoned',
   ),
+  poolCounter(
+    'celery_pool_workers_lost_total',
+    'Workers that died with tasks in hand.',
+    'workersLost',
+  ),
+  poolCounter(
+    'celery_pool_tasks_lost_total',
+    'Tasks that were recorded as failed because their worker had died.',
+    'lost',
+  ),
+  poolCounter(
+    'celery_pool_tasks_rerun_total',
+    'Tasks that were taken to run again because their worker had died.',
+    'rerun',
+  ),
+  poolGauge(
+    'celery_pool_tasks_set_aside',
+    'Tasks in the quarantines of the queues that it takes from.',
+    ({ resource }) => (resource.status?.setAside ?? []).reduce((sum, { tasks }) => sum + tasks, 0),
+  ),
 ];
 
 export const SCHEDULE_FAMILIES: LeaderFamily[] = [

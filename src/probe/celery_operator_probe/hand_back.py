@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from typing import Any
 
 from celery.worker import state
@@ -9,6 +10,13 @@ from celery.worker import state
 from .brokers.base import Broker
 from .pools.base import Pool
 from .tasks.tracker import Held, Tracker
+
+_LOGGER = logging.getLogger("celery.operator")
+
+
+def acknowledge(request: Any) -> None:
+    """On the event loop's next turn, whatever Celery believes of the message."""
+    request.on_ack(_LOGGER, request.connection_errors)
 
 
 def disown(held: Held, request: Any) -> None:
@@ -34,7 +42,11 @@ def withdraw(tasks: list[Held], pool: Pool, tracker: Tracker) -> list[tuple[Held
 
 
 def hand_back(tasks: list[Held], pool: Pool, broker: Broker, tracker: Tracker) -> int:
-    withdrawn = withdraw([held for held in tasks if held.shared], pool, tracker)
+    shared = [held for held in tasks if held.shared]
+    # The next worker may not have heard that one was revoked. Celery settles it when it is asked.
+    requests = [(held, held.request()) for held in shared if not held.offered]
+    revoked = {held for held, r in requests if r and r.id in state.revoked and r.revoked()}
+    withdrawn = withdraw([held for held in shared if held not in revoked], pool, tracker)
     if withdrawn:
         broker.give_back([(request.message, held.source) for held, request in withdrawn])
     for held, _request in withdrawn:

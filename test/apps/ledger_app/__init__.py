@@ -4,6 +4,8 @@ CELERY_BROKER_URL  the broker; Celery reads it itself
 LEDGER_URL         a Redis, apart from the broker, that keeps the ledger
 LEDGER_ACKS_LATE   1 to acknowledge tasks after they ran
 LEDGER_SETTINGS    more Celery settings, as a JSON object
+LEDGER_RELEASE     a number N: the app has the tasks release_1 to release_N
+LEDGER_LACKS       the name of a task that the app does not have
 """
 
 import json
@@ -11,7 +13,7 @@ import os
 
 from celery import Celery
 
-app = Celery("ledger_app", include=["ledger_app.tasks"])
+app = Celery("ledger_app", include=["ledger_app.tasks", "ledger_app.mishaps"])
 app.conf.update(
     broker_connection_retry_on_startup=True,
     task_acks_late=os.environ.get("LEDGER_ACKS_LATE") == "1",

@@ -31,6 +31,12 @@ def record(task, event, **details):
     _client().rpush("ledger", json.dumps(entry, default=repr))
 
 
+def note(what, task_id, **details):
+    """For what happens to a task outside its own run. It has a list of its own."""
+    entry = {"what": what, "id": task_id, "time": time.time() * 1000, **details}
+    _client().rpush("notes", json.dumps(entry, default=repr))
+
+
 @contextmanager
 def recorded(task, **details):
     """Records a start, then an end or the exception that came instead."""

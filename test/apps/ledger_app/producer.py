@@ -7,6 +7,9 @@ from ledger_app import app
 
 
 def send(task, count, args, kwargs, options):
+    if task == "revoke":
+        app.control.revoke(args)
+        return args
     return [app.send_task(task, args, kwargs, **options).id for _ in range(count)]
 
 

@@ -22,6 +22,25 @@ if "broadcast" in variations:
     app.conf.task_queues = [Queue("celery"), Broadcast("everyone")]
     app.conf.worker_direct = True
 
+if "once" in variations:
+    from celery_once import QueueOnce
+
+    from ledger_app.tasks import hold
+
+    app.conf.ONCE = {
+        "backend": "celery_once.backends.Redis",
+        "settings": {"url": os.environ["LEDGER_URL"], "default_timeout": 3600},
+    }
+
+    @app.task(name="hold_once", base=QueueOnce)
+    def hold_once():
+        hold.run.__func__(hold_once)
+
+    @app.task(name="start_once")
+    def start_once(task_id):
+        hold_once.apply_async(task_id=task_id)
+
+
 for variation in variations:
     if variation.startswith("break:"):
         module, owner, method = variation[len("break:") :].rsplit(".", 2)

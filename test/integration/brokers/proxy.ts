@@ -9,7 +9,8 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
   const { hostname, port: brokerPort } = new URL(brokerUrl);
   const clients = new Set<Socket>();
   const silenced = new WeakSet<Socket>();
-  const traffic = { accepted: 0, bytesToClients: 0, sent: '' };
+  const traffic = { accepted: 0, bytesToClients: 0, sent: '', dropped: 0 };
+  let unwanted: string | undefined;
 
   function relay(client: Socket): void {
     traffic.accepted++;
@@ -21,6 +22,10 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
     });
     broker.on('data', (data: Buffer) => {
       traffic.bytesToClients += data.length;
+      if (unwanted !== undefined && data.includes(unwanted)) {
+        silenced.add(client);
+        traffic.dropped++;
+      }
       if (!silenced.has(client)) client.write(data);
     });
     client.on('error', () => {}).on('close', () => (clients.delete(client), broker.destroy()));
@@ -41,6 +46,8 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
     connections: () => clients.size,
     /** Open connections lose all that is sent from now on, without being closed. */
     silence: () => clients.forEach((client) => silenced.add(client)),
+    /** A connection is silenced as the broker sends it this text. */
+    dropRepliesWith: (text: string | undefined) => void (unwanted = text),
     cut,
     start,
     stop,

@@ -70,6 +70,7 @@ const CASES: [title: string, firing: string | undefined, changes: World][] = [
   ['a schedule that keeps up', undefined, { [NEXT_RUN]: (minute) => minute * 60 }],
   ['a suspended schedule', undefined, { [NEXT_RUN]: (minute) => (minute < 10 ? 600 : undefined) }],
   ['one task abandoned', 'CeleryTasksAbandoned', { [ABANDONED]: (minute) => +(minute === 10) }],
+  ['a task set aside', 'CeleryTasksSetAside', { [`celery_pool_tasks_set_aside{${POOL}}`]: 1 }],
   ['only standbys', 'CeleryOperatorHasNoLeader', { [LEADER]: 0 }],
   ['no operator at all', 'CeleryOperatorHasNoLeader', { [LEADER]: undefined }],
 ];

@@ -23,7 +23,7 @@ const like = (...patterns: RegExp[]) => patterns.map((pattern) => expect.stringM
 const waitForProblems = (pod: Pod, count: number) =>
   pod.waitForState(`${count} problems`, ({ problems }) => problems.length >= count);
 
-test.concurrent('ETAs and runs beyond the visibility timeout are found as they happen', async () => {
+test.concurrent('a long run is found as it happens, and a renewed hold needs no warning', async () => {
   await using stage = await setQueueStage({ broker: 'redis', acksLate: true });
   const pod = await stage.pod({
     config: {
@@ -39,13 +39,9 @@ test.concurrent('ETAs and runs beyond the visibility timeout are found as they h
 
   await stage.send('sleep', { countdown: 600 });
   await stage.send('hold');
-  await waitForProblems(pod, 3);
+  await waitForProblems(pod, 1);
   expect(warningsOf(stage, pod, '4s')).toEqual(
-    like(
-      /^BeyondShutdownTimeout: A task has run for longer than shutdown.timeout \(4s\)/,
-      /^BeyondVisibilityTimeout: A task with acks_late has run for longer than the visibility timeout of 3s/,
-      /^BeyondVisibilityTimeout: A task's ETA .* raise transportOptions.visibility_timeout/,
-    ),
+    like(/^BeyondShutdownTimeout: A task has run for longer than shutdown.timeout \(4s\)/),
   );
 });
 
@@ -98,12 +94,10 @@ test.concurrent("Celery 5.6 with exclusive control queues is sound, until a mess
   const pod = await stage.pod({ config: { settings } });
   expect(warningsOf(stage, pod)).toEqual([]);
 
-  await stage.send('sleep', { time_limit: 7200 });
   await stage.send('sleep', { countdown: 2000 });
-  await waitForProblems(pod, 2);
-  expect(warningsOf(stage, pod)).toEqual(
-    like(/^BeyondAckTimeout: A task's ETA/, /^BeyondShutdownTimeout: A task has a time limit/),
-  );
+  await stage.send('sleep', { time_limit: 7200 });
+  await waitForProblems(pod, 1);
+  expect(warningsOf(stage, pod)).toEqual(like(/^BeyondShutdownTimeout: A task has a time limit/));
 });
 
 test.concurrent('a worker that cannot reach its other broker still says that it is another', async () => {

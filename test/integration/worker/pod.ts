@@ -49,6 +49,8 @@ export interface PodOptions extends AppOptions {
   args?: string[];
   /** Python's arguments, in place of `-m celery ...`. */
   command?: string[];
+  /** By default a random one. */
+  host?: string;
   /** The sidecar's address. By default a free port of 127.0.0.1. */
   address?: { host: string; port: number };
   /** False returns at once, without waiting until the worker consumes. */
@@ -69,7 +71,7 @@ async function findBundle(): Promise<string> {
 }
 
 export async function startPod(options: PodOptions) {
-  const host = `pod-${randomUUID().slice(0, 8)}`;
+  const host = options.host ?? `pod-${randomUUID().slice(0, 8)}`;
   const directory = temporaryFolder('pod');
   const address = options.address ?? { host: '127.0.0.1', port: await freePort() };
   const url = `http://${address.host}:${address.port}`;
@@ -112,24 +114,27 @@ export async function startPod(options: PodOptions) {
     await waitFor('the first state', () => lines.length > 0, { intervalMs: 10 });
   }
 
-  const worker = await startApp(
-    options.command ?? [
-      ...`-m celery -A ${options.app ?? 'ledger_app'} worker -l INFO --without-mingle`.split(' '),
-      `--hostname=celery@${host}`,
-      ...(options.args ?? []),
-    ],
-    {
-      ...options,
-      env: {
-        ...env,
-        LEDGER_URL: options.ledger.url,
-        LEDGER_ACKS_LATE: options.acksLate ? '1' : '0',
-        PYTHONPATH: PROBE,
-        PYTHONDONTWRITEBYTECODE: '1',
-        ...options.env,
+  const startWorker = () =>
+    startApp(
+      options.command ?? [
+        ...`-m celery -A ${options.app ?? 'ledger_app'} worker -l INFO --without-mingle`.split(' '),
+        `--hostname=celery@${host}`,
+        ...(options.args ?? []),
+      ],
+      {
+        ...options,
+        env: {
+          ...env,
+          LEDGER_URL: options.ledger.url,
+          LEDGER_ACKS_LATE: options.acksLate ? '1' : '0',
+          PYTHONPATH: PROBE,
+          PYTHONDONTWRITEBYTECODE: '1',
+          ...options.env,
+        },
       },
-    },
-  );
+    );
+
+  let worker = await startWorker();
 
   const state = () => lines.at(-1)!;
   const sum = (value: (queue: QueueState) => number) =>
@@ -184,7 +189,11 @@ export async function startPod(options: PodOptions) {
     host,
     url,
     directory,
-    worker,
+    get worker() {
+      return worker;
+    },
+    /** As the kubelet does for a container that has ended. */
+    restartWorker: async () => void (worker = await startWorker()),
     sidecar: () => sidecar,
     startSidecar,
     lines,

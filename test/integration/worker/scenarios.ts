@@ -125,7 +125,8 @@ export async function expectSurplusToBeHandedBack(stage: Stage, pod: Pod): Promi
 export async function expectOutcomesToBeCounted(variant: Variant): Promise<void> {
   await using stage = await setStage(variant);
   const { send } = stage;
-  const pod = await stage.pod({ config: { queues: ['a', 'b'] } });
+  const recovery = { onWorkerLost: 'Abandon', maxAttempts: 3, unknownTaskGraceSeconds: 1 } as const;
+  const pod = await stage.pod({ config: { queues: ['a', 'b'], recovery } });
   const scheduled = { headers: { celery_operator_schedule: 'nightly' } };
   // First, since RabbitMQ drops it if it is still in the queue when it expires.
   const [revoked] = await send('echo', { queue: 'a', countdown: 7, expires: 6, ...scheduled });

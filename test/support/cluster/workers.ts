@@ -3,6 +3,7 @@ import { CONTAINERD_SOCKET } from '../../../rig/cluster/layout.ts';
 import type { KubeObject } from '../../../rig/kube/client.ts';
 import { run } from '../../../rig/processes.ts';
 import { waitFor } from '../../../rig/wait.ts';
+import { SIDECAR_NAME } from '../../../src/manifests/sidecar-container.ts';
 import { SIDECAR_PORT, SIDECAR_ROUTES } from '../../../src/protocol/pod.ts';
 import type { WorkerPhase, WorkerState } from '../../../src/protocol/worker-state.ts';
 import type { Namespace } from '../kube/namespace.ts';
@@ -32,6 +33,15 @@ export function evict({ kube, path }: Namespace, name: string) {
   const eviction = { apiVersion: 'policy/v1', kind: 'Eviction', metadata: { name } };
   const ask = () => kube.request('POST', path('Pod', name, 'eviction'), eviction);
   return waitFor(`${name} to be evicted`, ask, PATIENTLY);
+}
+
+/** As when its machine is switched off and removed: the API server never hears how it ended. */
+export async function vanish(namespace: Namespace, pod: KubeObject): Promise<void> {
+  await signalContainer(pod, 'worker', 'STOP');
+  await signalContainer(pod, SIDECAR_NAME, 'STOP');
+  await namespace.delete('Pod', pod.metadata.name, { gracePeriodSeconds: 0 });
+  await signalContainer(pod, 'worker', 'KILL');
+  await signalContainer(pod, SIDECAR_NAME, 'KILL');
 }
 
 /** Signals every process of one container, from outside, as the kernel's OOM killer would. */

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Callable, NoReturn
 
 from amqp.exceptions import RecoverableConnectionError
@@ -22,10 +23,12 @@ class Broker:
         """A subclass may rule it out for the queues at hand."""
         self.connected = True
         self.errors: tuple[type[BaseException], ...] = consumer.connection_errors
+        self.hold_seconds = math.inf
+        """For how long the broker leaves a message with a worker that does not renew it."""
+        self.channel = consumer.task_consumer.channel
         self._consumer = consumer
         self._connection = consumer.connection
         self._tasks = consumer.task_consumer
-        self._channel = consumer.task_consumer.channel
         self._room: Callable[[], int] | None = None
         self._stopped = False
         self._private = {q.name: q.alias or q.name for q in self._tasks.queues if is_private(q)}
@@ -94,6 +97,19 @@ class Broker:
         """Returns messages to their queues, to be served next and in this order."""
         for message, _source in messages:
             message.reject(requeue=True)
+
+    def acknowledge_all(self, messages: list[Any]) -> None:
+        """If acks_in_bulk. A lost connection is left for the event loop to find."""
+
+    def renew(self, held: list[tuple[Any, str]]) -> None:
+        """If hold_seconds is finite: starts that time again. Runs in the renewal thread."""
+
+    def receipt_of(self, message: Any, source: str) -> Any:
+        """JSON by which a later process could settle the message, where the broker allows that."""
+        return None
+
+    def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
+        """Deletes those messages, or lets others take them."""
 
     def reconnect(self, reason: str) -> NoReturn:
         """Raised in the event loop, this makes Celery build a new connection."""

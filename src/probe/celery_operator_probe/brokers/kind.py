@@ -23,22 +23,21 @@ class BrokerKind(NamedTuple):
     # Its code, by name, so that only a worker on this broker imports it.
     broker_class: str = ".base:Broker"
     setup_class: str = ".setup:Setup"
+    custody_class: str = ".volume:VolumeCustody"
 
     # Its abilities.
     can_limit: bool = False
     """It can take just as many messages as there is room for."""
     is_thread_safe: bool = False
     """It can give messages back from outside the event loop."""
+    acks_in_bulk: bool = False
+    """Several acks at once cost about as much as one."""
     follows_definitions: bool = False
     """A CeleryQueue's definition replaces the app's."""
     has_queue_arguments: bool = False
-    visibility_seconds: float | None = None
-    """kombu's default, where a message that is not acknowledged in time is delivered again."""
     late_ack_problem: str = "BeyondVisibilityTimeout"
     """Reported when a message is held for longer than the broker allows."""
     layout_options: Mapping[str, Any] = {}
     """The transport options that say where messages are kept, with kombu's defaults."""
-    publish_options: Mapping[str, Any] = {}
-    """The transport options without which a publish could be lost unnoticed."""
-    message_properties: tuple[str, ...] = ()
-    """Its own, which a message keeps when it is published again."""
+    renewed_seconds: float | None = None
+    """The longest that renewal can hold a message, where there is a limit."""

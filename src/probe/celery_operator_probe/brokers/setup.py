@@ -21,14 +21,8 @@ class Setup:
         return virtual_host
 
     def ack_seconds(self, app: Any, options: dict[str, Any]) -> float:
-        """For how long a worker may hold a message that it has not acknowledged."""
-        default = self.kind.visibility_seconds
-        if default is None or not options.get("ack_emulation", True):
-            return math.inf
-        if options.get("predefined_queues"):
-            # A queue that kombu did not create has whatever timeout its owner gave it.
-            default = math.inf
-        return float(options.get("visibility_timeout") or default)
+        """For how long a worker with the probe may hold a message that it has not acknowledged."""
+        return self.kind.renewed_seconds or math.inf
 
     def find_problems(self, worker: Any) -> list[str]:
         """The codes of those that only this broker has."""

@@ -7,6 +7,7 @@ from typing import Any
 from kombu.utils.imports import symbol_by_name
 
 from .base import Broker
+from .custody import Custody
 from .kind import BrokerKind
 from .setup import Setup
 
@@ -18,10 +19,10 @@ BROKERS = (
         channel_attribute="_brpop_start",
         broker_class=".redis.broker:RedisBroker",
         setup_class=".redis.setup:RedisSetup",
+        custody_class=".redis.custody:RedisCustody",
         can_limit=True,
         is_thread_safe=True,
         follows_definitions=True,
-        visibility_seconds=3600,
         layout_options={
             "global_keyprefix": "",
             "sep": "\x06\x16",
@@ -37,11 +38,12 @@ BROKERS = (
         channel_attribute="send_method",
         broker_class=".rabbitmq.broker:RabbitMqBroker",
         setup_class=".rabbitmq.setup:RabbitMqSetup",
+        custody_class=".rabbitmq.custody:RabbitMqCustody",
         can_limit=True,
         follows_definitions=True,
+        acks_in_bulk=True,
         has_queue_arguments=True,
         late_ack_problem="BeyondAckTimeout",
-        publish_options={"confirm_publish": True},
     ),
     BrokerKind(
         name="sqs",
@@ -50,9 +52,8 @@ BROKERS = (
         broker_class=".sqs.broker:SqsBroker",
         can_limit=True,
         is_thread_safe=True,
-        visibility_seconds=1800,
+        renewed_seconds=12 * 3600,
         layout_options={"queue_name_prefix": ""},
-        message_properties=("MessageGroupId",),
     ),
 )
 OTHER = BrokerKind(name="other")
@@ -64,6 +65,11 @@ def broker_of(consumer: Any) -> Broker:
     kind = next(found, OTHER)
     broker_class: type[Broker] = symbol_by_name(kind.broker_class, package=__spec__.parent)
     return broker_class(consumer, kind)
+
+
+def custody_class_of(kind: BrokerKind) -> type[Custody]:
+    found: type[Custody] = symbol_by_name(kind.custody_class, package=__spec__.parent)
+    return found
 
 
 def setup_of(transport: Any) -> Setup:

@@ -5,14 +5,13 @@ from __future__ import annotations
 import base64
 import hashlib
 import math
-import time
 from typing import Any
 
 from ..brokers.setup import Setup
 from ..brokers.table import setup_of
 from ..support.config import Config
 from ..support.problems import Problems
-from ..tasks.tracker import Held, Tracker
+from ..tasks.tracker import Tracker
 from .rules import Limits, options_only_in_app
 
 # These mirror SETUP_LIMITS of the sidecar's protocol.
@@ -59,11 +58,9 @@ class Checks:
             facts["taskDigests"] = "".join(sorted({_digest(name) for name in app.tasks}))
         self.facts = facts
 
-    def note_received(self, request: Any, held: Held) -> None:
+    def note_received(self, request: Any) -> None:
         # Not Problems.guard, which costs several times as much, on every task.
         try:
-            if held.eta and held.eta - time.time() > self._limits.ack_seconds:
-                self._problems.add(self._limits.ack_problem, "eta")
             hard, soft = request.time_limits or (None, None)
             limit = hard or soft
             if isinstance(limit, (int, float)):

@@ -32,6 +32,7 @@ class Drain:
         tracker: Tracker,
         problems: Problems,
         flush_report: Callable[[], None],
+        cut: Cut,
     ) -> None:
         self.begun = False
         self.done = False
@@ -40,7 +41,7 @@ class Drain:
         self._tracker = tracker
         self._problems = problems
         self._flush_report = flush_report
-        self._cut = Cut(worker.app, pool, tracker, config.requeue)
+        self._cut = cut
         self._cut_once = new_lock()
         self._timeline = Timeline(config.timeout, config.warn_before, config.stuck_after)
         self._started_at = 0.0
@@ -83,8 +84,8 @@ class Drain:
             self._stopped_broker = broker
             broker.stop()
 
-    def step(self, broker: Broker, now: float) -> None:
-        """Runs in the event loop."""
+    def step(self, broker: Broker, now: float, holds_others: bool = False) -> None:
+        """Runs in the event loop. `holds_others`: messages that are no tasks of this worker's."""
         if self.done:
             return
         self._timeline.note_movement(now)
@@ -96,7 +97,7 @@ class Drain:
             return
         if tracker.waiting or tracker.delayed:
             self._handed_back += hand_back(tracker.unstarted(), self._pool, broker, tracker)
-        step = self._timeline.next_step(now, idle=self._is_idle())
+        step = self._timeline.next_step(now, idle=self._is_idle() and not holds_others)
         if step == "finish":
             self._finish()
         elif step == "cut":

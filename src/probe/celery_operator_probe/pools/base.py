@@ -16,6 +16,9 @@ class Pool:
     can_warn_from_any_thread = False
     can_kill = False
     runs_tasks_in_threads = False
+    accepts_before_start = False
+    """Celery's on_accepted runs just before the task, in its own thread or greenlet."""
+    holds_event_loop = False
 
     def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
         self._worker = worker

@@ -14,7 +14,7 @@ from .base import Pool
 class GreenPool(Pool):
     """A full green pool would block the event loop, so tasks wait in a queue of the probe's."""
 
-    can_withdraw = can_warn = True
+    can_withdraw = can_warn = accepts_before_start = True
 
     def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
         super().__init__(worker, execute)

@@ -10,7 +10,7 @@ from .base import Pool
 
 class ThreadPool(Pool):
     kind = "threads"
-    can_withdraw = runs_tasks_in_threads = True
+    can_withdraw = runs_tasks_in_threads = accepts_before_start = True
 
     def note_submitted(self, held: Held, result: Any) -> None:
         held.handle = result.f

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Callable
 
 from ..brokers.base import Broker
 from ..hand_back import hand_back
@@ -14,7 +14,11 @@ _LOOK_SECONDS = rules.LONGEST_WAIT_SECONDS / 20
 
 
 class AdaptivePrefetch:
-    def __init__(self, consumer: Any, pool: Pool, tracker: Tracker) -> None:
+    def __init__(
+        self, consumer: Any, pool: Pool, tracker: Tracker, is_filled: Callable[[], bool]
+    ) -> None:
+        """`is_filled`: by a task that must run alone, whatever slots are free."""
+        self._is_filled = is_filled
         self.mode = rules.Mode(consumer.prefetch_multiplier)
         self._consumer = consumer
         self._pool = pool
@@ -45,14 +49,17 @@ class AdaptivePrefetch:
             # Spares a copy of what may be a long line.
             if oldest is None or not rules.has_waited_too_long(oldest.since, now):
                 return []
-            slots, running = self._pool.slots(), len(tracker.running)
+            slots, running = self._slots(), len(tracker.running)
             waiting = list(tracker.waiting)
         return rules.surplus(waiting, slots, running, now)
+
+    def _slots(self) -> int:
+        return 1 if self._is_filled() else self._pool.slots()
 
     def _room(self) -> int:
         tracker = self._tracker
         return rules.room(
-            self._pool.slots(),
+            self._slots(),
             len(tracker.running),
             len(tracker.delayed),
             len(tracker.waiting),

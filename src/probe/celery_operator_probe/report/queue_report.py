@@ -14,11 +14,14 @@ MAX_RUNNING_TASKS = 64
 
 def describe_running(held: Held, monotonic: float) -> dict[str, Any]:
     request = held.request()
+    is_unsecured = request is not None and request.message.acknowledged and not held.outlives_pod
     return {
         "name": str(getattr(request, "type", held.task.name))[:MAX_TEXT],
         "id": str(getattr(request, "id", ""))[:MAX_TEXT],
         "queue": held.queue.name,
         "ageMs": int((monotonic - held.since) * 1000),
+        **({"unsecured": True} if is_unsecured else {}),
+        **({"scheduled": True} if is_unsecured and held.scheduled_id else {}),
     }
 
 
@@ -33,6 +36,7 @@ def report_tasks(tracker: Tracker, queue_names: list[str], everything: bool) -> 
                 "runningMs": 0,
                 "reserved": 0,
                 "rateLimited": 0,
+                **({"kept": totals.kept} if totals.kept else {}),
                 "due": [],
                 "totals": totals.report(),
             }

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 import time
-import uuid
 from typing import Any, Callable
 
+from ..support.config import Config
 from ..support.problems import Problems
 from ..tasks.tracker import Tracker
 from .queue_report import report_tasks
@@ -20,17 +20,17 @@ _REPORTING_SHARE_OF_TIME = 0.05
 class Reporter:
     def __init__(
         self,
-        run_directory: str,
+        config: Config,
         tracker: Tracker,
         problems: Problems,
         status: Callable[[float], dict[str, Any]],
     ) -> None:
-        self.sidecar = Sidecar(run_directory, self._build_report)
+        self.sidecar = Sidecar(config.run_directory, self._build_report)
         self._tracker = tracker
         self._problems = problems
         self._status = status
         self._pid = os.getpid()
-        self._instance = uuid.uuid4().hex
+        self._instance = config.instance
         self._reported: object = None
         self._reported_at = 0.0
         self._next_report = 0.0

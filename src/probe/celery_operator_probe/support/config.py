@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import os
+import time
 from typing import Any
 
 
@@ -11,6 +13,7 @@ class Config:
         fields = json.loads(text)
         shutdown = fields["shutdown"]
         health = fields.get("health") or {}
+        recovery = fields.get("recovery") or {}
         self.run_directory = run_directory
         """Shared with the sidecar."""
         self.queues: list[str] | None = fields.get("queues")
@@ -24,3 +27,10 @@ class Config:
         self.requeue: bool = shutdown["onTimeout"] == "Requeue"
         self.mend_after = float(health.get("mendAfterSeconds", 10))
         self.stuck_after = float(health.get("stuckAfterSeconds", 300))
+        self.requeue_lost: bool = recovery.get("onWorkerLost") == "Requeue"
+        self.max_attempts = int(recovery.get("maxAttempts", 3))
+        self.unknown_grace = float(recovery.get("unknownTaskGraceSeconds", 600))
+        self.pool_id = os.environ.get("CELERY_OPERATOR_POOL_ID", "local")
+        pod = os.environ.get("CELERY_OPERATOR_POD_UID", "local")
+        self.instance = f"{pod}.{int(time.time() * 1000)}.{os.urandom(4).hex()}"
+        """This process: its pod and its start tell the operator whether it still runs."""

@@ -36,6 +36,11 @@ def start_thread(target: Callable[[], None]) -> None:
     _start_new_thread(target, ())
 
 
+def socket_owner() -> int:
+    """Callers with the same answer may share a socket. A green one belongs to its thread."""
+    return int(_thread_id()) if _is_green else 0
+
+
 def log(message: str) -> None:
     """At WARNING, the lowest level that a worker shows by default."""
     if _is_green and _thread_id() != _main_thread:

@@ -16,6 +16,9 @@ class Problems:
     def add(self, code: str, subject: str | None = None) -> None:
         self._found[code, subject] = None
 
+    def remove(self, code: str, subject: str | None = None) -> None:
+        self._found.pop((code, subject), None)
+
     def has_failed(self, feature: str) -> bool:
         return ("HookFailed", feature) in self._found
 

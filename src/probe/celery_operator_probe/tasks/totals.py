@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from bisect import bisect_left
 from typing import Any
 
@@ -16,6 +17,8 @@ MAX_EXCEPTIONS = 8
 MAX_SCHEDULED_RUNS = 1024
 MAX_TEXT = 255
 OTHER = "(other)"
+# So that one stall of the machine does not change what is usual.
+_LONGEST_SAMPLE_SECONDS = 0.02
 
 
 class QueueTotals:
@@ -26,6 +29,8 @@ class QueueTotals:
         self.finished = 0
         self.finished_seconds = 0.0
         self.handed_back = 0
+        self.kept = 0
+        """Tasks that this release lacks, which are held just now."""
 
     def report(self) -> dict[str, int]:
         return {
@@ -45,6 +50,8 @@ class TaskTotals:
             ("received", "started", "succeeded", "rejected", "revoked", "retried"), 0
         )
         self.changed = True
+        self.usual_seconds = math.inf
+        """A moving mean of how long it has held a slot, which only tells the quickest apart."""
         self._failed: dict[str, int] = {}
         self._buckets = [0] * (len(RUNTIME_BUCKETS) + 1)
         self._seconds = 0.0
@@ -59,6 +66,10 @@ class TaskTotals:
         self._buckets[bisect_left(RUNTIME_BUCKETS, seconds)] += 1
         self._seconds += seconds
         self.count("succeeded")
+
+    def note_duration(self, seconds: float) -> None:
+        earlier, seconds = self.usual_seconds, min(seconds, _LONGEST_SAMPLE_SECONDS)
+        self.usual_seconds = seconds if earlier == math.inf else 0.9 * earlier + 0.1 * seconds
 
     def count_wait(self, seconds: float) -> None:
         self._wait_buckets = self._wait_buckets or [0] * len(self._buckets)

@@ -49,6 +49,16 @@ class Held:
     """What the pool needs in order to withdraw or interrupt it."""
     scheduled_id: str | None = None
     run_noted_at = 0
+    deaths = 0
+    """Earlier runs that ended with the death of their worker."""
+    run: Any = None
+    """Its record in custody, until that is released."""
+    is_kept = False
+    outlives_pod = False
+    """That record is in the broker."""
+    owes_ack = False
+    """Celery takes it for acknowledged, and the broker has yet to hear."""
+    timer_entry: Any = None
 
     def __init__(self, request: Any, source: str, queue: QueueTotals, task: TaskTotals) -> None:
         # Weak, so that a task which Celery drops without a word cannot block a slot or a drain.
@@ -71,6 +81,7 @@ class Tracker:
         self.running: dict[Held, None] = {}
         self.changes = 0
         self.on_finished: Callable[[float], None] = lambda _seconds: None
+        self.on_ending: Callable[[Held], None] = lambda _held: None
 
     def received(self, request: Any, source: str, queue_name: str, rate_limited: bool) -> Held:
         eta = request.eta.timestamp() if request.eta else 0.0
@@ -92,10 +103,13 @@ class Tracker:
             self._changed(held, "Queued")
         return held
 
-    def unknown(self, name: str, queue_name: str, headers: dict[str, Any]) -> None:
+    def failed_unheld(
+        self, name: str, queue_name: str, headers: dict[str, Any], exception: str
+    ) -> None:
+        """For a task that this worker knows only by its headers."""
         with self.lock:
             queue = self.totals.of_queue(queue_name)
-            self.totals.of_task(name, queue.name).count_failure("NotRegistered")
+            self.totals.of_task(name, queue.name).count_failure(exception)
             if SCHEDULE_HEADER in headers:
                 self.totals.note_run(str(headers.get("id"))[:MAX_TEXT], "Failed", _epoch_ms())
             self.changes += 1
@@ -123,6 +137,8 @@ class Tracker:
 
     def ended(self, held: Held, outcome: str, exception: str = "", runtime: float = 0) -> None:
         """Only the first outcome counts: Celery reports some ends through several callbacks."""
+        if not held.ended:
+            self.on_ending(held)
         with self.lock:
             if held.ended:
                 return
@@ -132,6 +148,7 @@ class Tracker:
                 seconds = max(time.monotonic() - held.since, runtime)
                 held.queue.finished += 1
                 held.queue.finished_seconds += seconds
+                held.task.note_duration(seconds)
             if outcome == "succeeded":
                 held.task.count_success(runtime)
             elif outcome == "failed":
@@ -161,6 +178,13 @@ class Tracker:
     def unstarted(self) -> list[Held]:
         with self.lock:
             return [*self.waiting, *self.delayed]
+
+    def unacknowledged(self) -> list[tuple[Any, str]]:
+        """The messages that the broker still holds for this worker, each with its queue."""
+        with self.lock:
+            tasks = [*self.running, *self.waiting, *self.delayed]
+        requests = ((held.request(), held.source) for held in tasks)
+        return [(r.message, source) for r, source in requests if r and not r.message.acknowledged]
 
     def forget_dropped(self) -> None:
         with self.lock:

@@ -12,6 +12,7 @@ from ..checks.checks import Checks
 from ..drain.drain import Drain
 from ..pools.base import Pool
 from ..queues.pause import Pause
+from ..recovery.recovery import Recovery
 from ..support.problems import Problems
 from ..tasks.tracker import Held, Tracker
 from . import request_hooks
@@ -27,6 +28,7 @@ class Intake:
         checks: Checks,
         pause: Pause,
         drain: Drain,
+        recovery: Recovery | None,
     ) -> None:
         self._consumer = consumer
         self._pool = pool
@@ -35,12 +37,17 @@ class Intake:
         self._checks = checks
         self._pause = pause
         self._drain = drain
+        self._recovery = recovery
+        self._fail_unknown = consumer.on_unknown_task
         self._broker: Broker | None = None
 
     def install(self) -> None:
-        request_hooks.install(self._tracker, self._pool, self._problems, self._on_received)
+        request_hooks.install(
+            self._tracker, self._pool, self._problems, self._recovery, self._on_received
+        )
         signals.task_unknown.connect(self._on_unknown_task, weak=False)
         self._consumer.on_task_request = self._on_task_request
+        self._consumer.on_unknown_task = self._keep_or_fail_unknown
 
     def on_connected(self, broker: Broker) -> None:
         self._broker = broker
@@ -54,14 +61,37 @@ class Intake:
         )
         held = self._tracker.received(request, source, broker.label_of(source), rate_limited)
         held.shared = broker.is_shared(source)
-        self._checks.note_received(request, held)
+        self._checks.note_received(request)
+        if self._recovery is not None:
+            try:
+                self._recovery.on_received(held, request)
+            except Exception as error:
+                self._problems.fail("recovery", error)
         return held
+
+    def start(self, held: Held, request: Any) -> None:
+        """For a task that was held back, and whose turn has come."""
+        self._tracker.offered(held)
+        self._pool.submit(request)
+
+    def _keep_or_fail_unknown(self, body: Any, message: Any, error: Exception) -> None:
+        def fail() -> None:
+            self._fail_unknown(body, message, error)
+
+        is_taken = False
+        with self._problems.guard("recovery"):
+            assert self._broker is not None
+            message.probe_source = self._broker.source_of(message)
+            recovery = None if self._problems.has_failed("recovery") else self._recovery
+            is_taken = recovery is not None and recovery.takes_unknown(self._broker, message, fail)
+        if not is_taken:
+            fail()
 
     def _on_unknown_task(self, name: Any, message: Any, **_: Any) -> None:
         with self._problems.guard("reporting"):
             assert self._broker is not None
-            queue = self._broker.label_of(self._broker.source_of(message))
-            self._tracker.unknown(str(name), queue, message.headers)
+            queue = self._broker.label_of(message.probe_source)
+            self._tracker.failed_unheld(str(name), queue, message.headers, "NotRegistered")
 
     def _on_task_request(self, request: Any) -> None:
         try:
@@ -83,5 +113,14 @@ class Intake:
             return False
         if self._pause.holds_back(held, request):
             return False
+        if self._is_held_back_as_suspect(held, request):
+            return False
         self._tracker.offered(held)
         return True
+
+    def _is_held_back_as_suspect(self, held: Held, request: Any) -> bool:
+        try:
+            return self._recovery is not None and self._recovery.suspects.holds_back(held, request)
+        except Exception as error:
+            self._problems.fail("recovery", error)
+            return held.withdrawn

@@ -42,7 +42,7 @@ class Probe:
         self._problems = Problems()
         self._tracker = Tracker()
         self._settings = Settings(app, config, self._problems)
-        self._reporter = Reporter(config.run_directory, self._tracker, self._problems, self._status)
+        self._reporter = Reporter(config, self._tracker, self._problems, self._status)
         self._supervisor: Supervisor | None = None
 
     def install(self) -> None:
@@ -141,4 +141,6 @@ class Probe:
                 if supervisor.drain.begun:
                     status["drain"] = supervisor.drain.report()
                 status["worker"] = supervisor.facts()
+                if supervisor.recovery is not None:
+                    status["recovery"] = supervisor.recovery.outcomes.report()
         return {**status, "problems": self._problems.report()}

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import Any, Callable
 
-from celery.exceptions import Ignore, Reject, Retry, Terminated
+from celery.exceptions import Ignore, Reject, Retry, Terminated, WorkerLostError
 from celery.worker import strategy
 
 from ..pools.base import Pool
+from ..recovery.recovery import Recovery
 from ..support.problems import Problems
 from ..support.versions import exception_of
 from ..tasks.tracker import Held, Tracker
@@ -26,8 +27,19 @@ def outcome_of(error: Any) -> tuple[str, str]:
     return "failed", str(getattr(error, "exc_cls_name", type(error).__name__))
 
 
+def acknowledge_now(request: Any) -> None:
+    """Celery's early ack would wait for the event loop, and so for the task's end."""
+    if not request.task.acks_late and not request.acknowledged:
+        request.acknowledged = True
+        request.message.ack()
+
+
 def install(
-    tracker: Tracker, pool: Pool, problems: Problems, on_received: Callable[[Any], Held]
+    tracker: Tracker,
+    pool: Pool,
+    problems: Problems,
+    recovery: Recovery | None,
+    on_received: Callable[[Any], Held],
 ) -> None:
     def note(hook: Callable[..., None], request: Any, *arguments: Any) -> None:
         # Not Problems.guard, which costs several times as much, on every task.
@@ -36,6 +48,26 @@ def install(
                 hook(request.probe_held, *arguments)
         except Exception as error:
             problems.fail("reporting", error)
+
+    def secure(request: Any) -> None:
+        try:
+            if recovery is not None and request.probe_held is not None:
+                recovery.keeper.before_start(request.probe_held, request)
+                if pool.holds_event_loop and request.probe_held.is_kept:
+                    acknowledge_now(request)
+        except Exception as error:
+            problems.fail("recovery", error)
+
+    def is_sent_again(request: Any, info: Any) -> bool:
+        held = request.probe_held
+        if recovery is None or held is None or held.ended:
+            return False
+        with problems.guard("recovery"):
+            is_lost = (
+                isinstance(exception_of(info), WorkerLostError) and not request._already_revoked
+            )
+            return is_lost and recovery.suspects.on_child_lost(held, request)
+        return False
 
     def started(held: Held) -> None:
         pool.note_started(held)
@@ -68,6 +100,8 @@ def install(
                     problems.fail("reporting", error)
 
             def execute_using_pool(self, *args: Any, **kwargs: Any) -> Any:
+                if not pool.accepts_before_start:
+                    secure(self)
                 result = base.execute_using_pool(self, *args, **kwargs)
                 note(pool.note_submitted, self, result)
                 return result
@@ -75,6 +109,8 @@ def install(
             def on_accepted(self, *args: Any, **kwargs: Any) -> None:
                 if not is_withdrawn(self):
                     note(started, self)
+                    if pool.accepts_before_start:
+                        secure(self)
                     base.on_accepted(self, *args, **kwargs)
 
             def on_success(self, result: Any, **kwargs: Any) -> Any:
@@ -86,7 +122,7 @@ def install(
                     note(returned, self, result)
 
             def on_failure(self, info: Any, *args: Any, **kwargs: Any) -> Any:
-                if is_withdrawn(self):
+                if is_withdrawn(self) or is_sent_again(self, info):
                     return None
                 try:
                     return base.on_failure(self, info, *args, **kwargs)

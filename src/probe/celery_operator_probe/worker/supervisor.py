@@ -8,8 +8,10 @@ import celery
 from celery.worker import state
 
 from ..brokers.base import Broker, is_private
+from ..brokers.outlet import Outlet
 from ..brokers.table import broker_of
 from ..checks.checks import Checks
+from ..drain.cut import Cut
 from ..drain.drain import Drain
 from ..drain.shutdown_requests import ShutdownRequests
 from ..health.health import Health
@@ -17,9 +19,10 @@ from ..health.rules import needs_restart, phase_of
 from ..pools.table import pool_of
 from ..prefetch.adaptive import AdaptivePrefetch
 from ..queues.pause import Pause
+from ..recovery.recovery import Recovery
 from ..support.config import Config
 from ..support.problems import Problems
-from ..tasks.tracker import Tracker
+from ..tasks.tracker import Held, Tracker
 from .intake import Intake
 from .turns import Turns
 
@@ -41,8 +44,17 @@ class Supervisor:
         checks = Checks(worker, config, tracker, problems)
         health = Health(app, config, tracker, pause.queues)
         health.expect([q for q in app.amqp.queues.consume_from.values() if not is_private(q)])
-        prefetch = AdaptivePrefetch(consumer, pool, tracker) if config.adaptive_prefetch else None
-        drain = Drain(worker, config, pool, tracker, problems, flush_report)
+        outlet = Outlet(app)
+        self.recovery: Recovery | None = None
+        with problems.guard("recovery"):
+            self.recovery = Recovery(consumer, config, pool, tracker, problems, outlet)
+        prefetch = (
+            AdaptivePrefetch(consumer, pool, tracker, self._is_filled)
+            if config.adaptive_prefetch
+            else None
+        )
+        cut = Cut(outlet, pool, tracker, config.requeue, self._release)
+        drain = Drain(worker, config, pool, tracker, problems, flush_report, cut)
 
         self.drain = drain
         self.shutdown_requests = ShutdownRequests(app, config, drain)
@@ -54,8 +66,20 @@ class Supervisor:
         self._pause = pause
         self._checks = checks
         self._health = health
-        self._intake = Intake(consumer, pool, tracker, problems, checks, pause, drain)
-        self._turns = Turns(pool, tracker, problems, health, pause, drain, prefetch)
+        self._intake = Intake(
+            consumer, pool, tracker, problems, checks, pause, drain, self.recovery
+        )
+        self._turns = Turns(
+            pool,
+            tracker,
+            problems,
+            health,
+            pause,
+            drain,
+            prefetch,
+            self.recovery,
+            self._intake.start,
+        )
         self._broker: Broker | None = None
         self._pool_started = False
 
@@ -92,6 +116,7 @@ class Supervisor:
         broker = self._broker = broker_of(self._consumer)
         self._intake.on_connected(broker)
         self._turns.on_connected(broker)
+        self._connect_recovery(broker)
         if self._consumer.hub is None:
             self._turns.loop.join_blocking_loop(self._consumer.connection)
         # A strategy of its own, such as that of celery-batches, keeps tasks out of sight.
@@ -123,6 +148,8 @@ class Supervisor:
         if self._broker is None or not self._broker.connected:
             return
         self._pool.on_disconnected()
+        if self.recovery is not None:
+            self.recovery.on_disconnected()
         for held in self._tracker.unstarted():
             self._tracker.forget(held)
         self._broker.connected = False
@@ -146,6 +173,23 @@ class Supervisor:
         with self._problems.guard("checks"):
             self._checks.watch(now)
         self._turns.wake_if_needed(now)
+
+    def _connect_recovery(self, broker: Broker) -> None:
+        try:
+            if self.recovery is not None:
+                self.recovery.on_connected(broker)
+        except broker.errors:
+            # Celery meets the same fault in a moment, and connects again.
+            pass
+        except Exception as error:
+            self._problems.fail("recovery", error)
+
+    def _is_filled(self) -> bool:
+        return self.recovery is not None and self.recovery.suspects.fills_worker
+
+    def _release(self, held: Held) -> None:
+        if self.recovery is not None:
+            self.recovery.keeper.release(held)
 
     def _turn_for_parked_loop(self) -> None:
         broker = self._broker

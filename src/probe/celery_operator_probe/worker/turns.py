@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from typing import Callable
+from typing import Any, Callable
 
 from ..brokers.base import Broker
 from ..drain.drain import Drain
@@ -11,9 +11,13 @@ from ..health.health import Health
 from ..pools.base import Pool
 from ..prefetch.adaptive import AdaptivePrefetch
 from ..queues.pause import Pause
+from ..recovery.recovery import Recovery
 from ..support.problems import Problems
-from ..tasks.tracker import Tracker
+from ..tasks.tracker import Held, Tracker
 from .event_loop import EventLoop
+
+# The loop turns several times for each task. Only a limited prefetch needs every turn.
+_REST_SECONDS = 0.005
 
 
 class Turns:
@@ -26,6 +30,8 @@ class Turns:
         pause: Pause,
         drain: Drain,
         prefetch: AdaptivePrefetch | None,
+        recovery: Recovery | None,
+        start: Callable[[Held, Any], None],
     ) -> None:
         self.loop = EventLoop(self.turn, self._is_busy)
         self.prefetch = prefetch
@@ -36,9 +42,12 @@ class Turns:
         self._health = health
         self._pause = pause
         self._drain = drain
+        self._recovery = recovery
+        self._start = start
         self._broker: Broker | None = None
         self._turning = False
         self._next_check = 0.0
+        self._rests_until = 0.0
 
     def on_connected(self, broker: Broker) -> None:
         self._broker = broker
@@ -56,22 +65,30 @@ class Turns:
             self.loop.wake()
 
     def turn(self) -> None:
+        now = time.monotonic()
+        if now < self._rests_until:
+            return
         broker = self._broker
         if self._turning or broker is None or not broker.connected:
             return
         self._turning = True
-        now = time.monotonic()
         changes = self._tracker.changes
         try:
             if self._drain.begun:
-                self._run("drain", self._drain.step, broker, now)
+                self._run("drain", self._step_drain, broker, now)
+                self._run("recovery", self._step_recovery, broker, now)
                 return
             self._run("pause", self._pause.step, broker, now)
+            if self._recovery is not None and now >= self._recovery.next_step:
+                self._run("recovery", self._step_recovery, broker, now)
             if self.prefetch:
                 self._run("adaptivePrefetch", self._step_prefetch, broker, now)
             if now >= self._next_check:
                 self._next_check = now + 1
                 self._run("health", self._health.check, broker, now)
+            is_limited = self.prefetch is not None and self.prefetch.mode.limited
+            if self._tracker.waiting and not is_limited:
+                self._rests_until = now + _REST_SECONDS
         finally:
             self._turning = False
             # The hub's other callbacks of this turn may have run already, and seen none of this.
@@ -79,7 +96,8 @@ class Turns:
                 self.loop.wake()
 
     def _is_busy(self) -> bool:
-        return bool(self._drain.begun or self._tracker.running or self._tracker.waiting)
+        has_tasks = self._tracker.running or self._tracker.waiting
+        return bool(has_tasks or self._drain.begun or (self._recovery and self._recovery.is_busy))
 
     def _run(
         self, feature: str, step: Callable[[Broker, float], None], broker: Broker, now: float
@@ -91,6 +109,15 @@ class Turns:
             raise
         except Exception as error:
             self._problems.fail(feature, error)
+
+    def _step_drain(self, broker: Broker, now: float) -> None:
+        recovery = None if self._problems.has_failed("recovery") else self._recovery
+        self._drain.step(broker, now, recovery is not None and recovery.holds_messages())
+
+    def _step_recovery(self, broker: Broker, now: float) -> None:
+        if self._recovery is not None:
+            start = None if self._drain.begun else self._start
+            self._recovery.step(broker, now, self._pause.queues, start)
 
     def _step_prefetch(self, broker: Broker, now: float) -> None:
         problems = self._problems

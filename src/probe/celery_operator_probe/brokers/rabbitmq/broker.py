@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import contextlib
 import socket
+import struct
 import time
 from typing import Any, Callable
 
@@ -21,6 +22,8 @@ from ..kind import BrokerKind
 _NEEDS_CONSUMER = ("x-expires", "x-single-active-consumer")
 _MAX_PREFETCH = 0xFFFF
 _RETRY_OTHER_QUEUES_SECONDS = 0.05
+_FRAME_HEAD = struct.Struct(">BHI")
+_ACK_METHOD = struct.Struct(">HHQ?")
 
 
 class RabbitMqBroker(Broker):
@@ -83,7 +86,7 @@ class RabbitMqBroker(Broker):
 
     def is_quiet(self) -> bool:
         # py-amqp drops a consumer's callback when the broker confirms the cancel.
-        if self._cancelling and not any(tag in self._channel.callbacks for tag in self._cancelling):
+        if self._cancelling and not any(tag in self.channel.callbacks for tag in self._cancelling):
             self._cancelling.clear()
         return not self._cancelling and not self._granted
 
@@ -92,6 +95,18 @@ class RabbitMqBroker(Broker):
             while True:
                 self._connection.drain_events(timeout=0.01)
         self._connection.heartbeat_check()
+
+    def acknowledge_all(self, messages: list[Any]) -> None:
+        """In one write. AMQP's own `multiple` would cover every earlier message too."""
+        channel, frames = self.channel, []
+        for message in messages:
+            if not message.acknowledged:
+                message._state = "ACK"
+                method = _ACK_METHOD.pack(*spec.Basic.Ack, message.delivery_tag, False)
+                frames += [_FRAME_HEAD.pack(1, channel.channel_id, len(method)), method, b"\xce"]
+        if frames and channel.is_open:
+            with contextlib.suppress(*self.errors):
+                channel.connection.transport.write(b"".join(frames))
 
     def _consume(self, *args: Any, **kwargs: Any) -> None:
         self._began = True
@@ -126,13 +141,13 @@ class RabbitMqBroker(Broker):
         if not self._prefetch:
             self._consumer.qos.callback = lambda **_: None
             if getattr(self._consumer, "qos_global", True):
-                self._channel.basic_qos(0, 0, True)
+                self.channel.basic_qos(0, 0, True)
         # One queue with a backlog at a time: several would each fill the same free slots.
         backlog = self._next_with_backlog(queues)
         chosen = queues if backlog is None else [backlog]
         prefetch = min(max(room // len(chosen), 1), _MAX_PREFETCH)
         if prefetch != self._prefetch:
-            self._channel.basic_qos(0, prefetch, False)
+            self.channel.basic_qos(0, prefetch, False)
             self._prefetch = prefetch
         if self._stopped:
             return
@@ -147,7 +162,7 @@ class RabbitMqBroker(Broker):
         for _ in queues:
             self._turn += 1
             queue = queues[self._turn % len(queues)]
-            if self._channel.queue_declare(queue.name, passive=True).message_count:
+            if self.channel.queue_declare(queue.name, passive=True).message_count:
                 return queue
         return None
 
@@ -165,14 +180,14 @@ class RabbitMqBroker(Broker):
         tag = self._tasks._active_tags.pop(name, None)
         if tag is not None:
             self._cancelling[tag] = name
-            self._channel.send_method(spec.Basic.Cancel, "sb", (tag, False))
+            self.channel.send_method(spec.Basic.Cancel, "sb", (tag, False))
 
     def _restore_app_prefetch(self) -> None:
         self._limited = False
         self._prefetch = 0
         qos = self._consumer.qos
         qos.callback = self._set_app_prefetch
-        self._channel.basic_qos(0, 0, False)
+        self.channel.basic_qos(0, 0, False)
         qos.prev = None
         qos.update()
         self._consume_all()

@@ -21,8 +21,10 @@ class RabbitMqSetup(Setup):
     def ack_seconds(self, app: Any, options: dict[str, Any]) -> float:
         queues = app.amqp.queues.consume_from.values()
         own = [(queue.queue_arguments or {}).get("x-consumer-timeout") for queue in queues]
-        timeouts: list[float] = [ms / 1000 if ms else _DEFAULT_ACK_SECONDS for ms in own]
-        return min(timeouts, default=_DEFAULT_ACK_SECONDS)
+        # The broker's own setting cannot be seen over AMQP, so the CeleryBroker may state it.
+        default = float(options.get("consumer_timeout") or _DEFAULT_ACK_SECONDS * 1000) / 1000
+        timeouts: list[float] = [ms / 1000 if ms else default for ms in own]
+        return min(timeouts, default=default)
 
     def find_problems(self, worker: Any) -> list[str]:
         return ["TransientControlQueues"] if _has_transient_queues(worker) else []

@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from queue import Empty
 from typing import Any
 
+import redis
 from kombu.utils.json import dumps
 
 from ..base import Broker
 from ..kind import BrokerKind
+from ..outlet import DEADLINE_SECONDS
+from .keys import OWNERS
 
 # kombu's own requeue goes to the back of the queue, and before 5.4 loses the priority. A message
 # that is no longer in the hash has been restored by another worker, and must not be doubled.
 _GIVE_BACK = """
 for i = 3, #KEYS do
-  local tag, payload = ARGV[2 * i - 5], ARGV[2 * i - 4]
+  local tag, payload = ARGV[2 * i - 4], ARGV[2 * i - 3]
   if redis.call('HDEL', KEYS[1], tag) == 1 then
     redis.call('ZREM', KEYS[2], tag)
+    redis.pcall('HDEL', ARGV[1], tag)
     redis.call('RPUSH', KEYS[i], payload)
   end
 end
@@ -32,9 +37,14 @@ class RedisBroker(Broker):
         self._checks_without_poll = 0
         transport = self._connection.transport
         self._deliver = transport._deliver
-        self._start_poll = self._channel._brpop_start
+        self.start_poll = self.channel._brpop_start
+        self.client = redis.Redis(connection_pool=self.channel.pool)
+        """It adds no prefix to keys."""
+        self._renewal_client: Any = None
+        if self.channel.ack_emulation:
+            self.hold_seconds = float(self.channel.visibility_timeout)
         transport._deliver = self._on_delivery
-        self._channel._brpop_start = self._poll_if_there_is_room
+        self.channel._brpop_start = self._poll_if_there_is_room
 
     def source_of(self, message: Any) -> str:
         return self._delivering or super().source_of(message)
@@ -42,15 +52,15 @@ class RedisBroker(Broker):
     def stop(self) -> None:
         self._stopped = True
         # The reply to a BRPOP under way is read only while this holds.
-        self._channel.qos.can_consume = lambda: True
+        self.channel.qos.can_consume = lambda: True
 
     def is_quiet(self) -> bool:
-        return not self._channel._in_poll or self._delivering is not None
+        return not self.channel._in_poll or self._delivering is not None
 
     def seconds_stalled(self) -> float:
-        poll_seconds = getattr(self._channel, "brpop_timeout", 1)
+        poll_seconds = getattr(self.channel, "brpop_timeout", 1)
         expects_polls = (
-            poll_seconds and self._channel.active_queues and self._channel.qos.can_consume()
+            poll_seconds and self.channel.active_queues and self.channel.qos.can_consume()
         )
         self._checks_without_poll = self._checks_without_poll + 1 if expects_polls else 0
         return self._checks_without_poll - float(poll_seconds or 0)
@@ -58,10 +68,10 @@ class RedisBroker(Broker):
     def keep_alive(self) -> None:
         if not self.is_quiet():
             with contextlib.suppress(Empty):
-                self._channel._brpop_read()
+                self.channel._brpop_read()
 
     def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        channel = self._channel
+        channel = self.channel
         if not channel.ack_emulation:
             super().give_back(messages)
             return
@@ -69,7 +79,8 @@ class RedisBroker(Broker):
         for start in range(0, len(last_first), _BATCH):
             batch = last_first[start : start + _BATCH]
             keys = [channel.unacked_key, channel.unacked_index_key]
-            arguments = []
+            # Not among the keys, which an ACL would check ahead and refuse.
+            arguments = [channel.global_keyprefix + OWNERS]
             for message, source in batch:
                 payload = message._raw
                 payload["headers"]["redelivered"] = True
@@ -86,6 +97,22 @@ class RedisBroker(Broker):
                 message.channel.qos._quick_ack(message.delivery_tag)
                 message.channel.qos._flush()
 
+    def renew(self, held: list[tuple[Any, str]]) -> None:
+        index = self.channel.global_keyprefix + self.channel.unacked_index_key
+        for start in range(0, len(held), 5 * _BATCH):
+            tags = [message.delivery_tag for message, _source in held[start : start + 5 * _BATCH]]
+            # Only entries that are there: one that was acknowledged meanwhile must stay gone.
+            self.renewal_client().zadd(index, dict.fromkeys(tags, time.time()), xx=True)
+
+    def renewal_client(self) -> Any:
+        """For the renewal thread alone, since a green socket belongs to the thread that made it."""
+        if self._renewal_client is None:
+            pool = self.channel._get_pool()
+            for name in ("socket_timeout", "socket_connect_timeout"):
+                pool.connection_kwargs[name] = DEADLINE_SECONDS
+            self._renewal_client = redis.Redis(connection_pool=pool)
+        return self._renewal_client
+
     def _on_delivery(self, message: Any, queue: str) -> None:
         self._delivering = queue
         try:
@@ -96,4 +123,4 @@ class RedisBroker(Broker):
     def _poll_if_there_is_room(self, *args: Any, **kwargs: Any) -> None:
         self._checks_without_poll = 0
         if not self._stopped and (self._room is None or self._room() > 0):
-            self._start_poll(*args, **kwargs)
+            self.start_poll(*args, **kwargs)

@@ -7,27 +7,53 @@ from __future__ import annotations
 
 import math
 import time
+from functools import partial
 from typing import Any
 
 from botocore.exceptions import ClientError
 
-from ...support.native import log
+from ...support.native import log, new_lock
 from ..base import Broker
 from ..kind import BrokerKind
+from ..outlet import Outlet
 
 _BATCH = 10
 # A poll that has failed is never answered, so one this much overdue counts as ended.
 _POLL_PATIENCE_SECONDS = 10
 
 
+def _client(channel: Any, queue: str) -> Any:
+    return channel.sqs(queue=channel.canonical_queue_name(queue))
+
+
+def _by_queue(receipts: list[Any]) -> dict[tuple[str, str], list[str]]:
+    grouped: dict[tuple[str, str], list[str]] = {}
+    for queue, url, handle in receipts:
+        grouped.setdefault((queue, url), []).append(handle)
+    return grouped
+
+
+def _visibility_entries(receipts: list[str], seconds: int) -> list[dict[str, Any]]:
+    return [
+        {"Id": str(index), "ReceiptHandle": receipt, "VisibilityTimeout": seconds}
+        for index, receipt in enumerate(receipts)
+    ]
+
+
 class SqsBroker(Broker):
     def __init__(self, consumer: Any, kind: BrokerKind) -> None:
         super().__init__(consumer, kind)
-        channel = self._channel
+        channel = self.channel
         self._polled_at: dict[str, float] = {}
         self._to_release: dict[str, list[str]] = {}
         self._put_off: dict[str, Any] = {}
         self._queue_at: dict[str, str] = {}
+        self._timeouts: dict[str, int] = {}
+        self._outlet = Outlet(consumer.app)
+        # A renewal that came just after a hand-back would hide the message again.
+        self._visibility_lock = new_lock()
+        # SQS's own default, until the first renewal has asked.
+        self.hold_seconds = min(float(channel.visibility_timeout), 30)
         self._estimate = channel._get_message_estimate
         self._start_poll = channel._get_bulk_async
         self._deliver = channel._on_messages_ready
@@ -45,7 +71,7 @@ class SqsBroker(Broker):
         if self._put_off and self._how_many_to_take() > 0:
             put_off, self._put_off = self._put_off, {}
             for queue, callback in put_off.items():
-                if queue in self._channel._active_queues:
+                if queue in self.channel._active_queues:
                     self._poll_if_there_is_room(queue, callback=callback)
 
     def stop(self) -> None:
@@ -57,31 +83,55 @@ class SqsBroker(Broker):
 
     def give_back(self, messages: list[tuple[Any, str]]) -> None:
         """kombu's own requeue goes by routing key, and may keep the message back a while."""
-        by_queue: dict[tuple[str, str], list[str]] = {}
-        for message, source in messages:
-            url = message.delivery_info["sqs_queue"]
-            by_queue.setdefault((source, url), []).append(message.delivery_tag)
-        for (queue, url), receipts in by_queue.items():
-            if queue not in self._channel._active_queues and self._is_polling(queue):
+        with self._visibility_lock:
+            for message, _source in messages:
+                message.probe_given_back = True
+        for (queue, url), receipts in _by_queue([self.receipt_of(*m) for m in messages]).items():
+            if queue not in self.channel._active_queues and self._is_polling(queue):
                 # The last poll of a queue that has been left would take them again.
                 self._to_release.setdefault(queue, []).extend(receipts)
             else:
                 self._release(queue, url, receipts)
             for receipt in receipts:
                 # Or kombu would release it again on closing, from under its next worker.
-                self._channel.qos._quick_ack(receipt)
+                self.channel.qos._quick_ack(receipt)
+
+    def renew(self, held: list[tuple[Any, str]]) -> None:
+        for start in range(0, len(held), _BATCH):
+            with self._visibility_lock:
+                batch = held[start : start + _BATCH]
+                kept = [self.receipt_of(*m) for m in batch if not hasattr(m[0], "probe_given_back")]
+                for (queue, url), receipts in _by_queue(kept).items():
+                    self._outlet.use(partial(self._renew, queue, url, receipts))
+
+    def receipt_of(self, message: Any, source: str) -> Any:
+        return [source, message.delivery_info["sqs_queue"], message.delivery_tag]
+
+    def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
+        for (queue, url), handles in _by_queue(receipts).items():
+            if not delete:
+                self._release(queue, url, handles)
+            for handle in handles if delete else ():
+                _client(self.channel, queue).delete_message(QueueUrl=url, ReceiptHandle=handle)
+
+    def _renew(self, queue: str, url: str, receipts: list[str], channel: Any) -> None:
+        client = _client(channel, queue)
+        if url not in self._timeouts:
+            # A queue that kombu did not create has whatever timeout its owner gave it.
+            reply = client.get_queue_attributes(QueueUrl=url, AttributeNames=["VisibilityTimeout"])
+            self._timeouts[url] = int(reply["Attributes"]["VisibilityTimeout"])
+            self.hold_seconds = min(self._timeouts.values())
+        entries = _visibility_entries(receipts, self._timeouts[url])
+        client.change_message_visibility_batch(QueueUrl=url, Entries=entries)
 
     def _is_polling(self, queue: str) -> bool:
-        longest = float(self._channel.wait_time_seconds or 0) + _POLL_PATIENCE_SECONDS
+        longest = float(self.channel.wait_time_seconds or 0) + _POLL_PATIENCE_SECONDS
         return time.monotonic() - self._polled_at.get(queue, -math.inf) < longest
 
     def _release(self, queue: str, url: str, receipts: list[str]) -> None:
-        client = self._channel.sqs(queue=self._channel.canonical_queue_name(queue))
+        client = _client(self.channel, queue)
         for start in range(0, len(receipts), _BATCH):
-            entries = [
-                {"Id": str(index), "ReceiptHandle": receipt, "VisibilityTimeout": 0}
-                for index, receipt in enumerate(receipts[start : start + _BATCH])
-            ]
+            entries = _visibility_entries(receipts[start : start + _BATCH], 0)
             try:
                 reply = client.change_message_visibility_batch(QueueUrl=url, Entries=entries)
                 refused = len(reply.get("Failed") or ())
@@ -114,7 +164,7 @@ class SqsBroker(Broker):
         self._polled_at.pop(queue, None)
         if queue in self._to_release:
             self._release(queue, url, self._to_release.pop(queue))
-        if queue in self._channel._active_queues:
+        if queue in self.channel._active_queues:
             return self._deliver(url, queue, reply)
         # The consumer was cancelled meanwhile, which older kombu does not survive.
         found = reply.get("Messages", ()) if reply else ()

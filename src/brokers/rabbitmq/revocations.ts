@@ -1,0 +1,95 @@
+import { randomUUID } from 'node:crypto';
+import type { ChannelModel } from 'amqplib';
+import { sleep, type Clock } from '../../time/clock.ts';
+import { CONTROL_EXCHANGE, type RevocationStore } from '../recovery.ts';
+import { isChannelError, onOwnChannel, Refusal } from './channel-errors.ts';
+import type { RabbitConnection } from './connection.ts';
+import { PREFIX, refused, withQueue } from './recovery.ts';
+
+/** It holds one message, which each reader takes and puts back. */
+const STORE = `${PREFIX}.revoked`;
+const MOST_UNHEARD = 10_000;
+const READ_ATTEMPTS = 20;
+const READ_AGAIN_MS = 100;
+
+export class RabbitRevocations implements RevocationStore {
+  readonly #connection: RabbitConnection;
+  readonly #clock: Clock;
+  #subscribed?: ChannelModel;
+
+  constructor(connection: RabbitConnection, clock: Clock) {
+    this.#clock = clock;
+    this.#connection = connection;
+  }
+
+  listen(hear: (body: Buffer) => void): Promise<boolean> {
+    return this.#connection.use(async (connection) => {
+      if (connection === this.#subscribed) return false;
+      const queue = `${PREFIX}.control.${randomUUID()}`;
+      const found = await onOwnChannel(connection, (channel) =>
+        channel.checkExchange(CONTROL_EXCHANGE),
+      );
+      const channel = await connection.createChannel();
+      const forget = (): void => {
+        if (this.#subscribed === connection) this.#subscribed = undefined;
+      };
+      channel.on('error', () => {}).on('close', forget);
+      try {
+        // As Celery declares it.
+        if (found instanceof Refusal)
+          await channel.assertExchange(CONTROL_EXCHANGE, 'fanout', { durable: false });
+        await channel.assertQueue(queue, {
+          exclusive: true,
+          durable: false,
+          autoDelete: true,
+          maxLength: MOST_UNHEARD,
+        });
+        await channel.consume(queue, (message) => (message ? hear(message.content) : forget()), {
+          noAck: true,
+        });
+        await channel.bindQueue(queue, CONTROL_EXCHANGE, '');
+      } catch (error) {
+        throw isChannelError(error)
+          ? refused(`${PREFIX}.control.*, bound to ${CONTROL_EXCHANGE},`)
+          : error;
+      }
+      this.#subscribed = connection;
+      return true;
+    });
+  }
+
+  load(): Promise<string | undefined> {
+    return this.#connection.use((connection) =>
+      withQueue(connection, STORE, async (channel) => {
+        // A worker may have it for a moment.
+        for (let left = READ_ATTEMPTS; left > 0; left--) {
+          const message = await channel.get(STORE);
+          if (message) return message.content.toString();
+          await sleep(this.#clock, READ_AGAIN_MS);
+        }
+        return undefined;
+      }),
+    );
+  }
+
+  async save(text: string | undefined, lifetimeMs: number): Promise<void> {
+    await this.#connection.use(async (connection) => {
+      if (text === undefined)
+        return withQueue(connection, STORE, (channel) => channel.deleteQueue(STORE));
+      const channel = (await connection.createConfirmChannel()).on('error', () => {});
+      try {
+        const settings = {
+          maxLength: 1,
+          expires: lifetimeMs,
+          arguments: { 'x-queue-type': 'classic' },
+        };
+        await channel.assertQueue(STORE, settings);
+        channel.sendToQueue(STORE, Buffer.from(text), { persistent: true });
+        await channel.waitForConfirms();
+      } catch (error) {
+        throw isChannelError(error) ? refused(STORE) : error;
+      }
+      return channel.close();
+    });
+  }
+}

@@ -1,0 +1,117 @@
+"""Custody in Redis itself. The operator returns what a dead worker held."""
+
+from __future__ import annotations
+
+import time
+from typing import Any, Callable
+
+from kombu.utils.encoding import bytes_to_str
+from kombu.utils.json import dumps
+from redis.exceptions import ResponseError
+
+from ...support.config import Config
+from ..base import Broker
+from ..custody import Custody, Refused, Run
+from ..outlet import Outlet
+from . import keys
+from .broker import RedisBroker
+from .fetch import Fetch
+
+# Added to the envelope by the operator, which cannot rewrite its headers without changing numbers.
+_RETURNED = "celery_operator_returned"
+_BEAT_SECONDS = 1.5
+_REGISTRY_SECONDS = 30 * 24 * 3600
+# Only what is still this worker's, or an entry would outlive its acknowledgement.
+_MARK_STARTED = """
+if redis.call('HGET', KEYS[1], ARGV[1]) == ARGV[2] then
+  redis.call('HSET', KEYS[1], ARGV[1], ARGV[3])
+end
+"""
+
+
+class RedisCustody(Custody):
+    _broker: RedisBroker
+
+    def __init__(self, config: Config, outlet: Outlet) -> None:
+        super().__init__(config, outlet)
+        self._unrecorded: list[tuple[str, Any]] = []
+        self._has_connected = False
+        self._beaten_at = 0.0
+
+    def attach(self, broker: Broker, held: list[Any]) -> None:
+        assert isinstance(broker, RedisBroker)
+        if not broker.channel.ack_emulation:
+            raise Refused
+        self._broker = broker
+        fetch = Fetch(broker.channel, broker.start_poll, self._config.instance, self._unrecorded)
+        try:
+            fetch.check(broker.client)
+            self._register(broker.client)
+        except ResponseError as error:
+            if self._has_connected:
+                # A state of the server, such as READONLY, which Celery answers in its own way.
+                return
+            raise Refused from error
+        if self._has_connected:
+            self._return_forgotten({message.delivery_tag for message, _source in held})
+        self._has_connected = True
+        fetch.install()
+        broker.start_poll = fetch.start
+
+    def deaths_of(self, message: Any) -> int:
+        returned = message._raw.get(_RETURNED)
+        if returned is None:
+            return super().deaths_of(message)
+        message.delivery_info["redelivered"] = True
+        return super().deaths_of(message) + int(returned)
+
+    def keep(self, run: Run) -> None:
+        message, client = run.message, self._broker.client
+        source = getattr(message, "probe_list", None) or self._key(run.source)
+        instance = self._config.instance
+        if run.acknowledged:
+            record = f"{instance}\n{message.delivery_tag}\n{source}\n{dumps(message._raw)}"
+            client.hset(self._key(keys.RUNNING), f"{instance}.{run.key}", record)
+        else:
+            before, after = (f"{instance}\n{started}\n{source}" for started in (0, 1))
+            client.eval(
+                _MARK_STARTED, 1, self._key(keys.OWNERS), message.delivery_tag, before, after
+            )
+
+    def release(self, run: Run) -> None:
+        if run.acknowledged:
+            self._broker.client.hdel(self._key(keys.RUNNING), f"{self._config.instance}.{run.key}")
+
+    def beat(self, held: Callable[[], list[Any]]) -> None:
+        if time.monotonic() - self._beaten_at >= _BEAT_SECONDS:
+            self._beaten_at = time.monotonic()
+            self._register(self._broker.renewal_client())
+
+    def read_revocations(self) -> str | bytes | None:
+        stored: bytes | None = self._broker.client.get(self._key(keys.REVOKED))
+        return stored
+
+    def _register(self, client: Any) -> None:
+        key = self._key(keys.workers(self._config.pool_id))
+        if client.hset(key, self._config.instance, int(time.time() * 1000)):
+            client.expire(key, _REGISTRY_SECONDS)
+
+    def _return_forgotten(self, held_tags: set[str]) -> None:
+        """What the last connection took and Celery has dropped would wait for the timeout."""
+        client, qos = self._broker.client, self._broker.channel.qos
+        mine = f"{self._config.instance}\n"
+        while self._unrecorded:
+            source, message = self._unrecorded[-1]
+            # If the record was made after all, it is restored below.
+            if not client.hexists(self._key(keys.OWNERS), message.delivery_tag):
+                client.rpush(self._key(source), dumps(message._raw))
+            self._unrecorded.pop()
+        for field, owner in client.hscan_iter(self._key(keys.OWNERS), count=1000):
+            tag = bytes_to_str(field)
+            if bytes_to_str(owner).startswith(mine) and tag not in held_tags:
+                # In this order, since the next worker to take it becomes its owner.
+                client.hdel(self._key(keys.OWNERS), tag)
+                qos.restore_by_tag(tag)
+
+    def _key(self, name: str) -> str:
+        return str(self._broker.channel.global_keyprefix + name)

@@ -1,0 +1,161 @@
+"""Takes a message and records it as unacknowledged in one step.
+
+kombu pops first and then records, and loses a message if Redis or the worker ends in between.
+A script cannot block. So an idle worker waits with BRPOPLPUSH, into an inbox that the script, sent
+right behind it, empties. That watches one list: a worker with several in use waits with BRPOP.
+"""
+
+from __future__ import annotations
+
+import time
+from typing import Any, Callable
+
+from kombu.transport import virtual
+from kombu.utils.encoding import bytes_to_str
+from kombu.utils.json import dumps
+from redis.exceptions import ResponseError
+
+from ...support.native import log
+from . import keys
+
+# KEYS: unacked, its index, owners, the inbox, its source, then the lists in the order of service.
+# ARGV: the worker, the time, and the list that it will wait on, if any.
+_FETCH = """
+local item, list = redis.call('RPOP', KEYS[4]), nil
+if item then list = redis.call('GET', KEYS[5]) or KEYS[6] end
+for i = 6, #KEYS do
+  if item then break end
+  list = KEYS[i]
+  item = redis.call('RPOP', list)
+end
+if not item then
+  if ARGV[3] ~= '' then redis.call('SET', KEYS[5], ARGV[3], 'EX', 604800) end
+  return false
+end
+local parsed, tag, ending = pcall(function()
+  local properties = cjson.decode(item).properties
+  local route = properties.delivery_info
+  return properties.delivery_tag .. '',
+    ', ' .. cjson.encode(route.exchange) .. ', ' .. cjson.encode(route.routing_key) .. ']'
+end)
+if not parsed then return {list, item, 0} end
+redis.call('HSET', KEYS[1], tag, '[' .. item .. ending)
+redis.call('ZADD', KEYS[2], ARGV[2], tag)
+redis.call('HSET', KEYS[3], tag, ARGV[1] .. '\\n0\\n' .. list)
+return {list, item, 1}
+"""
+# A list that has had a message this lately is in use.
+_IN_USE_SECONDS = 600
+
+
+class Fetch:
+    """Takes the place of one channel's polling."""
+
+    def __init__(
+        self,
+        channel: Any,
+        pop: Callable[..., None],
+        instance: str,
+        unrecorded: list[tuple[str, Any]],
+    ) -> None:
+        """`pop` starts kombu's own poll."""
+        self._channel = channel
+        self._instance = instance
+        self._unrecorded = unrecorded
+        self._prefix: str = channel.global_keyprefix
+        own = (keys.OWNERS, keys.inbox(instance), keys.inbox_source(instance))
+        self._keys = [
+            self._prefix + k for k in (channel.unacked_key, channel.unacked_index_key, *own)
+        ]
+        self._pop = pop
+        self._parse = channel.client.parse_response
+        self._remove = channel.qos._remove_from_indices
+        self._replies_due = 0
+        self._was_empty = False
+        self._waits_on = ""
+        self._is_recorded = False
+        self._is_refused = False
+        self._list = ""
+        self._used_at: dict[str, float] = {}
+
+    def check(self, client: Any) -> None:
+        """Raises if Redis refuses scripts or our keys. It names no list, and so takes nothing."""
+        empty = [*self._keys[:3], self._keys[3] + ".check", self._keys[4]]
+        client.eval(_FETCH, len(empty), *empty, self._instance, 0, "")
+
+    def install(self) -> None:
+        self._channel.client.parse_response = self._read
+        self._channel.qos.append = self._append
+        self._channel.qos._remove_from_indices = self._remove_from_indices
+
+    def start(self, *args: Any, **kwargs: Any) -> None:
+        channel = self._channel
+        queues = channel._queue_cycle.consume(len(channel.active_queues))
+        lists = [channel._q_for_pri(q, step) for step in channel.priority_steps for q in queues]
+        sole = self._sole_list(queues, lists)
+        self._replies_due = 0
+        if self._is_refused or not queues or (self._was_empty and not sole):
+            self._pop(*args, **kwargs)
+            return
+        all_keys = [*self._keys, *(self._prefix + name for name in lists)]
+        commands = [("EVAL", _FETCH, len(all_keys), *all_keys, self._instance, time.time(), sole)]
+        if self._was_empty and self._waits_on == sole:
+            # One second at most, for the sake of the lists that it does not watch.
+            commands.insert(0, ("BRPOPLPUSH", sole, self._keys[3], 1))
+        self._waits_on = sole
+        self._replies_due = len(commands)
+        connection = channel._in_poll = channel.client.connection
+        channel._brpop_sent_at = time.monotonic()
+        connection.send_packed_command(connection.pack_commands(commands))
+
+    def _sole_list(self, queues: list[str], lists: list[str]) -> str:
+        if len(queues) != 1:
+            return ""
+        since = time.monotonic() - _IN_USE_SECONDS
+        used = [name for name in lists if self._used_at.get(name, since) > since] or lists[:1]
+        return self._prefix + used[0] if len(used) == 1 else ""
+
+    def _read(self, connection: Any, command: str, **options: Any) -> Any:
+        if command != "BRPOP":
+            return self._parse(connection, command, **options)
+        due, self._replies_due = self._replies_due, 0
+        reply = self._read_script(connection, due) if due else self._parse(connection, command)
+        self._was_empty = not reply
+        self._is_recorded = bool(reply and due and reply[2])
+        if not reply:
+            return None
+        self._list = bytes_to_str(reply[0])[len(self._prefix) if due else 0 :]
+        self._used_at[self._list] = time.monotonic()
+        return self._list, reply[1]
+
+    def _read_script(self, connection: Any, due: int) -> Any:
+        reply = None
+        for _ in range(due):
+            try:
+                reply = connection.read_response()
+            except ResponseError as error:
+                # kombu's own poll then meets the same fault, and deals with it as it always has.
+                log(f"Redis refused a fetch ({type(error).__name__}), so it polls as Celery does")
+                self._is_refused = True
+                reply = None
+        return reply
+
+    def _append(self, message: Any, tag: str) -> None:
+        channel = self._channel
+        if not self._is_recorded:
+            route = message.delivery_info
+            entry = dumps([message._raw, route["exchange"], route["routing_key"]])
+            owner = f"{self._instance}\n0\n{self._prefix}{self._list}"
+            try:
+                with channel.qos.pipe_or_acquire() as pipe:
+                    pipe.zadd(channel.unacked_index_key, {tag: time.time()})
+                    pipe.hset(channel.unacked_key, tag, entry).hset(keys.OWNERS, tag, owner)
+                    pipe.execute()
+            except Exception:
+                self._unrecorded.append((self._list, message))
+                raise
+        message.probe_list = self._prefix + self._list
+        virtual.QoS.append(channel.qos, message, tag)
+
+    def _remove_from_indices(self, tag: str, pipe: Any = None) -> Any:
+        return self._remove(tag, pipe).hdel(keys.OWNERS, tag)

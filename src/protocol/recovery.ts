@@ -1,0 +1,29 @@
+// What the operator and the probe say to each other through the broker. These are stored formats.
+
+/** A worker's process is named "POD-UID.STARTED-AT.RANDOM", by its node's clock in milliseconds. */
+export function parseInstance(instance: string): { podUid: string; startedAt: number } | undefined {
+  const [, podUid, startedAt] = /^([\w-]{1,64})\.(\d{1,15})\.[0-9a-f]{8}$/.exec(instance) ?? [];
+  return podUid === undefined ? undefined : { podUid, startedAt: Number(startedAt) };
+}
+
+/** Where a queue's tasks are set aside. SQS wants the name of a FIFO queue to end so. */
+export function quarantineOf(queue: string): string {
+  return queue.replace(/(\.fifo)?$/, '.quarantine$1');
+}
+
+/** No app has this task. The probe of whichever worker gets it does as its one argument says. */
+export const NOTICE_TASK = 'celery_operator.notice';
+
+export type Notice =
+  /** Send what this dead worker was running back to its queues. */
+  | { type: 'claim'; instance: string }
+  /** Record these as failed. Their messages went with their pod. */
+  | { type: 'lost'; tasks: { name: string; id: string; scheduled?: boolean }[] }
+  /** Return what was set aside from the queue that this came through. */
+  | { type: 'replay'; task?: string; limit?: number };
+
+/** Each ends with the time until which it holds, in milliseconds since the epoch. */
+export interface StoredRevocations {
+  ids: [id: string, until: number][];
+  stamps: [header: string, value: string | number, until: number][];
+}

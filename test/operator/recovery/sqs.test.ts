@@ -1,0 +1,50 @@
+import { describe, expect, test, type TestContext } from 'vitest';
+import { startSqs } from '../../support/brokers/sqs.ts';
+import { LOST } from '../../support/ledger.ts';
+import {
+  expectEarlyAckToFail,
+  expectKillerToBeSetAside,
+  expectLongHoldsToLast,
+  expectNewTasksToWait,
+  expectToRunAgain,
+} from './scenarios.ts';
+import { startSite, type SiteOptions } from './site.ts';
+
+/** Its broker is passed over for the one in the options. */
+const EARLY = { broker: 'redis' } as const;
+const LATE = { ...EARLY, acksLate: true };
+
+async function onSqs({ onTestFinished }: TestContext, more: object = {}): Promise<SiteOptions> {
+  const sqs = await startSqs();
+  onTestFinished(sqs.dispose);
+  return { broker: sqs, transportOptions: { wait_time_seconds: 1, ...more } };
+}
+
+describe.concurrent('on SQS', () => {
+  test('an early-ack task is recorded as failed', async (context) =>
+    expectEarlyAckToFail(context, EARLY, 'killed', await onSqs(context)));
+
+  test('its id alone is, once its pod has gone', async (context) => {
+    const site = await startSite(context, EARLY, await onSqs(context));
+    const pod = await site.pod();
+    const ids = await site.send('hold');
+    await pod.waitForState('its ack', ({ running }) => running?.[0]?.unsecured);
+    await site.waitForMetric('celery_queue_tasks', 1, 'state="running"');
+    await pod.vanish();
+    await site.pod();
+    await site.waitForResults(ids, LOST);
+    expect(await site.ledger.startsOf(ids)).toEqual([1]);
+  });
+
+  test('with Requeue it outlives its pod', async (context) =>
+    expectToRunAgain(context, EARLY, 'vanished', await onSqs(context, { visibility_timeout: 6 })));
+
+  test('holds outlast the visibility timeout', async (context) =>
+    expectLongHoldsToLast(context, LATE, await onSqs(context)));
+
+  test('a killer is set aside, and can be replayed', async (context) =>
+    expectKillerToBeSetAside(context, LATE, 'worker', await onSqs(context)));
+
+  test("the next release's tasks wait for it", async (context) =>
+    expectNewTasksToWait(context, EARLY, await onSqs(context)));
+});

@@ -1,0 +1,54 @@
+// A slice of test/matrix, in which every pool type, broker and way to die appears.
+import { describe, test } from 'vitest';
+import { describeVariant, type Variant } from '../../integration/worker/stage.ts';
+import {
+  expectEarlyAckToFail,
+  expectKillerToBeSetAside,
+  expectLongHoldsToLast,
+  expectNewTasksToWait,
+  expectRevocationsToLast,
+  expectToRunAgain,
+} from './scenarios.ts';
+
+const named = <const T>(...cases: [Variant, T][]) =>
+  cases.map(([variant, detail]) => [describeVariant(variant), detail, variant] as const);
+
+describe.concurrent('recovery', () => {
+  test.for(
+    named(
+      [{ broker: 'redis', pool: 'solo' }, 'killed'],
+      [{ broker: 'rabbitmq', pool: 'gevent' }, 'vanished'],
+    ),
+  )('an early-ack task is recorded as failed: %s, %s', ([, death, variant], context) =>
+    expectEarlyAckToFail(context, variant, death),
+  );
+
+  test.for(
+    named(
+      [{ broker: 'redis', celery: '5.2', acksLate: true }, 'killed'],
+      [{ broker: 'redis', pool: 'gevent' }, 'vanished'],
+      [{ broker: 'rabbitmq', pool: 'threads' }, 'killed'],
+    ),
+  )('a task that may repeat runs again: %s, %s', ([, death, variant], context) =>
+    expectToRunAgain(context, variant, death),
+  );
+
+  test.for(
+    named(
+      [{ broker: 'redis', pool: 'threads', acksLate: true }, 'worker'],
+      [{ broker: 'rabbitmq', acksLate: true }, 'worker'],
+      [{ broker: 'rabbitmq', celery: '5.2' }, 'child'],
+    ),
+  )('a killer is set aside, and can be replayed: %s, %s', ([, kills, variant], context) =>
+    expectKillerToBeSetAside(context, variant, kills),
+  );
+
+  test('holds outlast the visibility timeout, with no operator', (context) =>
+    expectLongHoldsToLast(context, { broker: 'redis', pool: 'solo' }));
+
+  test("the next release's tasks wait for it", (context) =>
+    expectNewTasksToWait(context, { broker: 'rabbitmq', celery: '5.2', pool: 'threads' }));
+
+  test('revocations outlast their workers', (context) =>
+    expectRevocationsToLast(context, { broker: 'rabbitmq' }));
+});
