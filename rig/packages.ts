@@ -10,6 +10,7 @@ const EVIDENCE = {
   'containernetworking-plugins': '/usr/lib/cni/bridge',
   'docker-registry': 'docker-registry',
   'docker.io': '/usr/sbin/dockerd',
+  'dumb-init': '/usr/bin/dumb-init',
   gcc: 'gcc',
   iproute2: 'ip',
   iptables: 'iptables',

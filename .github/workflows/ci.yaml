@@ -30,6 +30,9 @@ jobs:
         with:
           go-version-file: rig/programs/go.mod
           cache: false
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
       - uses: actions/cache@v4
         with:
           path: ~/.cache/celery-operator/programs-*

@@ -2,6 +2,7 @@
 import { chmodSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { atEnd, foreground, main } from '../../rig/commands/command.ts';
+import { CONDA_SERVERS, condaPrograms, type CondaServer } from '../../rig/conda.ts';
 import { requireNamespaces } from '../../rig/isolation.ts';
 import { ALL_PACKAGES, requirePackages } from '../../rig/packages.ts';
 import { temporaryFolder } from '../../rig/paths.ts';
@@ -34,10 +35,11 @@ const CHECKS = {
 /** A test installs what it lacks, but on a busy machine that can take most of its time limit. */
 async function installVirtualenvs(): Promise<void> {
   for (const version of CELERY_VERSIONS) await celeryEnvironment(version);
-  for (const extra of ['django', 'eventlet', 'flower', 'gevent']) {
+  for (const extra of ['celery_once', 'django', 'eventlet', 'flower', 'gevent']) {
     await celeryEnvironment(NEWEST_CELERY, [extra]);
   }
   await celeryEnvironment('5.4', ['django']);
+  await celeryEnvironment('5.6', ['celery-batches']);
   await beatEnvironment();
   await oldestEnvironment();
   await sqsEnvironment();
@@ -48,6 +50,7 @@ async function setUp(): Promise<void> {
   const theRest = async () => {
     await requirePackages(...ALL_PACKAGES);
     await installVirtualenvs();
+    for (const server of Object.keys(CONDA_SERVERS)) await condaPrograms(server as CondaServer);
     await workerImage();
     await dockerImages();
     await releasedTree();

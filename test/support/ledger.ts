@@ -19,9 +19,10 @@ export interface LedgerEntry {
   [detail: string]: unknown;
 }
 
-/** What the app heard of a task from outside its run. */
+/** What the app heard of a task, or did, outside a task's run. */
 export interface LedgerNote {
-  what: 'task_failure' | 'errback';
+  /** Such as task_failure or errback. */
+  what: string;
   id: string;
   error: string;
   time: number;

@@ -16,8 +16,8 @@ export interface FreshBroker extends AsyncDisposable {
 }
 
 /** An empty broker, at the least cost: a new Redis, or a new vhost of the shared RabbitMQ. */
-export async function freshBroker(kind: BrokerKind): Promise<FreshBroker> {
-  return kind === 'redis' ? startRedis() : (await sharedRabbitmq()).createVhost();
+export async function freshBroker(kind: BrokerKind, newest?: boolean): Promise<FreshBroker> {
+  return kind === 'redis' ? startRedis({ newest }) : (await sharedRabbitmq(newest)).createVhost();
 }
 
 /** A whole broker, for a test that stops it. */

@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { condaPrograms, type CondaServer } from '../../../rig/conda.ts';
 import { type DebianPackage, requirePackages } from '../../../rig/packages.ts';
 import { Process } from '../../../rig/processes.ts';
 
@@ -9,6 +10,8 @@ export interface Software {
   debianPackage: DebianPackage;
   /** Where the package keeps programs that run as the caller. */
   folder?: string;
+  /** Another release, which always runs as a local process. */
+  release?: CondaServer;
 }
 
 export interface Launched {
@@ -42,6 +45,10 @@ async function useDocker(): Promise<boolean> {
 }
 
 export async function launcherFor(software: Software): Promise<Launcher> {
+  if (software.release) {
+    const folder = await condaPrograms(software.release);
+    return async (command, env = {}) => launchProcess({ ...software, folder }, command, env);
+  }
   if (await useDocker()) return (command, env = {}) => launchContainer(software, command, env);
   await requirePackages(software.debianPackage);
   return async (command, env = {}) => launchProcess(software, command, env);

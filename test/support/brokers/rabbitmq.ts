@@ -5,7 +5,7 @@ import { temporaryFolder } from '../../../rig/paths.ts';
 import { run } from '../../../rig/processes.ts';
 import { freePort } from '../ports.ts';
 import { launcherFor } from './launcher.ts';
-import { type BrokerServer, type ServerOptions, startServer } from './server.ts';
+import { type BrokerServer, NEWEST_BY_DEFAULT, type ServerOptions, startServer } from './server.ts';
 
 /** How to reach a running RabbitMQ. Plain data, so that it can pass between processes. */
 export interface RabbitmqAddress {
@@ -80,12 +80,14 @@ export async function startRabbitmq(
   options: ServerOptions & { plugins?: string[] } = {},
 ): Promise<RabbitmqServer> {
   const { host = '127.0.0.1', password = 'guest', config = [], plugins = [] } = options;
+  const { newest = NEWEST_BY_DEFAULT } = options;
   const port = options.port ?? (await freePort(host));
   const managementPort = await freePort(host);
   const launch = await launcherFor({
     image: process.env.RIG_RABBITMQ_IMAGE ?? 'rabbitmq:3.13',
     debianPackage: 'rabbitmq-server',
     folder: '/usr/lib/rabbitmq/bin',
+    release: newest ? 'rabbitmq4' : undefined,
   });
   const folder = temporaryFolder('rabbitmq');
   const lines = [
@@ -94,6 +96,7 @@ export async function startRabbitmq(
     `management.tcp.port = ${managementPort}`,
     `default_pass = ${password}`,
     'loopback_users = none',
+    ...(newest ? ['default_queue_type = quorum'] : []),
     ...config,
   ];
   writeFileSync(join(folder, 'rabbitmq.conf'), `${lines.join('\n')}\n`);

@@ -5,20 +5,26 @@ import { join } from 'node:path';
 import { temporaryFolder } from '../../../rig/paths.ts';
 import { freePort } from '../ports.ts';
 import { launcherFor } from './launcher.ts';
-import { type BrokerServer, type ServerOptions, startServer } from './server.ts';
+import { type BrokerServer, NEWEST_BY_DEFAULT, type ServerOptions, startServer } from './server.ts';
 
 export interface RedisOptions extends ServerOptions {
   /** Runs a sentinel. Give its `sentinel monitor` line in `config`. */
   sentinel?: boolean;
+  /** Redis 6. */
+  oldest?: boolean;
 }
 
 /** A Redis of the caller's own. It starts in a moment, so there is no need to share one. */
 export async function startRedis(options: RedisOptions = {}): Promise<BrokerServer> {
   const { host = '127.0.0.1', password, config = [], sentinel = false } = options;
+  const { oldest, newest = NEWEST_BY_DEFAULT } = options;
+  const release = oldest ? 'redis6' : newest ? 'valkey' : undefined;
+  const program = release === 'valkey' ? 'valkey-server' : 'redis-server';
   const port = options.port ?? (await freePort(host));
   const launch = await launcherFor({
     image: process.env.RIG_REDIS_IMAGE ?? 'redis:7',
     debianPackage: 'redis-server',
+    release,
   });
   const folder = temporaryFolder('redis');
   const file = join(folder, 'redis.conf');
@@ -36,7 +42,7 @@ export async function startRedis(options: RedisOptions = {}): Promise<BrokerServ
   const server = await startServer({
     name: 'Redis',
     folder,
-    launch: () => launch(['redis-server', file, ...(sentinel ? ['--sentinel'] : [])]),
+    launch: () => launch([program, file, ...(sentinel ? ['--sentinel'] : [])]),
     answers: () => ping(host, port, password),
   });
   const login = password === undefined ? '' : `:${encodeURIComponent(password)}@`;

@@ -2,7 +2,12 @@ import { rmSync } from 'node:fs';
 import { waitFor } from '../../../rig/wait.ts';
 import type { Launched } from './launcher.ts';
 
+/** With RIG_SERVERS=newest, every test gets the servers that it otherwise has to ask for. */
+export const NEWEST_BY_DEFAULT = process.env.RIG_SERVERS === 'newest';
+
 export interface ServerOptions {
+  /** Valkey, or RabbitMQ 4 with quorum as the default queue type. */
+  newest?: boolean;
   /** The address to listen on. By default 127.0.0.1. */
   host?: string;
   port?: number;

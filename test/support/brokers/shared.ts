@@ -1,4 +1,4 @@
-// One RabbitMQ for a whole test run, started when the first test asks for it.
+// One RabbitMQ of each release for a whole test run, started when the first test asks for it.
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
@@ -9,15 +9,17 @@ import {
   rabbitmqAdmin,
   startRabbitmq,
 } from './rabbitmq.ts';
-import type { ServerOptions } from './server.ts';
+import { NEWEST_BY_DEFAULT, type ServerOptions } from './server.ts';
 
 /** For a global setup. Test processes inherit the address to ask at. Returns the teardown. */
 export async function offerSharedRabbitmq(options?: ServerOptions): Promise<() => Promise<void>> {
   // Projects that run together share one offer.
   if (process.env.RIG_SHARED_RABBITMQ) return async () => {};
-  let started: Promise<RabbitmqServer> | undefined;
-  const offer = createServer((_request, response) => {
-    (started ??= startRabbitmq(options)).then(
+  const started = new Map<boolean, Promise<RabbitmqServer>>();
+  const offer = createServer((request, response) => {
+    const newest = request.url === '/newest';
+    started.set(newest, started.get(newest) ?? startRabbitmq({ ...options, newest }));
+    started.get(newest)!.then(
       (server) => response.end(JSON.stringify(server.address())),
       (error) => response.writeHead(500).end(String(error)),
     );
@@ -27,16 +29,15 @@ export async function offerSharedRabbitmq(options?: ServerOptions): Promise<() =
   return async () => {
     delete process.env.RIG_SHARED_RABBITMQ;
     offer.close().closeAllConnections();
-    const server = await started?.catch(() => undefined);
-    await server?.dispose();
+    for (const server of started.values()) await (await server.catch(() => undefined))?.dispose();
   };
 }
 
 /** The run's RabbitMQ. Take a vhost of it. A test that stops its broker starts its own instead. */
-export async function sharedRabbitmq(): Promise<RabbitmqAdmin> {
+export async function sharedRabbitmq(newest = NEWEST_BY_DEFAULT): Promise<RabbitmqAdmin> {
   const offer = process.env.RIG_SHARED_RABBITMQ;
   if (!offer) throw new Error('Only a vitest project offers a shared RabbitMQ. Use startRabbitmq.');
-  const response = await fetch(offer);
+  const response = await fetch(newest ? `${offer}/newest` : offer);
   if (!response.ok) throw new Error(await response.text());
   const address = (await response.json()) as RabbitmqAddress;
   return rabbitmqAdmin(() => address);
