@@ -55,6 +55,9 @@ spec:
               x-kubernetes-validations:
                 - rule: "[has(self.url), has(self.urlFrom)].filter(x, x).size() == 1"
                   message: set exactly one of url and urlFrom
+                - rule: "!has(self.pollInterval) || (timestamp(int('0' + self.pollInterval.substring(0, self.pollInterval.contains('d') ? self.pollInterval.indexOf('d') : 0)) * 86400) - timestamp(0) + duration('0s' + self.pollInterval.substring(self.pollInterval.indexOf('d') + 1))) <= duration('5m')"
+                  message: must be at most 5m
+                  fieldPath: .pollInterval
               description: What you ask for.
               properties:
                 url:
@@ -112,6 +115,13 @@ spec:
                           minLength: 1
                           maxLength: 253
                           description: The key in that Secret.
+                pollInterval:
+                  description: "The least time between readings of the queues, for a broker that bills by the command. A pool can wake that much later. Unless set: 0.1s on Redis, 0.125s on RabbitMQ and 5s on SQS."
+                  type: string
+                  maxLength: 40
+                  x-kubernetes-validations:
+                    - rule: self != '' && self.matches('^(?:([0-9]{1,4})d)?(?:([0-9]{1,5})h)?(?:([0-9]{1,7})m)?(?:([0-9]{1,9})s)?(?:([0-9]{1,9})ms)?$')
+                      message: must be whole numbers with units, largest first, such as 500ms, 90s, 1h30m or 2d
                 tls:
                   description: A private CA and a client certificate for rediss, amqps or Sentinel.
                   type: object

@@ -208,6 +208,15 @@ spec:
                       enum:
                         - Adaptive
                         - App
+                    startTimeout:
+                      description: How long a worker may take over its imports and start-up handlers, such as a model's load, before it counts as stuck. 10m unless set.
+                      type: string
+                      maxLength: 40
+                      x-kubernetes-validations:
+                        - rule: self != '' && self.matches('^(?:([0-9]{1,4})d)?(?:([0-9]{1,5})h)?(?:([0-9]{1,7})m)?(?:([0-9]{1,9})s)?(?:([0-9]{1,9})ms)?$')
+                          message: must be whole numbers with units, largest first, such as 500ms, 90s, 1h30m or 2d
+                        - rule: "!self.matches('^(0+[dhms]+)+$')"
+                          message: must be longer than zero
                     settings:
                       description: Celery settings by their lower-case names, such as task_time_limit. They win over the app's.
                       type: object
@@ -563,6 +572,9 @@ spec:
                     taskDigests:
                       description: Hashes of the names of the app's tasks, to check schedules against.
                       type: string
+                    refusesJson:
+                      description: The app does not accept JSON, in which schedules are sent.
+                      type: boolean
                     warnings:
                       description: What the workers last had to report, kept for the time at zero.
                       type: array

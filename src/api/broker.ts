@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { commonStatus, freeFormMap, objectName } from './fields.ts';
+import { tryParseDuration } from '../time/duration.ts';
+import { celDuration, commonStatus, duration, freeFormMap, objectName } from './fields.ts';
 import type { Kind } from './kind.ts';
 import { exactlyOneOf, withRules } from './rules.ts';
 
@@ -34,6 +35,11 @@ const fields = z.object({
     .describe(
       'More transport options, as a JSON object in a Secret. Each replaces the one of its name in transportOptions.',
     ),
+  pollInterval: duration
+    .optional()
+    .describe(
+      'The least time between readings of the queues, for a broker that bills by the command. A pool can wake that much later. Unless set: 0.1s on Redis, 0.125s on RabbitMQ and 5s on SQS.',
+    ),
   tls: z
     .object({
       secretName: objectName.describe(
@@ -48,7 +54,15 @@ const fields = z.object({
     .describe('A private CA and a client certificate for rediss, amqps or Sentinel.'),
 });
 
-const spec = withRules(fields, [exactlyOneOf(['url', 'urlFrom'])]);
+const spec = withRules(fields, [
+  exactlyOneOf(['url', 'urlFrom']),
+  {
+    cel: `!has(self.pollInterval) || ${celDuration('self.pollInterval')} <= duration('5m')`,
+    holds: ({ pollInterval = '0s' }) => (tryParseDuration(pollInterval) ?? 0) <= 300_000,
+    field: 'pollInterval',
+    message: 'must be at most 5m',
+  },
+]);
 
 const status = z.object({
   ...commonStatus,

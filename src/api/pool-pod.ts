@@ -59,6 +59,11 @@ export const worker = z.object({
     .describe(
       "Adaptive hands back prefetched tasks that wait behind long ones. App leaves the app's prefetch alone.",
     ),
+  startTimeout: positiveDuration
+    .optional()
+    .describe(
+      "How long a worker may take over its imports and start-up handlers, such as a model's load, before it counts as stuck. 10m unless set.",
+    ),
   settings: freeFormMap
     .optional()
     .describe(

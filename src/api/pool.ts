@@ -91,6 +91,10 @@ const learned = z.object({
     .string()
     .optional()
     .describe("Hashes of the names of the app's tasks, to check schedules against."),
+  refusesJson: z
+    .boolean()
+    .optional()
+    .describe('The app does not accept JSON, in which schedules are sent.'),
   warnings: z
     .array(
       z.object({

@@ -20,6 +20,13 @@ export interface Objection {
   message: string;
 }
 
+/** The declaration stands, and there is more to say of it. */
+export interface Remark {
+  isWarning: boolean;
+  reason: string;
+  message: string;
+}
+
 export interface Removal {
   queue: string;
   onlyIfEmpty: boolean;
@@ -40,7 +47,7 @@ export type RemovalResult =
 /** Creates and deletes queues. Each call rejects only with a BrokerError, within a deadline. */
 export interface Topology {
   /** Creates what is missing. It changes and deletes nothing that exists. */
-  declare(declaration: Declaration): Promise<Objection | undefined>;
+  declare(declaration: Declaration): Promise<Objection | Remark | undefined>;
   unbind(queue: string, bindings: Binding[]): Promise<void>;
   /** Exchanges stay, since others may use them. */
   remove(removal: Removal): Promise<RemovalResult>;

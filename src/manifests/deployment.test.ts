@@ -51,9 +51,9 @@ test('fields that we do not know pass through, at every level', () => {
   });
 });
 
-test("the user's own hooks and probes are left as they are", () => {
+test("the user's own probes, and a hook that cannot be held, are left as they are", () => {
   const own = {
-    lifecycle: { preStop: { sleep: { seconds: 1 } } },
+    lifecycle: { preStop: { httpGet: { port: 1 } } },
     livenessProbe: { tcpSocket: { port: 1 } },
   };
   const proxy = { name: 'proxy', image: 'proxy:1', ...own };

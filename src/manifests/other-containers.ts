@@ -30,6 +30,6 @@ export function unheldProxies(containers: V1Container[]): string[] | undefined {
   return names.length > 0 ? names : undefined;
 }
 
-function runsCelery(container: V1Container): boolean {
+export function runsCelery(container: V1Container): boolean {
   return commandWords(container).some((word) => /(^|\/)celery$/.test(word));
 }

@@ -72,7 +72,7 @@ export function podSelector(pool: PoolIdentity): { matchLabels: Record<string, s
 export function specHash({ spec, broker, secretsRotatedAt, definitions }: PoolInput): string {
   return hashOf({
     ...podFields(spec),
-    broker,
+    broker: { ...broker, pollInterval: undefined },
     secretsRotatedAt,
     definitions,
   });

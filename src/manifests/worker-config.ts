@@ -8,7 +8,7 @@ import { defaultConcurrency, workerContainer } from './worker-command.ts';
 
 export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
   const { timeout, warnBefore, onTimeout } = spec.shutdown;
-  const { recovery } = spec;
+  const { recovery, worker } = spec;
   return {
     version: 1,
     queues: spec.queues,
@@ -22,6 +22,10 @@ export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
       warnBeforeSeconds: warnBefore === undefined ? undefined : parseDuration(warnBefore) / 1000,
       onTimeout,
     },
+    health:
+      worker.startTimeout === undefined
+        ? undefined
+        : { startTimeoutSeconds: parseDuration(worker.startTimeout) / 1000 },
     recovery: recovery && {
       onWorkerLost: recovery.onWorkerLost,
       maxAttempts: recovery.maxAttempts,

@@ -6,13 +6,12 @@ import {
   POOL_ID_VARIABLE,
   PROBE_DIRECTORY,
   RUN_DIRECTORY,
-  SIDECAR_ROUTES,
   STUCK_FILE,
 } from '../protocol/pod.ts';
 import { DIRECTIVES_DIRECTORY } from '../protocol/queue-directives.ts';
 import { secretVariables, withTlsMount } from './broker-secrets.ts';
 import { hasLayout2, poolId, type PoolInput, type Runtime } from './pool-input.ts';
-import { sidecarPort } from './sidecar-container.ts';
+import { hasLauncher, holdingPreStop } from './pre-stop.ts';
 import { PROBE_VOLUME, QUEUES_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, literalVariable, workerConfig } from './worker-config.ts';
 
@@ -44,7 +43,9 @@ export function buildWorkerContainer(
     configVariable(workerConfig(pool)),
     ...(hasLayout2(runtime) ? identityVariables(pool) : []),
   ]);
-  const hasShell = pool.spec.worker.probe === 'Auto' && (container.command?.length ?? 0) > 0;
+  const hasShell = hasLauncher(pool.spec, container);
+  const ownPreStop = container.lifecycle?.preStop;
+  const keepsOwn = ownPreStop && !hasLayout2(runtime);
   const probed = hasShell ? withLauncher(configured, runtime) : withPythonPath(configured);
   return {
     ...probed,
@@ -57,10 +58,7 @@ export function buildWorkerContainer(
     ],
     lifecycle: {
       ...container.lifecycle,
-      // Holding SIGTERM back until the drain ends protects against wrappers that kill on it.
-      preStop: container.lifecycle?.preStop ?? {
-        httpGet: { path: SIDECAR_ROUTES.drained, port: sidecarPort(pool.spec) },
-      },
+      preStop: keepsOwn ? ownPreStop : (holdingPreStop(pool.spec, container) ?? ownPreStop),
     },
   };
 }

@@ -18,6 +18,12 @@ export const STUCK_FILE = 'health/stuck';
  */
 export const LAUNCHED_FILE = 'launched';
 
+/** In the run directory, from the moment that the worker can drain until it is about to exit. */
+export const WORKER_PID_FILE = 'worker.pid';
+
+/** A real-time signal, with which a preStop hook tells the probe that it waits for the drain. */
+export const HOOK_SIGNAL = 42;
+
 /**
  * What a pod's template has beyond that of release 0.1.0, which is layout 1. A running pool keeps
  * its layout, so that an upgrade rolls nothing.

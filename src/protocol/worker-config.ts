@@ -28,5 +28,9 @@ export interface WorkerConfig {
     mendAfterSeconds?: number;
     /** How long an idle worker's event loop may stand still. Default 300. */
     stuckAfterSeconds?: number;
+    /** For the app's imports, and again for its start-up handlers. */
+    startTimeoutSeconds?: number;
   };
 }
+
+export const DEFAULT_START_TIMEOUT_SECONDS = 600;

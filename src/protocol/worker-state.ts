@@ -231,6 +231,12 @@ export const PROBLEM_CODES = [
   'TransientControlQueues',
   /** subject: custody or renewal, whose last call to the broker failed. */
   'RecoveryFailing',
+  /** No process of its prefork pool is up. */
+  'ChildrenNotStarting',
+  /** Its accept_content lacks JSON, in which schedules are sent. */
+  'JsonNotAccepted',
+  /** The sidecar's own: another probe in the pod keeps calling. */
+  'SecondWorker',
 ] as const;
 
 export const PROBE_FEATURES = [

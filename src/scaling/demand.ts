@@ -79,7 +79,8 @@ export function demandOf(
   const { observation, elapsedMs, startMs, pods, podsBefore } = context;
   const { now } = observation;
   const { name, reading, targetWaitMs } = queue;
-  const known = reading !== undefined && now - reading.readAt <= READING_STALE_MS;
+  const known =
+    reading !== undefined && now - reading.readAt <= READING_STALE_MS + (reading.intervalMs ?? 0);
   const depth = known ? reading.depth : EMPTY_DEPTH;
   const { backloggedSince } = before;
   const tally = tallyQueue({ queue: name, now, pods, podsBefore, backloggedSince });

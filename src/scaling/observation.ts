@@ -60,7 +60,7 @@ export interface QueueObservation {
   name: string;
   targetWaitMs: number;
   /** Absent while the broker cannot be read. */
-  reading?: { depth: QueueDepth; readAt: number };
+  reading?: { depth: QueueDepth; readAt: number; intervalMs?: number };
   /** The other pools that take from this queue. */
   peers: Peer[];
 }

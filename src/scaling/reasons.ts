@@ -29,7 +29,7 @@ export const ERRAND_REASONS: Record<Errand, string> = {
   Stranded: 'messages are past the visibility timeout, and only a worker restores them',
   RateLimited: 'tasks wait for their rate limit, not for a slot',
   SortingEtas: 'the queue seems to hold tasks for later, which a worker must sort out',
-  KeepingUnknown: 'a worker keeps tasks that its release does not have, for one that does',
+  KeepingUnknown: 'a worker keeps tasks for their batch, or for a release that has them',
   HoldingEtas: 'a worker holds tasks for later',
 };
 

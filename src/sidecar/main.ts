@@ -7,7 +7,7 @@ import {
   RUN_DIRECTORY_VARIABLE,
   SIDECAR_PORT,
 } from '../protocol/pod.ts';
-import type { WorkerConfig } from '../protocol/worker-config.ts';
+import { DEFAULT_START_TIMEOUT_SECONDS, type WorkerConfig } from '../protocol/worker-config.ts';
 import type { Logger } from '../telemetry/log.ts';
 import { systemClock } from '../time/clock.ts';
 import { RunDirectory } from './run-directory.ts';
@@ -47,6 +47,7 @@ async function serve(): Promise<void> {
     clock: systemClock,
     directory,
     stuckAfterMs: (config.health?.stuckAfterSeconds ?? DEFAULT_STUCK_AFTER_SECONDS) * 1000,
+    startTimeoutMs: (config.health?.startTimeoutSeconds ?? DEFAULT_START_TIMEOUT_SECONDS) * 1000,
     awaitsLaunch: hasLayout2,
     warn: lazyWarnings(),
   });

@@ -19,6 +19,7 @@ async function setUp() {
   await new ProbeServer({
     onReport: ({ instance }) => heard.push(instance),
     onDisconnect: () => heard.push('gone'),
+    onSecondProbe: () => {},
     onInvalid: (reason) => heard.push(reason),
   }).listen(path);
   const expectHeard = (...wanted: string[]) =>

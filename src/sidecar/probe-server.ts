@@ -15,6 +15,8 @@ const MAX_CONNECTIONS = 8;
 export interface ProbeListener {
   onReport(report: ProbeReport): void;
   onDisconnect(): void;
+  /** Its report is dropped. */
+  onSecondProbe(instance: string): void;
   onInvalid(reason: string): void;
 }
 
@@ -58,7 +60,10 @@ export class ProbeServer {
           pending = [];
           pendingBytes = 0;
           this.#current ??= socket;
-          if (this.#current !== socket) return void socket.destroy();
+          if (this.#current !== socket) {
+            this.#listener.onSecondProbe(report.instance);
+            return void socket.destroy();
+          }
           this.#listener.onReport(report);
         }
         if (start < chunk.length) keep(chunk.subarray(start));

@@ -20,6 +20,7 @@ export interface SidecarOptions {
   clock: Clock;
   directory: RunDirectory;
   stuckAfterMs: number;
+  startTimeoutMs: number;
   awaitsLaunch: boolean;
   warn: (message: string) => void;
 }
@@ -38,12 +39,13 @@ export class Sidecar {
   #stopping = false;
 
   constructor(options: SidecarOptions) {
-    const { clock, directory, stuckAfterMs, awaitsLaunch, warn } = options;
+    const { clock, directory, stuckAfterMs, startTimeoutMs, awaitsLaunch, warn } = options;
     this.#options = options;
     const view = (this.#view = new WorkerView({
       clock,
       marks: directory,
       stuckAfterMs,
+      startTimeoutMs,
       awaitsLaunch,
     }));
     this.#watches = new Watches(view, clock);
@@ -61,6 +63,7 @@ export class Sidecar {
         this.#review(true);
         if (this.#stopping) this.#workerGone.abort();
       },
+      onSecondProbe: (instance) => view.noteSecondProbe(instance),
       onInvalid: (reason) => warn(`A report from the probe was refused: ${reason}.`),
     });
   }

@@ -5,6 +5,7 @@ import type { ProbeReport } from './probe-report.ts';
 import type { Mark, Marks } from './run-directory.ts';
 import { WorkerView } from './worker-view.ts';
 
+export const START_TIMEOUT_MS = 900_000;
 export const STUCK_AFTER_MS = 300_000;
 
 export class ManualClock implements Clock {
@@ -54,7 +55,13 @@ export function newView(before: Mark[] = ['launched']): {
   return {
     clock,
     marks,
-    view: new WorkerView({ clock, marks, stuckAfterMs: STUCK_AFTER_MS, awaitsLaunch: true }),
+    view: new WorkerView({
+      clock,
+      marks,
+      stuckAfterMs: STUCK_AFTER_MS,
+      startTimeoutMs: START_TIMEOUT_MS,
+      awaitsLaunch: true,
+    }),
   };
 }
 

@@ -1,8 +1,16 @@
 import { expect, test } from 'vitest';
 import { PROBE_PATIENCE_MS } from '../protocol/worker-state.ts';
 import type { ProbeReport } from './probe-report.ts';
-import { DRAIN, newView, probeReport, queueState, STUCK_AFTER_MS, taskRow } from './testing.ts';
-import { ENDED_RUN_KEPT_MS, IMPORT_PATIENCE_MS, SILENT_AFTER_MS } from './worker-view.ts';
+import {
+  DRAIN,
+  newView,
+  probeReport,
+  queueState,
+  START_TIMEOUT_MS,
+  STUCK_AFTER_MS,
+  taskRow,
+} from './testing.ts';
+import { ENDED_RUN_KEPT_MS, SILENT_AFTER_MS } from './worker-view.ts';
 
 const busy = { queues: [queueState({ running: 1 })] };
 const threads = { worker: { ...probeReport().worker!, pool: 'threads' } };
@@ -35,7 +43,7 @@ test.for<[string, Partial<ProbeReport>, number, string, boolean, boolean]>([
 
 test.for([
   { marks: ['launched' as const], patienceMs: PROBE_PATIENCE_MS },
-  { marks: ['launched' as const, 'loading' as const], patienceMs: IMPORT_PATIENCE_MS },
+  { marks: ['launched' as const, 'loading' as const], patienceMs: START_TIMEOUT_MS },
 ])('with marks $marks, a probe is awaited for $patienceMs ms', ({ marks, patienceMs }) => {
   const { view, clock } = newView(marks);
   clock.advance(patienceMs - 1);

@@ -4,6 +4,7 @@ import {
   PROBE_PATIENCE_MS,
   STATE_LIMITS,
   STATE_VERSION,
+  type Problem,
   type QueueState,
   type RunningTasks,
   type ScheduledRun,
@@ -16,8 +17,8 @@ import type { Clock } from '../time/clock.ts';
 import type { ProbeReport } from './probe-report.ts';
 import type { Mark, Marks } from './run-directory.ts';
 
-/** For the app to be imported, once the probe has been. */
-export const IMPORT_PATIENCE_MS = 10 * 60_000;
+/** A worker that restarts can call before its last socket is seen to have closed. */
+export const SECOND_WORKER_AFTER_MS = 3000;
 /** The probe reports at least every two seconds. */
 export const SILENT_AFTER_MS = 15_000;
 export const ENDED_RUN_KEPT_MS = 5 * 60_000;
@@ -26,6 +27,7 @@ export interface WorkerViewOptions {
   clock: Clock;
   marks: Marks;
   stuckAfterMs: number;
+  startTimeoutMs: number;
   /** The pod marks the start of the worker's container, which can be long after the sidecar's. */
   awaitsLaunch: boolean;
 }
@@ -35,19 +37,22 @@ export class WorkerView {
   readonly #clock: Clock;
   readonly #marks: Marks;
   readonly #stuckAfterMs: number;
+  readonly #startTimeoutMs: number;
   readonly #startMark: Mark;
   readonly #heardBefore: boolean;
   readonly #tasks = new Map<string, TaskTotals>();
   readonly #runs = new Map<string, { run: ScheduledRun; heardAt: number }>();
   #report: ProbeReport | undefined;
   #ended: WorkerState['ended'];
+  #secondProbe: { since: number; at: number } | undefined;
   #reportedAt = 0;
   #connected = false;
 
-  constructor({ clock, marks, stuckAfterMs, awaitsLaunch }: WorkerViewOptions) {
+  constructor({ clock, marks, stuckAfterMs, startTimeoutMs, awaitsLaunch }: WorkerViewOptions) {
     this.#clock = clock;
     this.#marks = marks;
     this.#stuckAfterMs = stuckAfterMs;
+    this.#startTimeoutMs = startTimeoutMs;
     this.#startMark = awaitsLaunch ? 'launched' : 'started';
     this.#heardBefore = marks.setAt('heard') !== undefined;
   }
@@ -99,6 +104,13 @@ export class WorkerView {
     }
   }
 
+  noteSecondProbe(instance: string): void {
+    if (instance === this.#report?.instance) return;
+    const at = this.#clock.monotonic();
+    const last = this.#secondProbe;
+    this.#secondProbe = { since: last && at - last.at < SILENT_AFTER_MS ? last.since : at, at };
+  }
+
   phase(): WorkerPhase {
     const report = this.#report;
     if (report === undefined) return this.#phaseWithoutProbe();
@@ -111,6 +123,10 @@ export class WorkerView {
 
   /** A busy pod is never unready: a Deployment removes unready pods first. */
   isReady(): boolean {
+    // Its tasks only wait, and nothing is lost if it goes first.
+    if (this.#report?.problems.some(({ code }) => code === 'ChildrenNotStarting')) {
+      return this.#report.drain !== undefined;
+    }
     switch (this.phase()) {
       case 'Starting':
       case 'NotConsuming':
@@ -125,7 +141,9 @@ export class WorkerView {
   isStuck(): boolean {
     if (!this.#connected || this.#report === undefined || this.#report.drain) return false;
     if (this.#report.stuck) return true;
-    return this.#isSurelyIdle() && this.#silentMs() >= this.#stuckAfterMs;
+    const patienceMs =
+      this.#report.phase === 'Starting' ? this.#startTimeoutMs : this.#stuckAfterMs;
+    return this.#isSurelyIdle() && this.#silentMs() >= patienceMs;
   }
 
   state(): WorkerState {
@@ -146,7 +164,7 @@ export class WorkerView {
       ...(report?.drain && { drain: report.drain }),
       ...(report?.recovery && { recovery: report.recovery, running: mentionsIn(report) }),
       ...(this.#ended && { ended: this.#ended }),
-      problems: report?.problems ?? [],
+      problems: this.#problems(),
       scheduledRuns: [...this.#runs.values()].map(({ run }) => run),
     };
   }
@@ -162,13 +180,22 @@ export class WorkerView {
     };
   }
 
+  #problems(): Problem[] {
+    const reported = this.#report?.problems ?? [];
+    const { since = 0, at = -Infinity } = this.#secondProbe ?? {};
+    const hasSecond =
+      at - since >= SECOND_WORKER_AFTER_MS && this.#clock.monotonic() - at < SILENT_AFTER_MS;
+    if (!hasSecond) return reported;
+    return [{ code: 'SecondWorker' as const }, ...reported].slice(0, STATE_LIMITS.problems);
+  }
+
   #phaseWithoutProbe(): WorkerPhase {
     if (this.#heardBefore) return 'Silent';
     const now = this.#clock.now();
     const loadingAt = this.#marks.setAt('loading');
     const isMissed =
       now - (this.#marks.setAt(this.#startMark) ?? now) >= PROBE_PATIENCE_MS &&
-      (loadingAt === undefined || now - loadingAt >= IMPORT_PATIENCE_MS);
+      (loadingAt === undefined || now - loadingAt >= this.#startTimeoutMs);
     return isMissed ? 'NoProbe' : 'Starting';
   }
 

@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { loadImage } from '../../rig/cluster/load-image.ts';
+import { requirePackages } from '../../rig/packages.ts';
 import type { PoolOptions } from '../support/cluster/pool.ts';
 import { startScenario } from '../support/cluster/scenario.ts';
 import { waitForEvent } from '../support/cluster/workers.ts';
@@ -7,6 +8,7 @@ import { WORKER_IMAGE, workerImage } from '../support/images.ts';
 
 const WORKER = ['celery', '-A', 'ledger_app', 'worker', '--without-mingle'];
 const ENTRYPOINT_IMAGE = 'localhost/ledger-worker:entrypoint';
+const DUMB_INIT_IMAGE = 'localhost/ledger-worker:dumb-init';
 const PYTHONPATH_IMAGE = 'localhost/ledger-worker:pythonpath';
 
 const SHAPES: Record<string, PoolOptions> = {
@@ -51,6 +53,14 @@ const SHAPES: Record<string, PoolOptions> = {
       ],
     },
   },
+  'dumb-init, which signals every process, and its own preStop': {
+    container: {
+      image: DUMB_INIT_IMAGE,
+      command: undefined,
+      args: WORKER,
+      lifecycle: { preStop: { exec: { command: ['sh', '-c', 'true'] } } },
+    },
+  },
   'a read-only root at the restricted Pod Security level': {
     container: {
       securityContext: {
@@ -72,6 +82,14 @@ beforeAll(async () => {
       config: { Entrypoint: ['/entrypoint.sh'] },
     }),
   );
+  await requirePackages('dumb-init');
+  await loadImage(
+    await workerImage({
+      tag: DUMB_INIT_IMAGE,
+      files: (staging) => staging.copy('/usr/bin/dumb-init', '/usr/bin/dumb-init'),
+      config: { Entrypoint: ['dumb-init', '--'] },
+    }),
+  );
   // The app is found through the image's variable alone.
   await loadImage(
     await workerImage({
@@ -84,7 +102,7 @@ beforeAll(async () => {
 describe.concurrent('a pod works and drains with', () => {
   test.for(Object.entries(SHAPES))('%s', async ([shape, options], context) => {
     const level = shape.includes('restricted') ? 'restricted' : 'baseline';
-    const { applyPool, producer, ledger } = await startScenario(context, {
+    const { applyPool, namespace, producer, ledger } = await startScenario(context, {
       broker: 'redis',
       pods: 1,
       namespaceLabels: { 'pod-security.kubernetes.io/enforce': level },
@@ -102,5 +120,8 @@ describe.concurrent('a pod works and drains with', () => {
     const { restarts } = await pool.waitForPodGone(pod!);
     await ledger.expectRanOnce(ids);
     expect(restarts).toBe(0);
+    expect((await namespace.events(pod)).map(({ reason }) => reason)).not.toContain(
+      'FailedPreStopHook',
+    );
   });
 });

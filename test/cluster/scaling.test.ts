@@ -16,9 +16,11 @@ describe.concurrent.each(BROKER_KINDS)('on %s', (broker) => {
     await pool.waitForCondition();
 
     // Paused meanwhile, because a look at the queue after the first few tasks rightly wants less.
-    const ids = await producer.send('hold', { count: 200 });
+    // Tasks for later at the head must not hide those behind them.
+    const later = await producer.send('sleep', { count: 3, countdown: 15 });
+    const ids = [...later, ...(await producer.send('hold', { count: 200 }))];
     await namespace.apply({ kind: 'CeleryQueue', metadata: { name: 'celery' }, spec: {} });
-    await namespace.waitForObject('CeleryQueue', 'celery', ({ status }) => status?.ready === 200);
+    await namespace.waitForObject('CeleryQueue', 'celery', ({ status }) => status?.ready >= 200);
     await pool.patch({ scaling: { paused: false } });
     await pool.waitForPods(4);
     expect(pool.sizes()).toEqual([0, 4]);

@@ -1,4 +1,4 @@
-import type { Channel, ChannelModel } from 'amqplib';
+import type { ChannelModel } from 'amqplib';
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
 import { chunks } from '../../support/collections.ts';
 import type { Clock } from '../../time/clock.ts';
@@ -12,7 +12,6 @@ import {
   saysMissing,
 } from './channel-errors.ts';
 import type { RabbitConnection } from './connection.ts';
-import { HeadSample } from './head-sample.ts';
 import { Lane } from './lane.ts';
 
 /** A channel takes one call at a time. Several at once also share their writes. */
@@ -32,10 +31,9 @@ interface Watched {
   reading: QueueDepth | BrokerError;
   /** Set while the queue is missing or unreadable. */
   restingSince: number | undefined;
-  sample: HeadSample;
 }
 
-/** Reads depths by passive declares, which create nothing. */
+/** Reads depths by passive declares, which create nothing and deliver nothing. */
 export class RabbitDepthReader {
   readonly #connection: RabbitConnection;
   readonly #clock: Clock;
@@ -49,10 +47,8 @@ export class RabbitDepthReader {
 
   async read(queues: readonly string[]): Promise<Map<string, QueueDepth | BrokerError>> {
     const known = this.#watched;
-    const watched = new Map(
-      queues.map((name) => [name, known.get(name) ?? watch(name, this.#clock)]),
-    );
-    // A check of the connection must not make us forget what has been sampled.
+    const watched = new Map(queues.map((name) => [name, known.get(name) ?? watch(name)]));
+    // A check of the connection must not make us forget which queues rest.
     if (queues.length > 0) this.#watched = watched;
 
     const due = this.#due([...watched.values()]);
@@ -97,8 +93,9 @@ export class RabbitDepthReader {
     for (const queue of waiting) {
       const channel = await lane.channel();
       try {
-        const reading = this.#measure(queue, channel, lane);
-        queue.reading = await withDeadline(this.#clock, QUEUE_DEADLINE_MS, reading);
+        const counts = channel.checkQueue(queue.name);
+        const { messageCount: ready } = await withDeadline(this.#clock, QUEUE_DEADLINE_MS, counts);
+        queue.reading = ready === 0 ? EMPTY_DEPTH : { ...EMPTY_DEPTH, ready };
         queue.restingSince = undefined;
       } catch (error) {
         // The channel of a hung queue may never answer the close.
@@ -106,20 +103,6 @@ export class RabbitDepthReader {
         await this.#setAside(queue, error, lane);
       }
     }
-  }
-
-  async #measure({ name, sample }: Watched, channel: Channel, lane: Lane): Promise<QueueDepth> {
-    const counts = await channel.checkQueue(name);
-    if (sample.observe(counts)) {
-      await sample.take(channel, name).catch((error: unknown) => {
-        if (!isChannelError(error)) throw error;
-      });
-      // Or the next reading could overtake the sampled messages on their way back.
-      await lane.release(channel);
-    }
-    if (counts.messageCount === 0) return EMPTY_DEPTH;
-    const probablyDeferred = sample.deferredAmong(counts.messageCount);
-    return { ...EMPTY_DEPTH, ready: counts.messageCount - probablyDeferred, probablyDeferred };
   }
 
   async #setAside(queue: Watched, error: unknown, lane: Lane): Promise<void> {
@@ -137,7 +120,6 @@ export class RabbitDepthReader {
     queue.restingSince = this.#clock.monotonic();
     if (saysMissing(error)) {
       queue.reading = EMPTY_DEPTH;
-      queue.sample = new HeadSample(this.#clock);
       return;
     }
     const fix = errorCode(error) === ACCESS_REFUSED ? '; give the user permission on it' : '';
@@ -148,11 +130,10 @@ export class RabbitDepthReader {
   }
 }
 
-function watch(name: string, clock: Clock): Watched {
-  const sample = new HeadSample(clock);
+function watch(name: string): Watched {
   if (name !== '' && Buffer.byteLength(name) <= LONGEST_NAME_BYTES) {
-    return { name, sample, reading: EMPTY_DEPTH, restingSince: undefined };
+    return { name, reading: EMPTY_DEPTH, restingSince: undefined };
   }
   const problem = `the name of a RabbitMQ queue must have 1 to ${LONGEST_NAME_BYTES} bytes`;
-  return { name, sample, reading: new BrokerError('Refused', problem), restingSince: Infinity };
+  return { name, reading: new BrokerError('Refused', problem), restingSince: Infinity };
 }

@@ -7,6 +7,7 @@ import type {
   Binding,
   Declaration,
   Objection,
+  Remark,
   Removal,
   RemovalResult,
   Topology,
@@ -27,6 +28,13 @@ import {
   levelName,
 } from './delayed-delivery.ts';
 import { objectionTo } from './objection.ts';
+import {
+  CLASSIC_AGAINST_DEFAULT,
+  isClassicByDefault,
+  QUORUM_BY_DEFAULT,
+  saysQuorum,
+  TYPE,
+} from './queue-type.ts';
 import type { AmqpUrl } from './url.ts';
 
 const NOT_IMPLEMENTED = '540';
@@ -37,6 +45,7 @@ const LEVELS_TRUSTED_MS = 20_000;
 export class RabbitTopology implements Topology {
   readonly #connection: RabbitConnection;
   readonly #clock: Clock;
+  readonly #classicByDefault = new WeakMap<ChannelModel, boolean>();
   #last: Promise<unknown> = Promise.resolve();
   #levelsTrustedUntil = -Infinity;
 
@@ -45,14 +54,13 @@ export class RabbitTopology implements Topology {
     this.#clock = settings.clock;
   }
 
-  async declare(declaration: Declaration): Promise<Objection | undefined> {
+  async declare(declaration: Declaration): Promise<Objection | Remark | undefined> {
     if (namesIn(declaration).some((name) => Buffer.byteLength(name) > LONGEST_NAME_BYTES)) {
       const message = `RabbitMQ takes names and routing keys of at most ${LONGEST_NAME_BYTES} bytes; shorten them`;
       return { reason: 'DeclareRefused', message };
     }
     try {
-      await this.#inTurn(() => this.#declare(declaration));
-      return undefined;
+      return await this.#inTurn(() => this.#declare(declaration));
     } catch (error) {
       if (error instanceof Refusal) return objectionTo(error.cause);
       throw error;
@@ -75,13 +83,42 @@ export class RabbitTopology implements Topology {
     return this.#connection.close();
   }
 
-  async #declare({ definition, deadLetterQueue, delayQueues }: Declaration): Promise<void> {
+  async #declare(declaration: Declaration): Promise<Remark | undefined> {
+    const { name, exchange, broadcast } = declaration.definition;
+    // First, so that a conflict here leaves no queue behind.
+    await this.#call((channel) => channel.assertExchange(exchange.name, exchange.type));
+    const remark = broadcast
+      ? undefined
+      : await this.#assertQueue(name, declaration.definition.arguments);
+    await this.#surround(declaration);
+    return remark;
+  }
+
+  async #assertQueue(name: string, given: Record<string, unknown>): Promise<Remark | undefined> {
+    const assert = (more: object = {}): Promise<unknown> =>
+      this.#call((channel) => channel.assertQueue(name, { arguments: { ...given, ...more } }));
+    if (TYPE in given || (await this.#isClassicByDefault())) return assert().then(() => undefined);
+    try {
+      await assert({ [TYPE]: 'classic' });
+      return CLASSIC_AGAINST_DEFAULT;
+    } catch (error) {
+      if (!(error instanceof Refusal) || !saysQuorum(error)) throw error;
+      return assert().then(() => QUORUM_BY_DEFAULT);
+    }
+  }
+
+  #isClassicByDefault(): Promise<boolean> {
+    return this.#connection.use(async (connection) => {
+      const known =
+        this.#classicByDefault.get(connection) ?? (await isClassicByDefault(connection));
+      this.#classicByDefault.set(connection, known);
+      return known;
+    });
+  }
+
+  async #surround({ definition, deadLetterQueue, delayQueues }: Declaration): Promise<void> {
     const { name, exchange } = definition;
     await this.#call(async (channel) => {
-      // First, so that a conflict here leaves no queue behind.
-      await channel.assertExchange(exchange.name, exchange.type);
-      if (definition.broadcast) return;
-      await channel.assertQueue(name, { arguments: definition.arguments });
       for (const key of definition.routingKeys) await channel.bindQueue(name, exchange.name, key);
     });
     if (deadLetterQueue !== undefined) await this.#createIfMissing(deadLetterQueue, {});
@@ -151,7 +188,7 @@ export class RabbitTopology implements Topology {
   }
 
   /** One declaration at a time, however many are asked for after a start. */
-  #inTurn(work: () => Promise<void>): Promise<void> {
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
     const done = this.#last.then(work);
     this.#last = done.catch(() => {});
     return done;

@@ -5,7 +5,10 @@ import { BrokerError } from '../broker.ts';
 import { networkFailure, quote } from '../network/failure.ts';
 import { CLIENT_NAME } from '../network/link.ts';
 import { hostAndPort, openSocket } from '../network/socket.ts';
-import { isReplyError, keepRefusal } from './replies.ts';
+import { causeOf, isReplyError, keepRefusal } from './replies.ts';
+
+const ONE_SLOT =
+  'keep all keys in one slot with a transportOptions.global_keyprefix such as "{celery}:"';
 
 /** Connects and logs in. The client is good for this one socket, and never resends. */
 export async function dialRedis(
@@ -64,12 +67,18 @@ function connectorFor(socket: Socket, Base: typeof AbstractConnector): new () =>
 /** `loginSource` is where the user has to correct a wrong login. */
 export function explainRedisError(
   error: unknown,
-  endpoint: Endpoint,
+  endpoint: Endpoint & { hasCredentialProvider?: boolean },
   loginSource = 'the URL',
 ): BrokerError {
   if (!isReplyError(error)) return networkFailure(error, endpoint);
   const server = `Redis at ${hostAndPort(endpoint)}`;
-  const { message } = error;
+  const message = causeOf(error);
+  if (endpoint.hasCredentialProvider && /^(?:NOAUTH|WRONGPASS)|invalid password/.test(message)) {
+    return new BrokerError(
+      'AuthenticationFailed',
+      `${server} refused the operator, which cannot run the URL's credential_provider, since that is Python; put a user and password for the operator in the URL too. Workers ignore them`,
+    );
+  }
   if (message.startsWith('NOAUTH')) {
     return new BrokerError(
       'AuthenticationFailed',
@@ -100,8 +109,10 @@ export function remedy(reply: string): string {
   if (reply.startsWith('WRONGTYPE')) return '; something other than Celery uses that key';
   if (reply.startsWith('READONLY')) return '; point the URL at the master';
   if (reply.includes('DB index')) return '; correct the database number in the URL';
-  if (/^(?:MOVED|CROSSSLOT|CLUSTERDOWN)|cluster mode/.test(reply)) {
-    return '; Celery does not support Redis Cluster';
+  if (reply.startsWith('CROSSSLOT')) return `; on Redis Cluster, ${ONE_SLOT}`;
+  if (reply.startsWith('MOVED')) {
+    return `; on Redis Cluster, ${ONE_SLOT}, and point the URL at the node that has that slot`;
   }
+  if (reply.includes('cluster mode')) return '; Redis Cluster has only database 0';
   return '';
 }

@@ -12,7 +12,12 @@ export function isReplyError(error: unknown): error is Error {
 
 /** Redis turned down this one command, for its key or for want of permission. */
 export function isRefusal(error: unknown): error is Error {
-  return isReplyError(error) && !SERVER_STATE.test(error.message);
+  return isReplyError(error) && !SERVER_STATE.test(causeOf(error));
+}
+
+/** Before release 7, Redis wraps the error that a script's command met in one of its own. */
+export function causeOf({ message }: Error): string {
+  return /^ERR Error running script .*?: -?([A-Z]{4,} .*)$/s.exec(message)?.[1] ?? message;
 }
 
 /** For `catch`: a refusal becomes a value, and any other error stays one. */

@@ -15,6 +15,8 @@ export const SENTINEL_SCHEME = 'sentinel';
 
 export interface RedisEndpoint extends Endpoint {
   database: number;
+  /** Workers then log in by Python code of their own. */
+  hasCredentialProvider?: true;
 }
 
 /** With Sentinel, hosts and ports are the sentinels'. The rest of the first is the master's. */
@@ -40,6 +42,7 @@ function redisEndpoint(entry: UrlEntry, previous?: RedisEndpoint): RedisEndpoint
     password: entry.password,
     database: entry.path === undefined ? (previous?.database ?? 0) : parseDatabase(entry.path),
     tls: redisTls(entry),
+    ...(entry.query.has('credential_provider') && { hasCredentialProvider: true }),
   };
 }
 

@@ -23,7 +23,9 @@ describe('who signs', () => {
   test.each([
     ['sqs://id:se%2Fcret@\n', {}, undefined, { accessKeyId: 'id', secretAccessKey: 'se/cret' }],
     ['SQS://id:secret@', {}, ALL, { kind: 'Keys' }],
-    ['sqs://id:secret@', { ...queue(), sts_role_arn: ROLE }, ALL, { kind: 'Keys' }],
+    ['sqs://id:secret@', { ...queue(), sts_role_arn: ROLE }, ALL, { roleArn: ROLE }],
+    ['sqs://id:secret@', { ...queue(), sts_role_arn: ROLE }, undefined, { besideRole: true }],
+    ['sqs://id:secret@emulator', { ...queue(), sts_role_arn: ROLE }, ALL, { kind: 'Keys' }],
     [
       'sqs://a:b@',
       queue({ access_key_id: 'c', secret_access_key: 'd' }),

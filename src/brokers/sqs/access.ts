@@ -7,7 +7,7 @@ import type { PredefinedQueue, SqsOptions } from './options.ts';
 import type { SqsUrl } from './url.ts';
 
 export type Signer =
-  | { kind: 'Keys'; accessKeyId: string; secretAccessKey: string }
+  | { kind: 'Keys'; accessKeyId: string; secretAccessKey: string; besideRole?: true }
   | { kind: 'Operator' }
   | { kind: 'Role'; roleArn: string };
 
@@ -41,21 +41,36 @@ export function accessTo(
   const region = regionOf(queue?.region ?? options.region, endpoint);
   const accessKeyId = queue?.accessKeyId ?? url.accessKeyId;
   const secretAccessKey = queue?.secretAccessKey ?? url.secretAccessKey;
+  const endpointInAws =
+    !endpoint || (endpoint.tls && endpoint.port === 443 && isSqs(endpoint.host));
+  const isAws = endpointInAws && (!queue || isSqsUrl(queue.url)) && AWS_REGION.test(region);
+  const { roleArn } = options;
+  // As in kombu, the role wins over any keys. Where it is not ours to take, they are all we have.
+  if (roleArn !== undefined && isAws && identity?.roles.includes(roleArn)) {
+    return { region, endpoint, signer: { kind: 'Role', roleArn } };
+  }
   if (accessKeyId && secretAccessKey) {
     if (!/^[!-~]+$/.test(accessKeyId)) {
       throw new BrokerError('InvalidOptions', 'an access key id holds a space or a line break');
     }
-    return { region, endpoint, signer: { kind: 'Keys', accessKeyId, secretAccessKey } };
+    return {
+      region,
+      endpoint,
+      signer: {
+        kind: 'Keys',
+        accessKeyId,
+        secretAccessKey,
+        ...(roleArn !== undefined && { besideRole: true }),
+      },
+    };
   }
   if (accessKeyId || secretAccessKey) {
     const message = 'an access key needs both its id and its secret, as in sqs://ID:SECRET@';
     throw new BrokerError('InvalidOptions', message);
   }
 
-  const signer = borrowedSigner(options.roleArn, identity);
-  const endpointInAws =
-    !endpoint || (endpoint.tls && endpoint.port === 443 && isSqs(endpoint.host));
-  if (!endpointInAws || (queue && !isSqsUrl(queue.url)) || !AWS_REGION.test(region)) {
+  const signer = borrowedSigner(roleArn, identity);
+  if (!isAws) {
     throw new BrokerError(
       'IdentityNotAllowed',
       `the operator's own identity is used only with AWS's own SQS addresses and regions, over HTTPS; ${GIVE_KEYS}`,

@@ -38,6 +38,11 @@ export function explainSqsError(error: unknown, attempt: Attempt): BrokerError {
     const message = `${server} has no such queue; create it, or correct its URL or region`;
     return new MissingQueue('Refused', message);
   }
+  const isDenied = name.startsWith('AccessDenied') || status === 403;
+  if (signer.kind === 'Keys' && signer.besideRole && (isDenied || BAD_LOGIN.test(name))) {
+    const message = `${server} refused the access key for ${action}. Workers take sts_role_arn instead, which the operator may not; have its installer allow that in the chart's cloudIdentity.roles`;
+    return new SqsRefusal('AuthenticationFailed', message);
+  }
   if (BAD_LOGIN.test(name)) {
     const message =
       signer.kind === 'Keys'
@@ -51,7 +56,7 @@ export function explainSqsError(error: unknown, attempt: Attempt): BrokerError {
   if (name.startsWith('Kms')) {
     return new SqsRefusal('Refused', `${server} cannot use the queue's KMS key; check its policy`);
   }
-  if (name.startsWith('AccessDenied') || status === 403) {
+  if (isDenied) {
     return new SqsRefusal('Refused', `${server} denied ${action}; allow it in the IAM policy`);
   }
   if (status >= 500) {

@@ -13,7 +13,7 @@ import {
 import { sidecarPort } from '../../manifests/sidecar-container.ts';
 import { PROBE_PATIENCE_MS } from '../../protocol/worker-state.ts';
 import type { Context } from '../context.ts';
-import { guessWarnings, proxyWarnings } from './pool-warnings.ts';
+import { guessWarnings, proxyWarnings, templateWarnings } from './pool-warnings.ts';
 import { definitionsHash } from './queues-file.ts';
 import { sidecarsUnreachable, workerWarnings } from './warnings.ts';
 import { updateFacts } from './worker-facts.ts';
@@ -75,6 +75,7 @@ export class PoolKnowledge {
         ...reported,
         ...(wanted ? guessWarnings(spec, shape) : []),
         ...proxyWarnings(spec, current),
+        ...templateWarnings(spec),
       ],
       hasReported: factsOf === wanted?.hash && slotsPerReplica !== undefined && !unconfirmed,
       reviewAt: next === Infinity ? undefined : next,
@@ -84,7 +85,9 @@ export class PoolKnowledge {
   factsToStore(hash: string | undefined): WorkerFacts {
     // Another template may have other tasks.
     const outdated = hash !== undefined && hash !== this.#facts.specHash;
-    return outdated ? { ...this.#facts, taskDigests: undefined } : this.#facts;
+    return outdated
+      ? { ...this.#facts, taskDigests: undefined, refusesJson: undefined }
+      : this.#facts;
   }
 
   #wanted(resource: PoolResource, spec: PoolSpec): Wanted | undefined {

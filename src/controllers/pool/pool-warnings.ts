@@ -1,9 +1,12 @@
 // Warnings about what the operator itself sees of a pool.
+import type { V1Container } from '@kubernetes/client-node';
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { WorkerShape } from '../../fleet/workers/shape.ts';
 import type { Warning } from '../../kube/conditions.ts';
-import { workerContainer } from '../../manifests/worker-command.ts';
+import { runsCelery } from '../../manifests/other-containers.ts';
+import { holdingPreStop } from '../../manifests/pre-stop.ts';
+import { commandWords, workerContainer } from '../../manifests/worker-command.ts';
 import { quarantineOf } from '../../protocol/recovery.ts';
 import type { Decision } from '../../scaling/decide.ts';
 
@@ -48,6 +51,26 @@ export function proxyWarnings(spec: PoolSpec, pods: WorkerPod[]): Warning[] {
       message: `Container "${name}" looks like a proxy, and may exit while the worker still finishes its tasks; ${fix}`,
     };
   });
+}
+
+/** What the template shows of work that a drain would not protect. */
+export function templateWarnings(spec: PoolSpec): Warning[] {
+  if (!hasProbe(spec)) return [];
+  const worker = workerContainer(spec);
+  const others = (spec.template.spec.containers as V1Container[]).filter(
+    (container) =>
+      container.name !== worker.name &&
+      runsCelery(container) &&
+      commandWords(container).includes('worker'),
+  );
+  const warnings = others.map(({ name }) => ({
+    reason: 'SecondWorker',
+    message: `Container "${name}" runs a worker too, which is neither counted nor drained; give it a pool of its own`,
+  }));
+  if (holdingPreStop(spec, worker)) return warnings;
+  const message =
+    "SIGTERM is sent as soon as the worker's own preStop hook ends, and a wrapper such as dumb-init then ends running tasks; write the hook as an exec of sh -c, so that it can be held for the drain";
+  return [...warnings, { reason: 'PreStopEndsFirst', message }];
 }
 
 const WHY_NOT_LARGER: Partial<Record<Decision['cause'], string>> = {

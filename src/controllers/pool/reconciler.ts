@@ -8,6 +8,7 @@ import { revisitAfter, type Outcome } from '../../kube/work-queue.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
 import { decide, type Decision } from '../../scaling/decide.ts';
 import { learnedFrom, startHistory, type History } from '../../scaling/history.ts';
+import { parseDuration } from '../../time/duration.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
 import type { StatusQueue } from '../status-queue.ts';
@@ -101,6 +102,7 @@ export class PoolReconciler {
       wanted: applied.deployment?.replicas ?? 0,
       specHash: observed.wanted?.hash,
       usualStartMs: (learnedFrom(this.#history).startSeconds ?? 0) * 1000,
+      startTimeoutMs: parseDuration(observed.spec.worker.startTimeout ?? '0s'),
     });
     const isNews = starts.trouble?.reason !== this.#trouble?.reason;
     this.#trouble = starts.trouble;

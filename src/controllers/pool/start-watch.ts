@@ -26,6 +26,8 @@ export interface Starts {
   wanted: number;
   specHash?: string;
   usualStartMs?: number;
+  /** Where the pool states how long its app may take. */
+  startTimeoutMs?: number;
 }
 
 /** Finds out why one pool has fewer ready pods than it wants. */
@@ -72,7 +74,7 @@ export class StartWatch {
 
   async #podTrouble(
     suspects: WorkerPod[],
-    { usualStartMs = 0 }: Starts,
+    { usualStartMs = 0, startTimeoutMs = 0 }: Starts,
     now: number,
   ): Promise<Trouble | undefined> {
     const waitedMs = (pod: WorkerPod): number => now - (pod.unready?.since ?? now);
@@ -80,7 +82,7 @@ export class StartWatch {
       reason,
       message: `Pod ${pod.metadata.name}: ${message}`,
       specHash: pod.specHash,
-      isHopeless: waitedMs(pod) >= GIVE_UP_AFTER_MS,
+      isHopeless: waitedMs(pod) >= Math.max(GIVE_UP_AFTER_MS, startTimeoutMs),
     });
     const failing = suspects.find((pod) => pod.trouble);
     if (failing?.trouble) return about(failing, failing.trouble);
@@ -90,7 +92,8 @@ export class StartWatch {
       const { text, inEvents } = slow.unready;
       const cause = inEvents && (await this.#events.causeOf(slow));
       const message = `not ready after ${START_PATIENCE_MS / 1000}s, since ${text}${cause ? ` (${cause})` : ''}`;
-      const isUsual = waitedMs(slow) < 1.5 * usualStartMs;
+      const isLoading = slow.workerRunningSince !== undefined;
+      const isUsual = waitedMs(slow) < Math.max(1.5 * usualStartMs, isLoading ? startTimeoutMs : 0);
       return { ...about(slow, { reason: 'PodsNotStarting', message }), isUsual };
     }
     const lost = suspects.find((pod) => isLost(pod, this.#reports));

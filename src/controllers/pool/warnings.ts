@@ -108,6 +108,14 @@ function describeProblem(spec: PoolSpec, { code, subject = '' }: Problem): Warni
           ? 'A worker cannot renew its hold on its tasks, so a long one may run twice; see its log, and its rights on the broker'
           : 'A worker cannot note its running tasks, so they may be lost if it dies; see its log, and its rights on the broker',
       );
+    case 'ChildrenNotStarting':
+      return warn(
+        "No process of a worker's pool comes up, so it runs no task; see its log, and raise worker_proc_alive_timeout if a worker_process_init handler is slow",
+      );
+    case 'SecondWorker':
+      return warn(
+        'A pod runs more than one worker. Only the first is counted and waited for in a drain; give each a pool of its own',
+      );
     case 'Unsupported':
       if (feature === 'recovery') return warn(RECOVERY_REFUSED);
       if (!feature || !isAskedFor(spec, feature)) return undefined;

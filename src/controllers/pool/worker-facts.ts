@@ -52,6 +52,9 @@ export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts
       workerQueues: spec.queues ? undefined : watched,
       slotsPerReplica: Math.max(1, ...workers.map((worker) => worker.slots)),
       taskDigests: workers.flatMap((worker) => worker.setup?.taskDigests ?? []).toSorted()[0],
+      refusesJson:
+        states.some(({ problems }) => problems.some(({ code }) => code === 'JsonNotAccepted')) ||
+        undefined,
       warnings: warnings.length > 0 ? warnings : undefined,
     };
   }

@@ -1,5 +1,5 @@
 import { BrokerError } from '../../brokers/broker.ts';
-import type { Binding, Declaration, Objection, Topology } from '../../brokers/topology.ts';
+import type { Binding, Declaration, Objection, Remark, Topology } from '../../brokers/topology.ts';
 import { hashOf } from '../../json/json.ts';
 import type { Context } from '../context.ts';
 
@@ -10,7 +10,7 @@ export interface Order {
 }
 
 export type Verdict =
-  | { state: 'declared'; unbound: Binding[] }
+  | { state: 'declared'; unbound: Binding[]; remark?: Remark }
   | ({ state: 'refused' } & Objection)
   | { state: 'failed'; reason: string; message: string };
 
@@ -76,10 +76,10 @@ export class BackgroundDeclarer {
   async #declare(key: string, topology: Topology, order: Order): Promise<Verdict> {
     const { declaration, unbind } = order;
     try {
-      const objection = await topology.declare(declaration);
-      if (objection) return { state: 'refused', ...objection };
+      const answer = await topology.declare(declaration);
+      if (answer && !('isWarning' in answer)) return { state: 'refused', ...answer };
       if (unbind.length > 0) await topology.unbind(declaration.definition.name, unbind);
-      return { state: 'declared', unbound: unbind };
+      return { state: 'declared', unbound: unbind, remark: answer };
     } catch (error) {
       if (error instanceof BrokerError) {
         return { state: 'failed', reason: error.reason, message: error.message };

@@ -117,7 +117,7 @@ export class QueueController {
     const name = celeryName(resource, spec);
     const reading = brokers.reading(brokerKey, name);
     if (reading.state === 'pending') return DONE;
-    const { fields, trouble, delayMs } = this.#declared.step(resource, spec);
+    const { fields, trouble, remark, delayMs } = this.#declared.step(resource, spec);
     if (!fields) return revisitAfter(delayMs);
 
     const poolKeys = poolQueues.members(brokerKey, name).toSorted();
@@ -132,6 +132,7 @@ export class QueueController {
       name,
       spec,
       broker: brokers.broker(brokerKey),
+      remark,
       trouble:
         trouble ??
         (reading.state === 'ok'

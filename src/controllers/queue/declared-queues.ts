@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { QueueSpec, QueueStatus } from '../../api/queue.ts';
-import { bindingsOf, type Binding, type Declaration } from '../../brokers/topology.ts';
+import { bindingsOf, type Binding, type Declaration, type Remark } from '../../brokers/topology.ts';
 import { brokerKeyOf, type QueueResource } from '../../fleet/cache/caches.ts';
 import { celeryName } from '../../fleet/cache/queue-name.ts';
 import { describeBrokerFailure } from '../../fleet/connections/connections.ts';
@@ -23,6 +23,7 @@ export interface DeclareState {
   fields?: Pick<QueueStatus, 'declared' | 'retiredBindings'>;
   /** Why the queue is not ready. */
   trouble?: Finding[];
+  remark?: Remark;
   delayMs?: number;
 }
 
@@ -95,7 +96,7 @@ export class DeclaredQueues {
       declared: wanted.definition,
       retiredBindings: left.length > 0 ? left : undefined,
     };
-    return { fields, delayMs };
+    return { fields, remark: verdict.remark, delayMs };
   }
 
   /** Leaves a dead-letter queue to its own declaration, or says how long to wait for one. */

@@ -1,6 +1,7 @@
 import type { QueueSpec } from '../../api/queue.ts';
 import type { Broker } from '../../brokers/broker.ts';
 import { brokersWith } from '../../brokers/table.ts';
+import type { Remark } from '../../brokers/topology.ts';
 import { noPool } from '../../fleet/queues/backlogs.ts';
 import { takesFrom } from '../../fleet/queues/counts.ts';
 import {
@@ -20,6 +21,7 @@ export interface QueueSituation {
   broker?: Broker;
   /** Why it cannot be read or declared. */
   trouble?: Finding[];
+  remark?: Remark;
   workers: WorkerState[];
   /** The names of its pools that have no probe. */
   probeless: string[];
@@ -30,7 +32,8 @@ export function queueFindings(situation: QueueSituation): Finding[] {
   return [...readiness(situation), warningFinding(warnings(situation))];
 }
 
-function readiness({ name, spec, broker, trouble, workers }: QueueSituation): Finding[] {
+function readiness(situation: QueueSituation): Finding[] {
+  const { name, spec, broker, trouble, remark, workers } = situation;
   if (broker && !broker.topology && (spec.declare || spec.deletionPolicy !== 'Retain')) {
     const message = `The operator creates and deletes no queue on ${broker.transport}; remove spec.declare and spec.deletionPolicy`;
     return stalled('NotSupported', message);
@@ -45,12 +48,14 @@ function readiness({ name, spec, broker, trouble, workers }: QueueSituation): Fi
       : [ready('Paused', 'No pool takes from it while paused is true')];
   }
   return spec.declare
-    ? [ready('Declared', 'It exists as declared')]
+    ? [ready('Declared', remark?.isWarning === false ? remark.message : 'It exists as declared')]
     : [ready('Observed', 'Its depth is being read')];
 }
 
-function warnings({ name, spec, broker, probeless, unserved }: QueueSituation): Warning[] {
+function warnings(situation: QueueSituation): Warning[] {
+  const { name, spec, broker, remark, probeless, unserved } = situation;
   const found = unserved ? [noPool(name)] : [];
+  if (remark?.isWarning) found.push({ reason: remark.reason, message: remark.message });
   if (probeless.length > 0 && (spec.paused || spec.declare)) {
     found.push({
       reason: 'PoolWithoutProbe',

@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { hasProbe } from '../../api/pool.ts';
 import { brokerKeyOf, type ScheduleResource } from '../../fleet/cache/caches.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
+import { takesFrom } from '../../fleet/queues/counts.ts';
 import { keyOf } from '../../kube/types.ts';
 import { sleep } from '../../time/clock.ts';
 import type { Context } from '../context.ts';
@@ -35,6 +36,12 @@ export class ScheduleController {
         const spec = caches.pools.get(key)?.spec;
         return spec?.ok === true && hasProbe(spec.value);
       });
+    const isWorkedOn = (brokerKey: string, queue: string): boolean =>
+      directives.isDemand(brokerKey, queue) &&
+      poolQueues
+        .members(brokerKey, queue)
+        .flatMap((key) => reports.liveStates(key))
+        .some((state) => !state.drain && takesFrom(state, queue));
     this.#services = {
       context,
       brokers,
@@ -45,6 +52,7 @@ export class ScheduleController {
       activity: fleet.scheduleActivity,
       lanes: new WriteLanes(),
       hasProbes,
+      isWorkedOn,
     };
 
     caches.schedules.onChange((before, after) => {

@@ -18,6 +18,8 @@ export interface OverlapTools {
   journal: Journal;
   presence(taskId: string): Presence;
   hasProbes(queue: string): boolean;
+  /** A worker says that it takes from the queue. */
+  isWorkedOn(queue: string): boolean;
 }
 
 /** Long enough for the operator to reach a new pod's sidecar, or a new leader all of them. */
@@ -62,7 +64,10 @@ export class Overlap {
     this.#traces.set(taskId, trace);
 
     const isRunning = (): boolean => this.#tools.presence(taskId) === 'Running';
-    const where = isRunning() ? 'Gone' : await publisher.locate(spec.task, taskId);
+    const found = isRunning() ? 'Gone' : await publisher.locate(spec.task, taskId);
+    // Such a broker infers it from a lack of consumers, but a full worker does not consume.
+    const isGuess = !publisher.seesMessages && this.#tools.isWorkedOn(spec.task.queue);
+    const where = found === 'Waiting' && isGuess ? 'Perhaps' : found;
     // Workers may have spoken while the broker was asked.
     const current = journal.status.recentRuns?.find((other) => other.taskId === taskId);
     if (!current || !isUnfinished(current)) return { kind: 'Clear' };

@@ -221,12 +221,13 @@ export class Runner {
 
   async #checkOverlap(schedule: Schedule, publisher: Publisher): Promise<Verdict> {
     if (schedule.spec.overlap === 'Allow') return CLEAR;
-    const { context, sightings, hasProbes } = this.#services;
+    const { context, sightings, hasProbes, isWorkedOn } = this.#services;
     this.#overlap ??= new Overlap({
       clock: context.clock,
       journal: this.#journal,
       presence: (taskId) => sightings.presence(this.#resource.metadata.namespace, taskId),
       hasProbes: (queue) => hasProbes(brokerKeyOf(this.#resource), queue),
+      isWorkedOn: (queue) => isWorkedOn(brokerKeyOf(this.#resource), queue),
     });
     return this.#overlap.check(schedule, publisher);
   }

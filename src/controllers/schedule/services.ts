@@ -19,4 +19,5 @@ export interface ScheduleServices {
   lanes: WriteLanes;
   /** Whether a pool with the probe takes from the queue, so that outcomes can be expected. */
   hasProbes: (brokerKey: string, queue: string) => boolean;
+  isWorkedOn: (brokerKey: string, queue: string) => boolean;
 }

@@ -2,7 +2,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { BrokerError, type Broker, type BrokerSettings } from '../../brokers/broker.ts';
 import { openBroker } from '../../brokers/open.ts';
 import { hashOf } from '../../json/json.ts';
-import { nameOf } from '../../kube/types.ts';
+import { keyOf, nameOf } from '../../kube/types.ts';
+import { parseDuration } from '../../time/duration.ts';
+import type { BrokerResource } from '../cache/caches.ts';
 import type { FleetContext } from '../context.ts';
 import type { QueueIndex } from '../queues/queue-index.ts';
 import { DepthPoller, type Failure, type Health, type Reading } from './depth-poller.ts';
@@ -22,6 +24,10 @@ export class BrokerConnections {
     this.#context = context;
     this.#indexes = indexes;
     for (const index of indexes) index.onChange((key) => this.#open(key)?.poller.wake());
+    context.caches.brokers.onChange((before, after) => {
+      const hasChanged = pollIntervalOf(before) !== pollIntervalOf(after);
+      if (after && hasChanged) this.#open(keyOf(after.metadata))?.poller.wake();
+    });
   }
 
   onHealthChange(listener: (brokerKey: string) => void): void {
@@ -54,7 +60,7 @@ export class BrokerConnections {
 
   /** Keeps the connection if the settings are those that it was made with. */
   connect(key: string, settings: Omit<BrokerSettings, 'clock'>): void {
-    const { clock, log } = this.#context;
+    const { clock, log, caches } = this.#context;
     const fingerprint = hashOf(settings);
     if (this.#open(key)?.fingerprint === fingerprint) return;
     let broker: Broker;
@@ -70,6 +76,7 @@ export class BrokerConnections {
       clock,
       log: log.child({ broker: key }),
       queues: () => [...new Set(this.#indexes.flatMap((index) => [...index.queues(key)]))],
+      leastIntervalMs: () => pollIntervalOf(caches.brokers.get(key)),
       onHealthChange: () => this.#notify(key),
       onReadingChange: (queue) => this.#readingListeners.forEach((listen) => listen(key, queue)),
     });
@@ -108,6 +115,10 @@ export class BrokerConnections {
   #notify(key: string): void {
     for (const listener of this.#healthListeners) listener(key);
   }
+}
+
+function pollIntervalOf(broker: BrokerResource | undefined): number {
+  return parseDuration((broker?.spec.ok && broker.spec.value.pollInterval) || '0s');
 }
 
 /** A broker's failure, worded for the condition of a resource that uses the broker. */

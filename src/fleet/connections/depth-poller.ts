@@ -16,7 +16,7 @@ export interface Failure {
 export type Health = { state: 'pending' } | { state: 'ok' } | Failure;
 export type Reading =
   | { state: 'pending' }
-  | { state: 'ok'; depth: QueueDepth; readAt: number }
+  | { state: 'ok'; depth: QueueDepth; readAt: number; intervalMs?: number }
   | Failure;
 
 export interface PollerOptions {
@@ -24,6 +24,8 @@ export interface PollerOptions {
   clock: Clock;
   log: Logger;
   queues: () => string[];
+  /** The user's. 0 leaves it to the kind of broker. */
+  leastIntervalMs: () => number;
   onHealthChange: () => void;
   onReadingChange: (queue: string) => void;
 }
@@ -57,7 +59,7 @@ export class DepthPoller {
     return this.#readings.get(queue) ?? { state: 'pending' };
   }
 
-  /** Call it when there may be a first queue to read. */
+  /** Call it when there may be a new queue to read. */
   wake(): void {
     this.#idle.abort();
   }
@@ -93,18 +95,26 @@ export class DepthPoller {
       }
       const left = broker.pollIntervalMs(queues.length) - (clock.monotonic() - startedAt);
       if (queues.length > 0) await sleep(clock, left, signal);
-      else await sleep(clock, Math.max(left, IDLE_INTERVAL_MS), this.#idle.signal);
+      // A new queue, or a new interval, does not wait for this part.
+      const leastMs = Math.max(
+        this.#options.leastIntervalMs() - (clock.monotonic() - startedAt),
+        queues.length > 0 ? 0 : Math.max(left, IDLE_INTERVAL_MS),
+      );
+      if (leastMs > 0) await sleep(clock, leastMs, this.#idle.signal);
     }
   }
 
   #accept(depths: Map<string, QueueDepth | BrokerError>): void {
     const readAt = this.#options.clock.now();
+    const intervalMs = this.#options.leastIntervalMs();
     const before = this.#readings;
     this.#readings = new Map();
     const changed: string[] = [];
     for (const [queue, depth] of depths) {
       const reading: Reading =
-        depth instanceof BrokerError ? this.#toFailure(depth) : { state: 'ok', depth, readAt };
+        depth instanceof BrokerError
+          ? this.#toFailure(depth)
+          : { state: 'ok', depth, readAt, intervalMs };
       this.#readings.set(queue, reading);
       if (!sameReading(before.get(queue), reading)) changed.push(queue);
     }

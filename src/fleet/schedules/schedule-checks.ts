@@ -15,8 +15,12 @@ const MOST_NAMED = 5;
 
 interface Registry {
   pool: string;
-  digests: string;
+  /** Absent for an app with very many tasks. */
+  digests?: string;
+  refusesJson?: boolean;
 }
+
+const ACCEPT_JSON = "add json to the app's accept_content, which the pool's worker.settings can do";
 
 /** Finds schedules whose tasks would never run. It goes by pools' status, which outlasts zero. */
 export class ScheduleChecks {
@@ -71,21 +75,33 @@ export class ScheduleChecks {
     const { queue } = schedule.spec.value.task;
     if (this.#backlogs.isUnserved(brokerKey, queue, reportedNoPool)) return [noPool(queue)];
     const task = schedule.spec.value.task.name;
-    const lacking = this.#registriesOf(brokerKey, queue).filter(
-      ({ digests }) => !holdsDigestOf(digests, task),
-    );
-    return lacking.slice(0, MOST_NAMED).map(({ pool }) => ({
-      reason: 'TaskNotRegistered',
-      message: `The workers of pool ${pool} have no task named ${task}, and discard it; correct spec.task.name, or import the task's module in the app`,
-    }));
+    const warnings = this.#registriesOf(brokerKey, queue).flatMap((known): Warning[] => {
+      const workers = `The workers of pool ${known.pool}`;
+      if (known.refusesJson) {
+        const message = `${workers} do not accept JSON, and discard the task; ${ACCEPT_JSON}`;
+        return [{ reason: 'JsonNotAccepted', message }];
+      }
+      const message = `${workers} have no task named ${task}, and cannot run it; correct spec.task.name, or import the task's module in the app`;
+      return lacks(known, task) ? [{ reason: 'TaskNotRegistered', message }] : [];
+    });
+    return warnings.slice(0, MOST_NAMED);
   }
 
   ofPool(brokerKey: string, pool: string, queues: string[]): Warning[] {
+    const refusesJson = (queue: string): boolean =>
+      this.schedulesOf(brokerKey, queue).length > 0 &&
+      this.#registriesOf(brokerKey, queue).some(
+        (known) => known.pool === pool && known.refusesJson,
+      );
+    if (queues.some(refusesJson)) {
+      const message = `The workers do not accept JSON, and discard what CelerySchedules send; ${ACCEPT_JSON}`;
+      return [{ reason: 'JsonNotAccepted', message }];
+    }
     const names = queues.flatMap((queue) => this.#straysOf(brokerKey, queue).get(pool) ?? []);
     if (names.length === 0) return [];
     const named = names.toSorted().slice(0, MOST_NAMED).join(', ');
     const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : '';
-    const message = `The workers do not have the task of CelerySchedule ${named}${more}, and discard it; correct its task.name, or import the task's module in the app`;
+    const message = `The workers do not have the task of CelerySchedule ${named}${more}, and cannot run it; correct its task.name, or import the task's module in the app`;
     return [{ reason: 'TaskNotRegistered', message }];
   }
 
@@ -111,8 +127,9 @@ export class ScheduleChecks {
       this.#caches.pools
         .inGroup(brokerKey)
         .flatMap(({ metadata, status }) => {
-          const digests = status?.queues?.includes(queue) ? status.learned?.taskDigests : undefined;
-          return digests === undefined ? [] : { pool: metadata.name, digests };
+          const learned = status?.queues?.includes(queue) ? status.learned : undefined;
+          const { taskDigests: digests, refusesJson } = learned ?? {};
+          return learned ? { pool: metadata.name, digests, refusesJson } : [];
         })
         .toSorted((a, b) => (a.pool < b.pool ? -1 : 1));
     this.#registries.set(queueKey(brokerKey, queue), registries);
@@ -126,13 +143,13 @@ export class ScheduleChecks {
     const strays = new Map<string, string[]>();
     const keys = this.schedulesOf(brokerKey, queue);
     if (keys.length === 0) return strays;
-    for (const { pool, digests } of this.#registriesOf(brokerKey, queue)) {
+    for (const known of this.#registriesOf(brokerKey, queue)) {
       const lacking = keys.filter((key) => {
         const spec = this.#caches.schedules.get(key)?.spec;
-        return spec?.ok === true && !holdsDigestOf(digests, spec.value.task.name);
+        return spec?.ok === true && lacks(known, spec.value.task.name);
       });
       strays.set(
-        pool,
+        known.pool,
         lacking.map((key) => nameOf(key).name),
       );
     }
@@ -143,5 +160,10 @@ export class ScheduleChecks {
 
 /** All of a pool that the checks go by. */
 function registry(pool: PoolResource | undefined): unknown[] {
-  return [pool && brokerKeyOf(pool), pool?.status?.queues, pool?.status?.learned?.taskDigests];
+  const { taskDigests, refusesJson } = pool?.status?.learned ?? {};
+  return [pool && brokerKeyOf(pool), pool?.status?.queues, taskDigests, refusesJson];
+}
+
+function lacks({ digests }: Registry, task: string): boolean {
+  return digests !== undefined && !holdsDigestOf(digests, task);
 }

@@ -4,7 +4,13 @@ import { expectedSlots, queuesInCommand, workerContainer } from '../../manifests
 /** What workers have told of themselves. It is kept in status, for the time at zero. */
 export type WorkerFacts = Pick<
   NonNullable<PoolStatus['learned']>,
-  'specHash' | 'workerQueues' | 'unconfirmed' | 'slotsPerReplica' | 'taskDigests' | 'warnings'
+  | 'specHash'
+  | 'workerQueues'
+  | 'unconfirmed'
+  | 'slotsPerReplica'
+  | 'taskDigests'
+  | 'refusesJson'
+  | 'warnings'
 >;
 
 export interface WorkerShape {

@@ -38,3 +38,5 @@ if CONFIG_VARIABLE in os.environ:
         # Tells the sidecar to be patient with an app that is slow to import.
         with contextlib.suppress(OSError):
             open(os.path.join(RUN_DIRECTORY, "loading"), "w").close()
+            # That of an earlier container may be another process's by now.
+            os.unlink(os.path.join(RUN_DIRECTORY, "worker.pid"))

@@ -9,6 +9,7 @@ from celery.worker import state
 
 from .brokers.base import Broker
 from .pools.base import Pool
+from .support.native import log
 from .tasks.tracker import Held, Tracker
 
 _LOGGER = logging.getLogger("celery.operator")
@@ -48,7 +49,14 @@ def hand_back(tasks: list[Held], pool: Pool, broker: Broker, tracker: Tracker) -
     revoked = {held for held, r in requests if r and r.id in state.revoked and r.revoked()}
     withdrawn = withdraw([held for held in shared if held not in revoked], pool, tracker)
     if withdrawn:
-        broker.give_back([(request.message, held.source) for held, request in withdrawn])
+        try:
+            broker.give_back([(request.message, held.source) for held, request in withdrawn])
+        except broker.errors:
+            raise
+        except Exception as error:
+            # Nothing here will run them any more. Closing the connection returns them.
+            log(f"could not hand tasks back ({type(error).__name__}); reconnecting")
+            broker.reconnect("tasks could not be handed back")
     for held, _request in withdrawn:
         tracker.handed_back(held)
     return len(withdrawn)

@@ -100,84 +100,23 @@ describe.concurrent('RabbitMQ queues', () => {
   });
 });
 
-describe.concurrent('the sample of a queue without consumers', () => {
-  test.each([
-    ['a single task is left alone', [HOUR], { ready: 1 }, 0],
-    ['plain tasks cost one message', repeat(10, 0), { ready: 10 }, 1],
-    ['overdue tasks are ready', repeat(10, -HOUR), { ready: 10 }, 1],
-    ['ETA tasks cost three', repeat(10, HOUR), { probablyDeferred: 10 }, 3],
-    ['a mixture is split', [HOUR, ...repeat(9, 0)], { ready: 5, probablyDeferred: 5 }, 2],
-  ])('%s, and the order is kept', async (_, delays, expected, touched) => {
-    await using vhost = await startVhost();
-    await using broker = open(vhost.url);
-    await vhost.fill(delays);
-
-    expect(await depthOf(broker)).toEqual({ ...EMPTY_DEPTH, ...expected });
-    await waitForDepth(broker, expected);
-    const messages = await vhost.take(delays.length);
-    expect(messages.map(({ content, fields }) => [Number(content), fields.redelivered])).toEqual(
-      delays.map((_delay, i) => [i, i < touched]),
-    );
-  });
-
-  test('is back in a classic queue before the next reading', async () => {
-    await using vhost = await startVhost();
-    await using broker = open(vhost.url);
-    const queues = Array.from({ length: 100 }, (_, i) => `queue-${i}`);
-    for (const queue of queues) {
-      await vhost.channel.assertQueue(queue);
-      for (const body of ['0', '1']) vhost.channel.sendToQueue(queue, Buffer.from(body));
-    }
-    await vhost.channel.waitForConfirms();
-
-    const seen: number[] = [];
-    for (const queue of queues) {
-      for (let i = 0; i < 2; i++) seen.push((await depthOf(broker, queue)).ready);
-    }
-    expect(seen.filter((ready) => ready !== 2)).toEqual([]);
-  });
-
-  test('delivers from a quorum queue once, however often it is read or reconnected', async () => {
+test.concurrent.each(['classic', 'quorum'])(
+  'reading a %s queue delivers nothing, and ETA tasks at its head hide no work',
+  async (type) => {
     await using vhost = await startVhost();
     using proxy = await startProxy(vhost.url);
-    const clock = skippingClock();
-    await using broker = open(proxy.url, { clock });
-    await vhost.fill(repeat(4, HOUR), 'quorum');
-
-    await depthOf(broker);
+    await using broker = open(proxy.url);
+    await vhost.fill([...repeat(3, HOUR), ...repeat(7, 0)], type);
     for (let i = 0; i < 10; i++) {
-      await waitForDepth(broker, { probablyDeferred: 4 });
-      await broker.readDepths([]);
-      clock.skip(10_000);
+      await waitForDepth(broker, { ready: 10 });
       proxy.cut();
     }
-    const messages = await vhost.take(4);
-    const returns = messages.map(({ properties }) => properties.headers?.['x-delivery-count'] ?? 0);
-    expect(returns).toEqual([1, 1, 1, 0]);
-  });
-
-  test('gives way to plain counts beside a worker, and is taken anew after the queue was empty', async () => {
-    await using vhost = await startVhost();
-    const clock = skippingClock();
-    await using broker = open(vhost.url, { clock });
-    await vhost.fill([...repeat(3, HOUR), ...repeat(7, 0)]);
-    await depthOf(broker);
-    await waitForDepth(broker, { probablyDeferred: 10 });
-    clock.skip(60_000);
-
-    await vhost.channel.prefetch(3);
-    const { consumerTag } = await vhost.channel.consume('celery', () => {});
-    await depthOf(broker);
-    clock.skip(6000);
-    await waitForDepth(broker, { ready: 7 });
-
-    await vhost.channel.purgeQueue('celery');
-    await waitForDepth(broker, {});
-    await vhost.channel.cancel(consumerTag);
-    vhost.channel.nackAll(true);
-    await waitForDepth(broker, { probablyDeferred: 3 });
-  });
-});
+    const messages = await vhost.take(10);
+    expect(messages.map(({ content, fields }) => [Number(content), fields.redelivered])).toEqual(
+      messages.map((_message, i) => [i, false]),
+    );
+  },
+);
 
 describe.concurrent('connecting to RabbitMQ', () => {
   test('a user who may not read gets plain counts, and one without the vhost is told so', async () => {

@@ -35,6 +35,23 @@ async function deliveriesIn(sqs: Sqs, QueueName: string): Promise<number[]> {
 }
 
 describe.concurrent('a worker on SQS', () => {
+  test('uses up none of the deliveries that a redrive policy allows', async () => {
+    await using sqs = await startSqs();
+    const dead = await sqs.createQueue('dead');
+    const request = { QueueUrl: dead, AttributeNames: ['QueueArn'] };
+    const deadLetterTargetArn = (await sqs.call('GetQueueAttributes', request)).Attributes.QueueArn;
+    const RedrivePolicy = JSON.stringify({ deadLetterTargetArn, maxReceiveCount: 1 });
+    await sqs.createQueue('shop-celery', { RedrivePolicy });
+    await using stage = await setSqsStage(sqs, { wait_time_seconds: 1 });
+    await stage.send('sleep', { countdown: 3600 });
+    for (let round = 0; round < 2; round++) {
+      const pod = await stage.pod();
+      await pod.waitForCounts({ due: 1 });
+      await pod.remove();
+    }
+    expect(await deliveriesIn(sqs, 'shop-celery')).toEqual([0]);
+  });
+
   test('hands back what it holds and what its last poll brings, once each', async () => {
     await using sqs = await startSqs();
     await using stage = await setSqsStage(sqs, { wait_time_seconds: 20 });

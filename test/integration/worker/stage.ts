@@ -15,12 +15,15 @@ export interface Variant {
   pool?: PoolType;
   acksLate?: boolean;
   autoscale?: boolean;
+  /** Valkey, or RabbitMQ 4 with quorum as the default queue type. */
+  newest?: boolean;
 }
 
 export function describeVariant(variant: Variant): string {
   const { broker, celery = NEWEST_CELERY, pool = 'prefork', acksLate, autoscale } = variant;
+  const server = variant.newest ? `newest ${broker}` : broker;
   const ack = acksLate ? 'late ack' : 'early ack';
-  return [`Celery ${celery}`, pool + (autoscale ? ' with --autoscale' : ''), broker, ack].join(
+  return [`Celery ${celery}`, pool + (autoscale ? ' with --autoscale' : ''), server, ack].join(
     ', ',
   );
 }
@@ -43,7 +46,8 @@ export async function setStage(variant: Variant, options: StageOptions = {}) {
   await using parts = new AsyncDisposableStack();
   const green = pool === 'gevent' || pool === 'eventlet';
   const python = await celeryEnvironment(variant.celery, green ? [pool, ...extras] : extras);
-  const brokerUrl = options.brokerUrl ?? parts.use(await freshBroker(variant.broker)).url;
+  const brokerUrl =
+    options.brokerUrl ?? parts.use(await freshBroker(variant.broker, variant.newest)).url;
   const ledger = parts.use(await startLedger());
   const app = { brokerUrl, python, settings };
   const producer = parts.use(await startProducer(app));

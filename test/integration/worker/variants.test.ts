@@ -21,6 +21,9 @@ describe.concurrent('on a real worker', () => {
       { broker: 'redis', celery: '5.5', pool: 'threads' },
       { broker: 'rabbitmq', pool: 'gevent', acksLate: true },
       { broker: 'redis', pool: 'eventlet' },
+      { broker: 'redis', newest: true, acksLate: true },
+      { broker: 'rabbitmq', newest: true },
+      { broker: 'rabbitmq', newest: true, celery: '5.5', acksLate: true },
       { broker: 'rabbitmq', celery: '5.3', pool: 'solo' },
     ),
   )('a drain hands back what waits and finishes the rest: %s', ([, variant]) =>

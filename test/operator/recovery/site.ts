@@ -38,7 +38,8 @@ export async function startSite(context: TestContext, variant: Variant, options:
   const python =
     options.broker?.python ??
     (await celeryEnvironment(variant.celery, isGreen ? [poolType, ...extras] : extras));
-  const brokerUrl = (options.broker ?? parts.use(await freshBroker(variant.broker))).url;
+  const brokerUrl = (options.broker ?? parts.use(await freshBroker(variant.broker, variant.newest)))
+    .url;
   const ledger = parts.use(await startLedger());
   const settings = { result_backend: ledger.url, broker_transport_options: transportOptions };
   const app = { brokerUrl, python, settings };

@@ -36,7 +36,7 @@ describe.concurrent('recovery', () => {
   test.for(
     named(
       [{ broker: 'redis', pool: 'threads', acksLate: true }, 'worker'],
-      [{ broker: 'rabbitmq', acksLate: true }, 'worker'],
+      [{ broker: 'rabbitmq', acksLate: true, newest: true }, 'worker'],
       [{ broker: 'rabbitmq', celery: '5.2' }, 'child'],
     ),
   )('a killer is set aside, and can be replayed: %s, %s', ([, kills, variant], context) =>

@@ -6,6 +6,7 @@ import { startPod } from '../../integration/worker/pod.ts';
 import { BROKER_KINDS, type BrokerKind, freshBroker } from '../../support/brokers/index.ts';
 import { startLedger } from '../../support/ledger.ts';
 import { freshNamespace } from '../../support/operator.ts';
+import { startProducer } from '../../support/producer.ts';
 import { startWorker } from '../../support/worker.ts';
 import { settableClock, startLeader } from '../leader.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
@@ -156,6 +157,26 @@ test.concurrent('a run that cannot be told from other messages holds it until ov
     { outcome: 'Skipped' },
     { outcome: 'Unknown', reason: 'No sign of it within overlapTimeout' },
   ]);
+});
+
+test.concurrent('so does one behind a full worker, which RabbitMQ shows as no consumer', async (context) => {
+  const it = await skipping(context, 'rabbitmq');
+  const producer = it.resources.use(await startProducer({ brokerUrl: it.url }));
+  await producer.send('hold', { count: 5 });
+  await it.startPoolPod();
+  await it.namespace.waitForObject(
+    'CeleryWorkerPool',
+    'shop',
+    ({ status }) => status?.learned?.slotsPerReplica,
+  );
+  await it.ledger.waitForStarts(2);
+  expect(await it.channel!.checkQueue('celery')).toMatchObject({ consumerCount: 0 });
+  await it.reach(0);
+  expect((await it.reach(59)).recentRuns[0]).toMatchObject({ outcome: 'Skipped', count: 59 });
+  expect((await it.reach(60)).recentRuns.at(-1)).toMatchObject({
+    outcome: 'Unknown',
+    reason: 'No sign of it within overlapTimeout',
+  });
 });
 
 test.concurrent('a run that has expired in the queue makes way for the next', async (context) => {

@@ -101,6 +101,10 @@ class Broker:
     def acknowledge_all(self, messages: list[Any]) -> None:
         """If acks_in_bulk. A lost connection is left for the event loop to find."""
 
+    def limits_holds(self) -> bool:
+        """False if this server is known to have no ack timeout for the worker's queues."""
+        return True
+
     def renew(self, held: list[tuple[Any, str]]) -> None:
         """If hold_seconds is finite: starts that time again. Runs in the renewal thread."""
 

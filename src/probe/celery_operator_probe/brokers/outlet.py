@@ -74,6 +74,9 @@ class _Line:
 
 
 def publish(channel: Any, parcel: Parcel) -> None:
+    properties = dict(parcel.properties)
+    # kombu takes it in seconds, and AMQP has it in milliseconds.
+    lifetime = properties.pop("expiration", None)
     Producer(channel, auto_declare=False).publish(
         parcel.body,
         exchange="",
@@ -81,5 +84,6 @@ def publish(channel: Any, parcel: Parcel) -> None:
         content_type=parcel.content_type,
         content_encoding=parcel.content_encoding,
         headers=dict(parcel.headers),
-        **parcel.properties,
+        expiration=float(lifetime) / 1000 if lifetime else None,
+        **properties,
     )

@@ -6,7 +6,22 @@ import base64
 from typing import Any, NamedTuple
 
 # Those of all brokers, as a transport ignores what it does not know.
-_KEPT_PROPERTIES = ("correlation_id", "reply_to", "priority", "delivery_mode", "MessageGroupId")
+_KEPT_PROPERTIES = (
+    "correlation_id",
+    "reply_to",
+    "priority",
+    "delivery_mode",
+    "expiration",
+    "MessageGroupId",
+)
+# kombu has decompressed the body, and a copy begins with no deliveries.
+_DROPPED_HEADERS = ("compression", "x-delivery-count", "x-acquired-count")
+HANDED_BACK_HEADER = "celery_operator_handed_back"
+"""On a copy that takes the place of a redelivery."""
+
+
+def is_redelivered(message: Any) -> bool:
+    return bool(message.delivery_info.get("redelivered")) or HANDED_BACK_HEADER in message.headers
 
 
 class Parcel(NamedTuple):
@@ -25,8 +40,7 @@ class Parcel(NamedTuple):
             body.encode() if isinstance(body, str) else bytes(body),
             message.content_type,
             message.content_encoding,
-            # kombu has decompressed the body.
-            {key: value for key, value in message.headers.items() if key != "compression"},
+            {key: value for key, value in message.headers.items() if key not in _DROPPED_HEADERS},
             {name: properties[name] for name in _KEPT_PROPERTIES if name in properties},
         )
 
@@ -38,6 +52,10 @@ class Parcel(NamedTuple):
 
     def with_priority(self, priority: int | None) -> Parcel:
         return self._replace(properties={**self.properties, "priority": priority or 0})
+
+    def lasting(self) -> Parcel:
+        """For a queue of ours, in which it must not expire."""
+        return self._replace(properties={**self.properties, "expiration": None})
 
     def to_json(self) -> dict[str, Any]:
         return {**self._asdict(), "body": base64.b64encode(self.body).decode()}

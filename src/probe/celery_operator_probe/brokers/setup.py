@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+from kombu import Queue
+
 from .kind import BrokerKind
 
 
@@ -32,5 +34,9 @@ class Setup:
         """Whether the broker would refuse the app's own queue beside the declared one."""
         return False
 
-    def prepare_for_queues(self, transport: Any, declared: list[Any]) -> None:
-        """Comes before the worker consumes from these declared queues."""
+    def declared_queue_class(self) -> Any:
+        """For a queue that a CeleryQueue defines."""
+        return Queue
+
+    def prepare(self, app: Any, transport: Any) -> None:
+        """Comes before the worker connects."""

@@ -7,6 +7,9 @@ import hashlib
 import math
 from typing import Any
 
+from kombu.serialization import prepare_accept_content
+
+from ..brokers.base import Broker
 from ..brokers.setup import Setup
 from ..brokers.table import setup_of
 from ..support.config import Config
@@ -46,6 +49,9 @@ class Checks:
             self._problems.add(code)
         if worker.options.get("beat"):
             self._problems.add("EmbeddedBeat")
+        accepted = prepare_accept_content(app.conf.accept_content)
+        if accepted is not None and "application/json" not in accepted:
+            self._problems.add("JsonNotAccepted")
         for task in app.tasks.values():
             hard = task.time_limit or worker.time_limit
             limit = hard or task.soft_time_limit or worker.soft_time_limit
@@ -57,6 +63,12 @@ class Checks:
         if len(app.tasks) <= _MAX_TASK_DIGESTS:
             facts["taskDigests"] = "".join(sorted({_digest(name) for name in app.tasks}))
         self.facts = facts
+
+    def on_connected(self, broker: Broker) -> None:
+        if self._limits.ack_seconds < math.inf and not broker.limits_holds():
+            for subject in ("timeLimit", "runtime"):
+                self._problems.remove(self._limits.ack_problem, subject)
+            self._limits = Limits(self._config.timeout)
 
     def note_received(self, request: Any) -> None:
         # Not Problems.guard, which costs several times as much, on every task.

@@ -18,6 +18,10 @@ from ..tasks.tracker import Held, Tracker
 from .rules import may_repeat
 
 
+def _stays_in_broker(held: Held, request: Any) -> bool:
+    return bool(request.task.acks_late) if held.is_job else not request.message.acknowledged
+
+
 class Cut:
     def __init__(
         self,
@@ -56,7 +60,7 @@ class Cut:
                 log(f"could not return task {request.id} to the broker: {type(failure).__name__}")
                 runs_again = not request.message.acknowledged
             self._count(held, runs_again)
-            if runs_again:
+            if runs_again or held.is_job:
                 self._release(held)
             else:
                 lost.append((held, request))
@@ -69,10 +73,12 @@ class Cut:
     def give_up(self) -> None:
         """Counts what a hanging broker has kept run() from settling."""
         for held, request in list(self._unsettled.items()):
-            self._count(held, not request.message.acknowledged)
+            self._count(held, _stays_in_broker(held, request))
 
     def _settle(self, held: Held, request: Any, broker: Broker | None) -> bool:
         """Returns whether the task will run again."""
+        if held.is_job:
+            return _stays_in_broker(held, request)
         message = request.message
         repeat = may_repeat(
             shared=held.shared,

@@ -49,6 +49,8 @@ class Drain:
         self._handed_back = 0
         self._exit_code = 0
         self._announced = False
+        self._logged = False
+        self._app_is_told = False
         self._stopped_broker: Broker | None = None
         self._parked: list[Any] = []
 
@@ -90,7 +92,8 @@ class Drain:
             return
         self._timeline.note_movement(now)
         self.stop_taking(broker)
-        self._announce()
+        self._log_start()
+        self.announce()
         self._warn_if_due(now)
         tracker = self._tracker
         if not broker.is_quiet():
@@ -103,14 +106,15 @@ class Drain:
         elif step == "cut":
             self._cut_tasks(broker)
 
-    def watch(self, broker: Broker | None, now: float) -> None:
+    def watch(self, broker: Broker | None, now: float, in_app_handler: bool) -> None:
         """Runs in the probe's thread, for what a missing or blocked event loop leaves undone."""
+        in_app_handler = in_app_handler or (self._announced and not self._app_is_told)
         if self._timeline.is_exit_overdue(now):
             self._cut.give_up()
             self._exit_now()
         self._timeline.note_watch(
             now,
-            busy=bool(self._tracker.running or state.active_requests),
+            busy=bool(self._tracker.running or state.active_requests or in_app_handler),
             shutting_down=self._worker.blueprint.state in (bootsteps.CLOSE, bootsteps.TERMINATE),
         )
         if self.done:
@@ -127,10 +131,30 @@ class Drain:
             usable = broker if broker is not None and broker.kind.is_thread_safe else None
             start_thread(lambda: self._cut_tasks(usable, in_loop=False))
 
+    def on_signal(self) -> None:
+        """A task that holds the main thread can hear of the drain only from a signal handler."""
+        if self._pool.shares_main_thread and self._tracker.running:
+            self.announce()
+
+    def announce(self) -> None:
+        if self._announced:
+            return
+        self._announced = True
+        try:
+            signals.worker_shutting_down.send(
+                sender=self._worker.hostname,
+                sig="SIGTERM",
+                how="Cold" if self._exit_code else "Warm",
+                exitcode=self._exit_code,
+            )
+        finally:
+            self._app_is_told = True
+
     def on_disconnected(self) -> None:
         """The broker will deliver these again, so they must not start here as well."""
         withdraw(self._tracker.unstarted(), self._pool, self._tracker)
-        self._announce()
+        self._log_start()
+        self.announce()
 
     def _is_idle(self) -> bool:
         return is_idle(
@@ -139,18 +163,11 @@ class Drain:
             tracked=bool(self._tracker.running or self._tracker.waiting),
         )
 
-    def _announce(self) -> None:
-        if self._announced:
-            return
-        self._announced = True
-        seconds = max(self._timeline.deadline - time.monotonic(), 0)
-        log(f"draining: {self._running_at_start} running, {seconds:.0f}s to the deadline")
-        signals.worker_shutting_down.send(
-            sender=self._worker.hostname,
-            sig="SIGTERM",
-            how="Cold" if self._exit_code else "Warm",
-            exitcode=self._exit_code,
-        )
+    def _log_start(self) -> None:
+        if not self._logged:
+            self._logged = True
+            seconds = max(self._timeline.deadline - time.monotonic(), 0)
+            log(f"draining: {self._running_at_start} running, {seconds:.0f}s to the deadline")
 
     def _warn_if_due(self, now: float) -> None:
         if not self._timeline.take_warning(now):

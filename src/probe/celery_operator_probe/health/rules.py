@@ -85,6 +85,28 @@ class Pulse:
         return now - max(self._turned_at, self._busy_at)
 
 
+class Children:
+    """Whether a prefork pool has any process that is up. Between two there is a moment of none."""
+
+    def __init__(self, stuck_after: float) -> None:
+        self.have_been_up = False
+        self._stuck_after = stuck_after
+        self._none_since: float | None = None
+
+    def note(self, now: float, *, any_up: bool) -> None:
+        self.have_been_up = self.have_been_up or any_up
+        self._none_since = None if any_up else (self._none_since or now)
+
+    def are_missing(self, now: float) -> bool:
+        return self._none_for(now) >= min(_SILENT_LOOP_SECONDS, self._stuck_after / 2)
+
+    def are_stuck(self, now: float) -> bool:
+        return self._none_for(now) >= self._stuck_after
+
+    def _none_for(self, now: float) -> float:
+        return now - (self._none_since or now)
+
+
 def needs_restart(
     *, health_failed: bool, active_in_celery: bool, stuck: bool, draining: bool
 ) -> bool:

@@ -19,6 +19,8 @@ class Pool:
     accepts_before_start = False
     """Celery's on_accepted runs just before the task, in its own thread or greenlet."""
     holds_event_loop = False
+    shares_main_thread = False
+    """A task that does not yield keeps the event loop from turning."""
 
     def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
         self._worker = worker
@@ -42,6 +44,13 @@ class Pool:
 
     def note_started(self, held: Held) -> None:
         pass
+
+    def has_ended(self, held: Held) -> bool:
+        """Its thread or greenlet is done with it, whether or not Celery has heard."""
+        return False
+
+    def can_run(self) -> bool:
+        return True
 
     def withdraw(self, tasks: list[Held]) -> list[Held]:
         """Takes out of the pool those that have not begun, and returns them."""

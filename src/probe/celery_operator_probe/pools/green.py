@@ -14,7 +14,7 @@ from .base import Pool
 class GreenPool(Pool):
     """A full green pool would block the event loop, so tasks wait in a queue of the probe's."""
 
-    can_withdraw = can_warn = accepts_before_start = True
+    can_withdraw = can_warn = accepts_before_start = shares_main_thread = True
 
     def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
         super().__init__(worker, execute)
@@ -47,6 +47,9 @@ class GreenPool(Pool):
         import greenlet
 
         held.handle = greenlet.getcurrent()
+
+    def has_ended(self, held: Held) -> bool:
+        return held.handle is not None and bool(held.handle.dead)
 
     def withdraw(self, tasks: list[Held]) -> list[Held]:
         taken = set(tasks) & {request.probe_held for request in self._queue}

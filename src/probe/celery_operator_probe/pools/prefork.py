@@ -23,6 +23,10 @@ class PreforkPool(Pool):
         pool = self._worker.pool
         return int(pool.num_processes if pool._pool else pool.limit)
 
+    def can_run(self) -> bool:
+        # Those of the children that have said that they are up.
+        return bool(getattr(self._worker.pool._pool, "_all_inqueues", True))
+
     def withdraw(self, tasks: list[Held]) -> list[Held]:
         wanted = set(tasks)
         taken: set[Held] = set()

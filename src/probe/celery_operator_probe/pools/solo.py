@@ -10,7 +10,7 @@ from .base import Pool
 
 class SoloPool(Pool):
     kind = "solo"
-    can_withdraw = holds_event_loop = True
+    can_withdraw = holds_event_loop = shares_main_thread = True
 
     def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
         super().__init__(worker, execute)

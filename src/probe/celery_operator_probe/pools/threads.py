@@ -15,5 +15,8 @@ class ThreadPool(Pool):
     def note_submitted(self, held: Held, result: Any) -> None:
         held.handle = result.f
 
+    def has_ended(self, held: Held) -> bool:
+        return held.handle is not None and bool(held.handle.done())
+
     def withdraw(self, tasks: list[Held]) -> list[Held]:
         return [held for held in tasks if held.handle is not None and held.handle.cancel()]

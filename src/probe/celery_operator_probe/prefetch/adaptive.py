@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, Callable
 
 from ..brokers.base import Broker
+from ..brokers.parcel import is_redelivered
 from ..hand_back import hand_back
 from ..pools.base import Pool
 from ..tasks.tracker import Held, Tracker
@@ -15,10 +16,10 @@ _LOOK_SECONDS = rules.LONGEST_WAIT_SECONDS / 20
 
 class AdaptivePrefetch:
     def __init__(
-        self, consumer: Any, pool: Pool, tracker: Tracker, is_filled: Callable[[], bool]
+        self, consumer: Any, pool: Pool, tracker: Tracker, slots: Callable[[], int]
     ) -> None:
-        """`is_filled`: by a task that must run alone, whatever slots are free."""
-        self._is_filled = is_filled
+        """`slots`: those that can be used just now, which may be fewer than the pool has."""
+        self._slots = slots
         self.mode = rules.Mode(consumer.prefetch_multiplier)
         self._consumer = consumer
         self._pool = pool
@@ -38,8 +39,9 @@ class AdaptivePrefetch:
         if self.mode.update(now):
             self.attach(broker)
         if surplus and broker.is_quiet():
-            # Only once each: a broker may drop a message that has been delivered too often.
-            first_time = [held for held in surplus if not _was_redelivered(held)]
+            # Only once each, or a task could go from one full worker to the next for ever.
+            can_run = self._slots() > 0
+            first_time = [held for held in surplus if not (can_run and _was_redelivered(held))]
             hand_back(first_time, self._pool, broker, self._tracker)
 
     def _surplus(self, now: float) -> list[Held]:
@@ -52,9 +54,6 @@ class AdaptivePrefetch:
             slots, running = self._slots(), len(tracker.running)
             waiting = list(tracker.waiting)
         return rules.surplus(waiting, slots, running, now)
-
-    def _slots(self) -> int:
-        return 1 if self._is_filled() else self._pool.slots()
 
     def _room(self) -> int:
         tracker = self._tracker
@@ -69,4 +68,4 @@ class AdaptivePrefetch:
 
 def _was_redelivered(held: Held) -> bool:
     request = held.request()
-    return request is None or bool(request.message.delivery_info.get("redelivered"))
+    return request is None or held.is_job or is_redelivered(request.message)

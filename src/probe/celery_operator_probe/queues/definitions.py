@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from celery.utils.text import str_to_list
-from kombu import Exchange, Queue, binding
+from kombu import Exchange, binding
 from kombu.common import Broadcast
 
 from ..brokers.table import setup_of
@@ -22,20 +21,21 @@ def follow_definitions(worker: Any, problems: Problems) -> None:
 
     def setup_declared_queues(include: Any, exclude: Any = None) -> None:
         with problems.guard("declare"):
-            _install(worker.app, fields, str_to_list(include), problems)
+            _install(worker.app, fields, problems)
         setup_queues(include, exclude)
 
     worker.setup_queues = setup_declared_queues
 
 
-def _install(app: Any, fields: dict[str, Any], chosen: Any, problems: Problems) -> None:
+def _install(app: Any, fields: dict[str, Any], problems: Problems) -> None:
     with app.connection_for_read() as connection:
         transport = connection.transport
     setup = setup_of(transport)
     if not setup.kind.follows_definitions:
         return
     with_arguments = setup.kind.has_queue_arguments
-    declared = {name: _build(queue, with_arguments) for name, queue in fields.items()}
+    queue_class = setup.declared_queue_class()
+    declared = {name: _build(queue, queue_class, with_arguments) for name, queue in fields.items()}
     queues = app.amqp.queues
 
     def place(name: str) -> Any:
@@ -70,18 +70,15 @@ def _install(app: Any, fields: dict[str, Any], chosen: Any, problems: Problems) 
             queues.consume_from[queue.name] = queue
     queues.__class__ = DeclaredQueues
 
-    taken = [declared[name] for name in chosen or queues.consume_from if name in declared]
-    setup.prepare_for_queues(transport, taken)
 
-
-def _build(fields: dict[str, Any], with_arguments: bool) -> Any:
+def _build(fields: dict[str, Any], queue_class: Any, with_arguments: bool) -> Any:
     exchange = Exchange(fields["exchange"]["name"], fields["exchange"]["type"])
     if fields["broadcast"]:
         # On Redis the key is part of the channel's name, and each producer may have its own.
         return Broadcast(fields["name"], exchange=exchange, routing_key="#")
     keys = fields["routingKeys"]
     arguments = dict(fields["arguments"]) if with_arguments else None
-    queue = Queue(fields["name"], exchange, keys[0], queue_arguments=arguments)
+    queue = queue_class(fields["name"], exchange, keys[0], queue_arguments=arguments)
     if len(keys) > 1:
         # Set afterwards, or the queue would lose the exchange that tasks are sent to it by.
         queue.bindings = {binding(exchange, key) for key in keys}

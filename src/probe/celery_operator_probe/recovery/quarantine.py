@@ -35,7 +35,8 @@ class Quarantine:
         """Never raises: the task has been recorded as failed, and must not come round again."""
         name = rules.quarantine_of(parcel.queue)
         marks = {REASON_HEADER: reason, _PRIORITY_HEADER: parcel.properties.get("priority")}
-        marked = parcel._replace(queue=name).with_priority(None).with_headers({**_OURS, **marks})
+        marked = parcel._replace(queue=name).lasting().with_priority(None)
+        marked = marked.with_headers({**_OURS, **marks})
 
         def put(channel: Any) -> bool:
             has_room = _count(channel, name) < rules.MOST_SET_ASIDE

@@ -8,6 +8,7 @@ from typing import Any, Callable, Container
 from ..brokers.base import Broker
 from ..brokers.custody import DEATHS_HEADER
 from ..brokers.outlet import Outlet
+from ..brokers.parcel import HANDED_BACK_HEADER
 from ..brokers.table import setup_of
 from ..pools.base import Pool
 from ..support.config import Config
@@ -84,8 +85,8 @@ class Recovery:
         if custody is not None:
             held.deaths = custody.deaths_of(request.message)
         # A retry would pass them on, and be taken for the same run.
-        request.request_dict.pop(DEATHS_HEADER, None)
-        request.request_dict.pop(UNKNOWN_SINCE_HEADER, None)
+        for header in (DEATHS_HEADER, UNKNOWN_SINCE_HEADER, HANDED_BACK_HEADER):
+            request.request_dict.pop(header, None)
 
     def takes_unknown(self, broker: Broker, message: Any, fail: Callable[[], None]) -> bool:
         source = broker.source_of(message)

@@ -9,7 +9,7 @@ from celery.exceptions import WorkerLostError
 
 from ..brokers.custody import DEATHS_HEADER
 from ..brokers.outlet import Outlet
-from ..brokers.parcel import Parcel
+from ..brokers.parcel import Parcel, is_redelivered
 from ..hand_back import acknowledge, disown
 from ..pools.base import Pool
 from ..record_failure import has_succeeded, record_request_failure
@@ -57,7 +57,7 @@ class Suspects:
 
     def holds_back(self, held: Held, request: Any) -> bool:
         """For a task that is about to start. It may be settled here, and never start."""
-        is_plain = not (held.deaths or request.message.delivery_info.get("redelivered"))
+        is_plain = not (held.deaths or is_redelivered(request.message))
         if not held.shared or (is_plain and self._alone is None and not self._line):
             return False
         self._keeper.look_up(held, request)

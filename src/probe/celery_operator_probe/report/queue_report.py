@@ -14,7 +14,8 @@ MAX_RUNNING_TASKS = 64
 
 def describe_running(held: Held, monotonic: float) -> dict[str, Any]:
     request = held.request()
-    is_unsecured = request is not None and request.message.acknowledged and not held.outlives_pod
+    message = getattr(request, "message", None)
+    is_unsecured = message is not None and message.acknowledged and not held.outlives_pod
     return {
         "name": str(getattr(request, "type", held.task.name))[:MAX_TEXT],
         "id": str(getattr(request, "id", ""))[:MAX_TEXT],

@@ -27,6 +27,7 @@ class Config:
         self.requeue: bool = shutdown["onTimeout"] == "Requeue"
         self.mend_after = float(health.get("mendAfterSeconds", 10))
         self.stuck_after = float(health.get("stuckAfterSeconds", 300))
+        self.start_timeout = float(health.get("startTimeoutSeconds", 600))
         self.requeue_lost: bool = recovery.get("onWorkerLost") == "Requeue"
         self.max_attempts = int(recovery.get("maxAttempts", 3))
         self.unknown_grace = float(recovery.get("unknownTaskGraceSeconds", 600))

@@ -26,7 +26,7 @@ sleep: Callable[[float], None] = _original("time", "sleep")
 
 _start_new_thread = _original("_thread", "start_new_thread")
 _thread_id = _original("_thread", "get_ident")
-_main_thread = _thread_id()
+main_thread_id: int = _thread_id()
 _is_green = _thread_id is not importlib.import_module("_thread").get_ident
 _logger = logging.getLogger("celery.operator")
 
@@ -43,7 +43,7 @@ def socket_owner() -> int:
 
 def log(message: str) -> None:
     """At WARNING, the lowest level that a worker shows by default."""
-    if _is_green and _thread_id() != _main_thread:
+    if _is_green and _thread_id() != main_thread_id:
         # The locks of `logging` are green here, and belong to the main thread.
         print(f"celery-operator: {message}", file=sys.__stderr__, flush=True)
     else:

@@ -30,7 +30,7 @@ class QueueTotals:
         self.finished_seconds = 0.0
         self.handed_back = 0
         self.kept = 0
-        """Tasks that this release lacks, which are held just now."""
+        """Held in no slot: tasks that this release lacks, or that wait for their batch."""
 
     def report(self) -> dict[str, int]:
         return {

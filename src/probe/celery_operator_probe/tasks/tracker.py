@@ -59,6 +59,8 @@ class Held:
     owes_ack = False
     """Celery takes it for acknowledged, and the broker has yet to hear."""
     timer_entry: Any = None
+    is_job = False
+    """Something other than Celery gave it to the pool, and it has no message of its own."""
 
     def __init__(self, request: Any, source: str, queue: QueueTotals, task: TaskTotals) -> None:
         # Weak, so that a task which Celery drops without a word cannot block a slot or a drain.
@@ -79,6 +81,8 @@ class Tracker:
         self.delayed: dict[Held, None] = {}
         self.waiting: dict[Held, None] = {}
         self.running: dict[Held, None] = {}
+        self.buffered: dict[Any, tuple[str, QueueTotals]] = {}
+        """Messages that a task's own strategy has taken and not acknowledged, with their queue."""
         self.changes = 0
         self.on_finished: Callable[[float], None] = lambda _seconds: None
         self.on_ending: Callable[[Held], None] = lambda _held: None
@@ -183,8 +187,10 @@ class Tracker:
         """The messages that the broker still holds for this worker, each with its queue."""
         with self.lock:
             tasks = [*self.running, *self.waiting, *self.delayed]
-        requests = ((held.request(), held.source) for held in tasks)
-        return [(r.message, source) for r, source in requests if r and not r.message.acknowledged]
+            buffered = [(message, source) for message, (source, _queue) in self.buffered.items()]
+        requests = ((held.request(), held.source) for held in tasks if not held.is_job)
+        messages = [*((r.message, source) for r, source in requests if r), *buffered]
+        return [(message, source) for message, source in messages if not message.acknowledged]
 
     def forget_dropped(self) -> None:
         with self.lock:

@@ -48,6 +48,18 @@ class Intake:
         signals.task_unknown.connect(self._on_unknown_task, weak=False)
         self._consumer.on_task_request = self._on_task_request
         self._consumer.on_unknown_task = self._keep_or_fail_unknown
+        invalid, undecodable = self._consumer.on_invalid_task, self._consumer.on_decode_error
+
+        def on_invalid_task(body: Any, message: Any, error: Exception) -> None:
+            self._note_discarded(message, error)
+            invalid(body, message, error)
+
+        def on_decode_error(message: Any, error: Exception) -> None:
+            self._note_discarded(message, error)
+            undecodable(message, error)
+
+        self._consumer.on_invalid_task = on_invalid_task
+        self._consumer.on_decode_error = on_decode_error
 
     def on_connected(self, broker: Broker) -> None:
         self._broker = broker
@@ -92,6 +104,14 @@ class Intake:
             assert self._broker is not None
             queue = self._broker.label_of(message.probe_source)
             self._tracker.failed_unheld(str(name), queue, message.headers, "NotRegistered")
+
+    def _note_discarded(self, message: Any, error: Exception) -> None:
+        """Celery drops a message that it may not or cannot read, and sends no signal."""
+        with self._problems.guard("reporting"):
+            assert self._broker is not None
+            queue = self._broker.label_of(self._broker.source_of(message))
+            name = str(message.headers.get("task"))
+            self._tracker.failed_unheld(name, queue, message.headers, type(error).__name__)
 
     def _on_task_request(self, request: Any) -> None:
         try:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Callable
 
+from billiard.einfo import ExceptionInfo
 from celery.exceptions import Ignore, Reject, Retry, Terminated, WorkerLostError
 from celery.worker import strategy
 
@@ -116,10 +117,21 @@ def install(
             def on_success(self, result: Any, **kwargs: Any) -> Any:
                 if is_withdrawn(self):
                     return None
+                if isinstance(result, ExceptionInfo):
+                    return self._on_base_exception(result)
                 try:
                     return base.on_success(self, result, **kwargs)
                 finally:
                     note(returned, self, result)
+
+            def _on_base_exception(self, info: Any) -> Any:
+                """Celery fails to unpack it, and keeps the task active for good."""
+                if self.task.acks_late and self.task.reject_on_worker_lost:
+                    return self.on_failure(info)
+                try:
+                    return base.on_failure(self, info)
+                finally:
+                    note(failed, self, info)
 
             def on_failure(self, info: Any, *args: Any, **kwargs: Any) -> Any:
                 if is_withdrawn(self) or is_sent_again(self, info):

@@ -9,7 +9,7 @@ from celery.worker import state
 
 from ..brokers.base import Broker, is_private
 from ..brokers.outlet import Outlet
-from ..brokers.table import broker_of
+from ..brokers.table import broker_of, setup_of
 from ..checks.checks import Checks
 from ..drain.cut import Cut
 from ..drain.drain import Drain
@@ -25,8 +25,7 @@ from ..support.problems import Problems
 from ..tasks.tracker import Held, Tracker
 from .intake import Intake
 from .turns import Turns
-
-_DEFAULT_STRATEGY = "celery.worker.strategy:default"
+from .unseen import UnseenWork
 
 
 class Supervisor:
@@ -42,14 +41,14 @@ class Supervisor:
         pool = pool_of(worker, consumer.on_task_request)
         pause = Pause(pool, tracker)
         checks = Checks(worker, config, tracker, problems)
-        health = Health(app, config, tracker, pause.queues)
+        health = Health(app, config, pool, tracker, problems, pause.queues)
         health.expect([q for q in app.amqp.queues.consume_from.values() if not is_private(q)])
         outlet = Outlet(app)
         self.recovery: Recovery | None = None
         with problems.guard("recovery"):
             self.recovery = Recovery(consumer, config, pool, tracker, problems, outlet)
         prefetch = (
-            AdaptivePrefetch(consumer, pool, tracker, self._is_filled)
+            AdaptivePrefetch(consumer, pool, tracker, self._usable_slots)
             if config.adaptive_prefetch
             else None
         )
@@ -83,6 +82,8 @@ class Supervisor:
         self._broker: Broker | None = None
         self._pool_started = False
 
+        with problems.guard("declare"), app.connection_for_read() as connection:
+            setup_of(connection.transport).prepare(app, connection.transport)
         if not pool.can_withdraw:
             problems.add("Unsupported", "handBack")
         if config.warn_before and not pool.can_warn:
@@ -91,6 +92,8 @@ class Supervisor:
             checks.inspect()
         tracker.on_finished = self._turns.on_finished
         self._intake.install()
+        self._unseen = UnseenWork(consumer, pool, tracker, problems)
+        self._unseen.install()
 
     def facts(self) -> dict[str, Any]:
         return {
@@ -119,8 +122,9 @@ class Supervisor:
         self._connect_recovery(broker)
         if self._consumer.hub is None:
             self._turns.loop.join_blocking_loop(self._consumer.connection)
-        # A strategy of its own, such as that of celery-batches, keeps tasks out of sight.
-        sees_all = all(t.Strategy == _DEFAULT_STRATEGY for t in self._consumer.app.tasks.values())
+        with self._problems.guard("checks"):
+            self._checks.on_connected(broker)
+        sees_all = not self._unseen.on_connected(broker)
         if self._turns.prefetch and not (broker.can_limit and self._pool.can_withdraw and sees_all):
             self._problems.add("Unsupported", "adaptivePrefetch")
             self._turns.prefetch = None
@@ -161,9 +165,11 @@ class Supervisor:
             if self.drain.begun:
                 self._pool.while_loop_is_parked(self._turn_for_parked_loop)
         if self.drain.begun:
-            self.drain.watch(self._broker, now)
+            self.drain.watch(self._broker, now, self.shutdown_requests.is_in_app_handler())
         with self._problems.guard("health"):
             self._tracker.forget_dropped()
+            self._end_silent_tasks()
+            self._unseen.watch(now)
             self.stuck = needs_restart(
                 health_failed=self._problems.has_failed("health"),
                 active_in_celery=bool(state.active_requests),
@@ -184,8 +190,20 @@ class Supervisor:
         except Exception as error:
             self._problems.fail("recovery", error)
 
-    def _is_filled(self) -> bool:
-        return self.recovery is not None and self.recovery.suspects.fills_worker
+    def _end_silent_tasks(self) -> None:
+        """An exception that Celery lets through, such as WorkerShutdown, leaves no outcome."""
+        for held in list(self._tracker.running):
+            if self._pool.has_ended(held) and not held.ended:
+                request = held.request()
+                if request is not None:
+                    state.task_ready(request)
+                self._tracker.ended(held, "failed", "BaseException")
+
+    def _usable_slots(self) -> int:
+        if self._health.lacks_children:
+            return 0
+        runs_alone = self.recovery is not None and self.recovery.suspects.fills_worker
+        return 1 if runs_alone else self._pool.slots()
 
     def _release(self, held: Held) -> None:
         if self.recovery is not None:

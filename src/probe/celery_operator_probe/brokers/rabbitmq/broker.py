@@ -15,13 +15,19 @@ from typing import Any, Callable
 
 from amqp import spec
 
+from ...support.native import log
 from ..base import Broker
 from ..kind import BrokerKind
+from ..outlet import Outlet
+from ..parcel import HANDED_BACK_HEADER, Parcel
+from .queue_types import is_quorum, stated_as_quorum, version_of
 
 # Such a queue is deleted, or passed to another worker, when its consumer is cancelled.
 _NEEDS_CONSUMER = ("x-expires", "x-single-active-consumer")
 _MAX_PREFETCH = 0xFFFF
 _RETRY_OTHER_QUEUES_SECONDS = 0.05
+_REST_SECONDS = 10
+_FIRST_WITHOUT_CLASSIC_TIMEOUT = (4, 3)
 _FRAME_HEAD = struct.Struct(">BHI")
 _ACK_METHOD = struct.Struct(">HHQ?")
 
@@ -35,6 +41,10 @@ class RabbitMqBroker(Broker):
             or any(name in (queue.queue_arguments or {}) for name in _NEEDS_CONSUMER)
             for queue in self.shared_queues()
         )
+        self._definitions = {queue.name: queue for queue in self._tasks.queues}
+        self._quorum: dict[str, bool | None] = {}
+        self._outlet = Outlet(consumer.app)
+        self._publishes_from = 0.0
         self._limited = False
         self._cancelling: dict[str, str] = {}
         self._granted = 0
@@ -96,6 +106,18 @@ class RabbitMqBroker(Broker):
                 self._connection.drain_events(timeout=0.01)
         self._connection.heartbeat_check()
 
+    def give_back(self, messages: list[tuple[Any, str]]) -> None:
+        for message, source in messages:
+            if self._is_quorum(source) is not False and self._publish_copy(message, source):
+                message.ack()
+            else:
+                message.reject(requeue=True)
+
+    def limits_holds(self) -> bool:
+        if version_of(self.channel.connection) < _FIRST_WITHOUT_CLASSIC_TIMEOUT:
+            return True
+        return any(self._is_quorum(queue.name) is not False for queue in self.shared_queues())
+
     def acknowledge_all(self, messages: list[Any]) -> None:
         """In one write. AMQP's own `multiple` would cover every earlier message too."""
         channel, frames = self.channel, []
@@ -107,6 +129,35 @@ class RabbitMqBroker(Broker):
         if frames and channel.is_open:
             with contextlib.suppress(*self.errors):
                 channel.connection.transport.write(b"".join(frames))
+
+    def _is_quorum(self, name: str) -> bool | None:
+        if name not in self._quorum:
+            queue = self._definitions.get(name) or self._tasks._queues.get(name)
+            self._quorum[name] = None if queue is None else self._ask_type(queue)
+        return self._quorum[name]
+
+    def _ask_type(self, queue: Any) -> bool | None:
+        known = stated_as_quorum(self.channel.connection, queue)
+        if known is not None:
+            return known
+        try:
+            # A call on the consumer's own connection would deliver messages meanwhile.
+            return self._outlet.use(lambda channel: is_quorum(channel.connection, queue))
+        except Exception:
+            return None
+
+    def _publish_copy(self, message: Any, source: str) -> bool:
+        """A quorum queue would count a reject, and drop the message at its delivery limit."""
+        if time.monotonic() < self._publishes_from:
+            return False
+        try:
+            self._outlet.publish(Parcel.of(message, source).with_headers({HANDED_BACK_HEADER: 1}))
+        except Exception as error:
+            # Each try could take its deadline.
+            self._publishes_from = time.monotonic() + _REST_SECONDS
+            log(f"could not publish a task again, so it is rejected: {type(error).__name__}")
+            return False
+        return True
 
     def _consume(self, *args: Any, **kwargs: Any) -> None:
         self._began = True
@@ -140,8 +191,8 @@ class RabbitMqBroker(Broker):
             return
         if not self._prefetch:
             self._consumer.qos.callback = lambda **_: None
-            if getattr(self._consumer, "qos_global", True):
-                self.channel.basic_qos(0, 0, True)
+            # Through Celery, which knows whether its limit is on the whole channel.
+            self._set_app_prefetch(prefetch_count=0)
         # One queue with a backlog at a time: several would each fill the same free slots.
         backlog = self._next_with_backlog(queues)
         chosen = queues if backlog is None else [backlog]

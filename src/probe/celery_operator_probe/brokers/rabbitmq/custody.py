@@ -20,7 +20,7 @@ from ...support.native import sleep
 from ..base import Broker
 from ..custody import DEATHS_HEADER, PREFIX, Custody, Refused, Run
 from ..outlet import Outlet, publish
-from ..parcel import Parcel
+from ..parcel import Parcel, is_redelivered
 
 _KEY_HEADER = "celery_operator_run"
 _QUEUE_HEADER = "celery_operator_queue"
@@ -73,7 +73,7 @@ class RabbitMqCustody(Custody):
             self._write(None)
 
     def look_up_deaths(self, message: Any, task_id: str) -> int:
-        if not message.delivery_info.get("redelivered"):
+        if not is_redelivered(message):
             return 0
         message.probe_counted = count = self._outlet.use(
             lambda channel: _declare(channel, _count_of(task_id), _COUNT_ARGUMENTS)
@@ -82,7 +82,7 @@ class RabbitMqCustody(Custody):
         return count + 1 if count else 0
 
     def keep(self, run: Run) -> None:
-        if run.message.delivery_info.get("redelivered"):
+        if is_redelivered(run.message):
             if not hasattr(run.message, "probe_counted"):
                 self.look_up_deaths(run.message, run.task_id)
             mark = Message("", delivery_mode=2)
@@ -90,7 +90,9 @@ class RabbitMqCustody(Custody):
         if run.acknowledged:
             marks = {_KEY_HEADER: run.key, _QUEUE_HEADER: run.source, DEATHS_HEADER: run.deaths + 1}
             with self._lock:
-                self._live[run.key] = Parcel.of(run.message, run.source).with_headers(marks)
+                self._live[run.key] = (
+                    Parcel.of(run.message, run.source).lasting().with_headers(marks)
+                )
                 self._write(self._live[run.key])
 
     def release(self, run: Run) -> None:

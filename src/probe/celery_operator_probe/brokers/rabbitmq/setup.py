@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 import celery
-from kombu.transport.base import to_rabbitmq_queue_arguments
+from amqp.exceptions import ChannelError
+from kombu import Queue
 
 from ...support.versions import write_setting
 from ..setup import Setup
+from .queue_types import arguments_of, exists, is_quorum, stated_as_quorum, version_of
 
 _DEFAULT_ACK_SECONDS = 1800
 
@@ -32,10 +35,49 @@ class RabbitMqSetup(Setup):
     def definitions_differ(self, own: Any, declared: Any) -> bool:
         return not own.no_declare and _arguments(own) != _arguments(declared)
 
-    def prepare_for_queues(self, transport: Any, declared: list[Any]) -> None:
-        # A quorum queue refuses a prefetch limit for the whole channel, as Celery sets before 5.5.
-        if any(_arguments(queue).get("x-queue-type") == "quorum" for queue in declared):
-            type(transport).qos_semantics_matches_spec = lambda *_: True
+    def declared_queue_class(self) -> Any:
+        return _DeclaredQueue
+
+    def prepare(self, app: Any, transport: Any) -> None:
+        """A quorum queue, and any from RabbitMQ 4.3 on, refuses a prefetch limit for the channel.
+
+        Celery sets one before 5.5, and later for a queue that is quorum by the broker's default.
+        """
+        matches_spec = type(transport).qos_semantics_matches_spec
+
+        def avoids_global_limit(own: Any, connection: Any) -> bool:
+            queues = app.amqp.queues.consume_from.values()
+            if matches_spec(own, connection) or version_of(connection) >= (4, 3):
+                return True
+            return any(_will_be_quorum(connection, queue) for queue in queues)
+
+        type(transport).qos_semantics_matches_spec = avoids_global_limit
+
+
+class _DeclaredQueue(Queue):  # type: ignore[misc]
+    """One of type Classic states no type, as an app's does not. A default must not decide it."""
+
+    queue_arguments: dict[str, Any] | None
+
+    def queue_declare(
+        self, nowait: bool = False, passive: bool = False, channel: Any = None
+    ) -> Any:
+        connection = (channel or self.channel).connection
+        if passive or stated_as_quorum(connection, self) is not None:
+            return super().queue_declare(nowait, passive, channel)
+        is_there = exists(connection, self.name)
+        # Before that, a producer that states no type would be refused even by default.
+        if not is_there and version_of(connection) >= (4, 0):
+            self.queue_arguments = {**(self.queue_arguments or {}), "x-queue-type": "classic"}
+        return super().queue_declare(nowait, is_there, channel)
+
+
+def _will_be_quorum(connection: Any, queue: Any) -> bool:
+    stated = stated_as_quorum(connection, queue)
+    if stated is None and not queue.no_declare:
+        with contextlib.suppress(ChannelError), connection.channel() as channel:
+            queue.bind(channel).queue_declare()
+    return bool(is_quorum(connection, queue))
 
 
 class _EachHostsOwnName(dict):  # type: ignore[type-arg]
@@ -46,10 +88,7 @@ class _EachHostsOwnName(dict):  # type: ignore[type-arg]
 
 
 def _arguments(queue: Any) -> dict[str, Any]:
-    """As kombu would send them."""
-    names = ("expires", "message_ttl", "max_length", "max_length_bytes", "max_priority")
-    options = {name: getattr(queue, name) for name in names}
-    arguments = dict(to_rabbitmq_queue_arguments(queue.queue_arguments or {}, **options))
+    arguments = arguments_of(queue)
     if arguments.get("x-queue-type") == "classic":
         del arguments["x-queue-type"]
     return arguments

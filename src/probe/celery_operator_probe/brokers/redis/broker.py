@@ -10,6 +10,7 @@ from typing import Any
 import redis
 from kombu.utils.json import dumps
 
+from ...support.native import log
 from ..base import Broker
 from ..kind import BrokerKind
 from ..outlet import DEADLINE_SECONDS
@@ -28,6 +29,7 @@ for i = 3, #KEYS do
 end
 """
 _BATCH = 200
+_LATE_SECONDS = 5
 
 
 class RedisBroker(Broker):
@@ -35,6 +37,8 @@ class RedisBroker(Broker):
         super().__init__(consumer, kind)
         self._delivering: str | None = None
         self._checks_without_poll = 0
+        self._polled_at = time.monotonic()
+        self._close, self.channel.close = self.channel.close, self._close_channel
         transport = self._connection.transport
         self._deliver = transport._deliver
         self.start_poll = self.channel._brpop_start
@@ -55,6 +59,8 @@ class RedisBroker(Broker):
         self.channel.qos.can_consume = lambda: True
 
     def is_quiet(self) -> bool:
+        if self._stopped and self._delivering is None:
+            self._give_up_silent_poll(waits=False)
         return not self.channel._in_poll or self._delivering is not None
 
     def seconds_stalled(self) -> float:
@@ -78,20 +84,7 @@ class RedisBroker(Broker):
         last_first = messages[::-1]
         for start in range(0, len(last_first), _BATCH):
             batch = last_first[start : start + _BATCH]
-            keys = [channel.unacked_key, channel.unacked_index_key]
-            # Not among the keys, which an ACL would check ahead and refuse.
-            arguments = [channel.global_keyprefix + OWNERS]
-            for message, source in batch:
-                payload = message._raw
-                payload["headers"]["redelivered"] = True
-                payload["properties"]["delivery_info"]["redelivered"] = True
-                priority = channel._get_message_priority(payload, reverse=False)
-                keys.append(channel._q_for_pri(source, priority))
-                arguments += [message.delivery_tag, dumps(payload)]
-            with channel.conn_or_acquire() as client:
-                # kombu adds the prefix to the keys of many commands, but not to those of EVAL.
-                prefixed = [channel.global_keyprefix + key for key in keys]
-                client.eval(_GIVE_BACK, len(keys), *prefixed, *arguments)
+            self._restore([self._returned(message, source) for message, source in batch])
             for message, _source in batch:
                 # Only here: an ack in Redis could remove the entry of the message's next worker.
                 message.channel.qos._quick_ack(message.delivery_tag)
@@ -113,6 +106,55 @@ class RedisBroker(Broker):
             self._renewal_client = redis.Redis(connection_pool=pool)
         return self._renewal_client
 
+    def _returned(self, message: Any, source: str) -> tuple[str, str, str]:
+        """Its list, its tag and its envelope. kombu would add no prefix to the keys of EVAL."""
+        channel, payload = self.channel, message._raw
+        # Clients in other languages may send none.
+        payload["headers"] = {**(payload.get("headers") or {}), "redelivered": True}
+        payload["properties"]["delivery_info"]["redelivered"] = True
+        priority = channel._get_message_priority(payload, reverse=False)
+        key = channel.global_keyprefix + channel._q_for_pri(source, priority)
+        return key, message.delivery_tag, dumps(payload)
+
+    def _restore(self, returned: list[tuple[str, str, str]]) -> None:
+        channel = self.channel
+        unacked, index, owners = (
+            channel.global_keyprefix + name
+            for name in (channel.unacked_key, channel.unacked_index_key, OWNERS)
+        )
+        keys = [unacked, index, *(key for key, _tag, _envelope in returned)]
+        # Owners is not among the keys, which an ACL would check ahead and refuse.
+        arguments = [owners, *(part for each in returned for part in each[1:])]
+        try:
+            self.client.eval(_GIVE_BACK, len(keys), *keys, *arguments)
+        except redis.ResponseError:
+            # Scripts are forbidden.
+            for key, tag, envelope in returned:
+                if self.client.hexists(unacked, tag):
+                    steps = self.client.pipeline().hdel(unacked, tag).zrem(index, tag)
+                    steps.rpush(key, envelope).execute()
+
+    def _close_channel(self) -> None:
+        self._give_up_silent_poll(waits=True)
+        self._close()
+
+    def _give_up_silent_poll(self, waits: bool) -> None:
+        """Its reply would be waited for without end: by a drain, and by kombu as it closes."""
+        channel = self.channel
+        if not channel._in_poll:
+            return
+        poll_seconds = getattr(channel, "brpop_timeout", 1) or 1
+        left = max(self._polled_at + poll_seconds + _LATE_SECONDS - time.monotonic(), 0)
+        if left and not waits:
+            return
+        connection = channel.client.connection
+        with contextlib.suppress(redis.RedisError):
+            if connection._sock is None or connection.can_read(left):
+                return
+        log("Redis has not answered a poll, so it is given up")
+        channel._in_poll = None
+        connection.disconnect()
+
     def _on_delivery(self, message: Any, queue: str) -> None:
         self._delivering = queue
         try:
@@ -123,4 +165,5 @@ class RedisBroker(Broker):
     def _poll_if_there_is_room(self, *args: Any, **kwargs: Any) -> None:
         self._checks_without_poll = 0
         if not self._stopped and (self._room is None or self._room() > 0):
+            self._polled_at = time.monotonic()
             self.start_poll(*args, **kwargs)

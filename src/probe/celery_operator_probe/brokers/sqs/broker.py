@@ -5,6 +5,9 @@ A poll is never broken off: SQS could still give it a message, which would then 
 
 from __future__ import annotations
 
+import base64
+import contextlib
+import json
 import math
 import time
 from functools import partial
@@ -16,6 +19,7 @@ from ...support.native import log, new_lock
 from ..base import Broker
 from ..kind import BrokerKind
 from ..outlet import Outlet
+from ..parcel import HANDED_BACK_HEADER
 
 _BATCH = 10
 # A poll that has failed is never answered, so one this much overdue counts as ended.
@@ -40,12 +44,25 @@ def _visibility_entries(receipts: list[str], seconds: int) -> list[dict[str, Any
     ]
 
 
+def _copy_of(message: dict[str, Any]) -> dict[str, Any]:
+    text = message["Body"]
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        is_plain = text.lstrip().startswith("{")
+        envelope = json.loads(text if is_plain else base64.b64decode(text))
+        envelope["headers"][HANDED_BACK_HEADER] = 1
+        text = json.dumps(envelope)
+        text = text if is_plain else base64.b64encode(text.encode()).decode()
+    attributes = message.get("MessageAttributes")
+    return {"MessageBody": text, **({"MessageAttributes": attributes} if attributes else {})}
+
+
 class SqsBroker(Broker):
     def __init__(self, consumer: Any, kind: BrokerKind) -> None:
         super().__init__(consumer, kind)
         channel = self.channel
         self._polled_at: dict[str, float] = {}
-        self._to_release: dict[str, list[str]] = {}
+        self._to_return: dict[str, list[Any]] = {}
+        self._counts_deliveries: dict[str, bool] = {}
         self._put_off: dict[str, Any] = {}
         self._queue_at: dict[str, str] = {}
         self._timeouts: dict[str, int] = {}
@@ -86,15 +103,19 @@ class SqsBroker(Broker):
         with self._visibility_lock:
             for message, _source in messages:
                 message.probe_given_back = True
-        for (queue, url), receipts in _by_queue([self.receipt_of(*m) for m in messages]).items():
+        by_queue: dict[tuple[str, str], list[Any]] = {}
+        for message, source in messages:
+            info = message.delivery_info
+            by_queue.setdefault((source, info["sqs_queue"]), []).append(info["sqs_message"])
+        for (queue, url), delivered in by_queue.items():
             if queue not in self.channel._active_queues and self._is_polling(queue):
                 # The last poll of a queue that has been left would take them again.
-                self._to_release.setdefault(queue, []).extend(receipts)
+                self._to_return.setdefault(queue, []).extend(delivered)
             else:
-                self._release(queue, url, receipts)
-            for receipt in receipts:
-                # Or kombu would release it again on closing, from under its next worker.
-                self.channel.qos._quick_ack(receipt)
+                self._return(queue, url, delivered)
+        for message, _source in messages:
+            # Or kombu would release it again on closing, from under its next worker.
+            self.channel.qos._quick_ack(message.delivery_tag)
 
     def renew(self, held: list[tuple[Any, str]]) -> None:
         for start in range(0, len(held), _BATCH):
@@ -127,6 +148,24 @@ class SqsBroker(Broker):
     def _is_polling(self, queue: str) -> bool:
         longest = float(self.channel.wait_time_seconds or 0) + _POLL_PATIENCE_SECONDS
         return time.monotonic() - self._polled_at.get(queue, -math.inf) < longest
+
+    def _return(self, queue: str, url: str, delivered: list[Any]) -> None:
+        """A redrive policy counts each delivery, so there a copy takes the message's place."""
+        client, left = _client(self.channel, queue), list(delivered)
+        try:
+            while left and self._has_redrive(client, url):
+                client.send_message(QueueUrl=url, **_copy_of(left[0]))
+                client.delete_message(QueueUrl=url, ReceiptHandle=left.pop(0)["ReceiptHandle"])
+        except ClientError as error:
+            log(f"could not send a task again: {type(error).__name__}")
+        self._release(queue, url, [message["ReceiptHandle"] for message in left])
+
+    def _has_redrive(self, client: Any, url: str) -> bool:
+        # A copy would lose its place in a FIFO queue.
+        if url not in self._counts_deliveries and not url.endswith(".fifo"):
+            reply = client.get_queue_attributes(QueueUrl=url, AttributeNames=["RedrivePolicy"])
+            self._counts_deliveries[url] = "RedrivePolicy" in reply.get("Attributes", {})
+        return self._counts_deliveries.get(url, False)
 
     def _release(self, queue: str, url: str, receipts: list[str]) -> None:
         client = _client(self.channel, queue)
@@ -162,19 +201,19 @@ class SqsBroker(Broker):
 
     def _on_poll_answered(self, url: str, queue: str, reply: Any) -> Any:
         self._polled_at.pop(queue, None)
-        if queue in self._to_release:
-            self._release(queue, url, self._to_release.pop(queue))
+        if queue in self._to_return:
+            self._return(queue, url, self._to_return.pop(queue))
         if queue in self.channel._active_queues:
             return self._deliver(url, queue, reply)
         # The consumer was cancelled meanwhile, which older kombu does not survive.
-        found = reply.get("Messages", ()) if reply else ()
-        self._release(queue, url, [message["ReceiptHandle"] for message in found])
+        found = reply.get("Messages", []) if reply else []
+        self._return(queue, url, found)
         return 0
 
     def _note_origin(self, message: Any, queue: str, url: str) -> Any:
         self._queue_at[url] = queue
         payload = self._decode(message, queue, url)
-        # Adaptive prefetch hands back only once, since each delivery counts towards a redrive.
+        # Adaptive prefetch hands each back only once.
         if message.get("Attributes", {}).get("ApproximateReceiveCount", "1") != "1":
             info = payload.get("properties", {}).get("delivery_info", {})
             info["redelivered"] = True
