@@ -31,6 +31,27 @@ describe.concurrent('a message', () => {
     },
   );
 
+  test('that ends in a drain while Redis is away leaves no record of a running task', async () => {
+    await using redis = await redisWithClient();
+    using proxy = await startProxy(redis.url);
+    await using stage = await setStage({ broker: 'redis' }, { brokerUrl: redis.url });
+    const pod = await stage.pod({ brokerUrl: proxy.url });
+    const [first, last] = [
+      await stage.send('hold', { args: ['a'] }),
+      await stage.send('hold', { args: ['b'] }),
+    ];
+    await stage.ledger.waitForStarts([...first, ...last]);
+    const removed = pod.remove();
+    await pod.waitForPhase('Draining');
+    proxy.stop();
+    await stage.ledger.release('a');
+    await pod.waitForCounts({ finished: 1 });
+    await proxy.start();
+    await stage.ledger.release('b');
+    await removed;
+    expect(await redis.client.hlen('celery-operator:v1:running')).toBe(0);
+  });
+
   test("with an ETA beyond RabbitMQ's ack timeout runs once, and closes no channel", async () => {
     await using rabbitmq = await startRabbitmq({ config: ['consumer_timeout = 6000'] });
     await rabbitmq.ctl('eval', 'application:set_env(rabbit, channel_tick_interval, 500).');

@@ -71,6 +71,7 @@ export async function expectToRunAgain(
   await expectTold(site, death, ids);
   expect(await site.ledger.startsOf(ids)).toEqual(ids.map(() => 2));
   expect(await site.ledger.notes()).toEqual([]);
+  return site;
 }
 
 export async function expectLongHoldsToLast(

@@ -1,5 +1,5 @@
 // A slice of test/matrix, in which every pool type, broker and way to die appears.
-import { describe, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { describeVariant, type Variant } from '../../integration/worker/stage.ts';
 import {
   expectEarlyAckToFail,
@@ -29,9 +29,11 @@ describe.concurrent('recovery', () => {
       [{ broker: 'redis', pool: 'gevent' }, 'vanished'],
       [{ broker: 'rabbitmq', pool: 'threads' }, 'killed'],
     ),
-  )('a task that may repeat runs again: %s, %s', ([, death, variant], context) =>
-    expectToRunAgain(context, variant, death),
-  );
+  )('a task that may repeat runs again: %s, %s', async ([, death, variant], context) => {
+    const { ledger } = await expectToRunAgain(context, variant, death);
+    // RabbitMQ's copy of an early-ack task is a new message.
+    expect((await ledger.entries('start')).at(-1)!.redelivered).toBe(variant.broker === 'redis');
+  });
 
   test.for(
     named(

@@ -115,6 +115,14 @@ class Keeper:
                 # What was only looked up still has its deaths for the next worker to find.
                 held.run = held.run if held.is_kept or held.ended else None
                 self.release(held)
+        self._release_the_rest()
+
+    def on_exit(self) -> None:
+        """A drain that lost its broker takes no more steps, and a record that stays is a death."""
+        self._rests_until = 0
+        self._release_the_rest()
+
+    def _release_the_rest(self) -> None:
         while self._unreleased and self._release(self._unreleased[-1]):
             self._unreleased.pop()
 

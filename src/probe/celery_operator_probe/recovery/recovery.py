@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import shutil
 from typing import Any, Callable, Container
 
@@ -55,6 +56,7 @@ class Recovery:
         self.next_step = 0.0
         """Until then step() has nothing to do, and the loop turns several times for each task."""
         tracker.on_ending = keeper.on_ending
+        atexit.register(keeper.on_exit)
 
     @property
     def is_busy(self) -> bool:

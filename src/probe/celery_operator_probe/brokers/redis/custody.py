@@ -17,8 +17,6 @@ from . import keys
 from .broker import RedisBroker
 from .fetch import Fetch
 
-# Added to the envelope by the operator, which cannot rewrite its headers without changing numbers.
-_RETURNED = "celery_operator_returned"
 _BEAT_SECONDS = 1.5
 _REGISTRY_SECONDS = 30 * 24 * 3600
 # Only what is still this worker's, or an entry would outlive its acknowledgement.
@@ -59,11 +57,7 @@ class RedisCustody(Custody):
         broker.start_poll = fetch.start
 
     def deaths_of(self, message: Any) -> int:
-        returned = message._raw.get(_RETURNED)
-        if returned is None:
-            return super().deaths_of(message)
-        message.delivery_info["redelivered"] = True
-        return super().deaths_of(message) + int(returned)
+        return super().deaths_of(message) + int(message._raw.get(keys.RETURNED_FIELD) or 0)
 
     def keep(self, run: Run) -> None:
         message, client = run.message, self._broker.client

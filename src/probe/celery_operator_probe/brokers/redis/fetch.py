@@ -154,6 +154,8 @@ class Fetch:
             except Exception:
                 self._unrecorded.append((self._list, message))
                 raise
+        if keys.RETURNED_FIELD in message._raw:
+            message.delivery_info["redelivered"] = True
         message.probe_list = self._prefix + self._list
         virtual.QoS.append(channel.qos, message, tag)
 

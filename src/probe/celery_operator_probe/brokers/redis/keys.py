@@ -7,6 +7,8 @@ from ..custody import PREFIX
 OWNERS = f"{PREFIX}:v1:owners"
 RUNNING = f"{PREFIX}:v1:running"
 REVOKED = f"{PREFIX}:v1:revoked"
+# Added to the envelope by the operator, which cannot rewrite its headers without changing numbers.
+RETURNED_FIELD = "celery_operator_returned"
 
 
 def workers(pool_id: str) -> str:
