@@ -41,6 +41,15 @@ test.for<[string, Partial<ProbeReport>, number, string, boolean, boolean]>([
   expect([view.phase(), view.isReady(), view.isStuck()]).toEqual([phase, ready, stuck]);
 });
 
+test('a worker that is silent while it starts has startTimeout', () => {
+  const { view, clock } = newView();
+  view.apply(probeReport({ phase: 'Starting' }));
+  clock.advance(START_TIMEOUT_MS - 1);
+  expect(view.isStuck()).toBe(false);
+  clock.advance(1);
+  expect(view.isStuck()).toBe(true);
+});
+
 test.for([
   { marks: ['launched' as const], patienceMs: PROBE_PATIENCE_MS },
   { marks: ['launched' as const, 'loading' as const], patienceMs: START_TIMEOUT_MS },

@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from celery_operator_probe.health.rules import Mending, Pulse, needs_restart, phase_of
+from celery_operator_probe.health.rules import Children, Mending, Pulse, needs_restart, phase_of
 
 
 @pytest.mark.parametrize(("stalled", "reconnects"), [(-1, False), (30, False), (30.1, True)])
@@ -142,3 +142,13 @@ def test_needs_restart(change, restarts):
 def test_phase(facts, phase):
     names = ("draining", "drained", "has_consumed", "consuming")
     assert phase_of(**{name: name in facts for name in names}) == phase
+
+
+@pytest.mark.parametrize(
+    ("seconds", "missing", "stuck"), [(29, False, False), (30, True, False), (300, True, True)]
+)
+def test_a_pool_with_no_children(seconds, missing, stuck):
+    children = Children(stuck_after=300)
+    for now, any_up in [(1, False), (500, True), (1000, False), (1000 + seconds, False)]:
+        children.note(now, any_up=any_up)
+    assert (children.are_missing(now), children.are_stuck(now)) == (missing, stuck)
