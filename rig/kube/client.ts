@@ -59,6 +59,8 @@ export function connect(kubeconfig: string): Kube {
   const server: string = clusters[0].cluster.server;
   const agent = new Agent({
     keepAlive: true,
+    // The API server closes an idle connection after 90 s, and a request could meet that.
+    timeout: 60_000,
     ca: Buffer.from(clusters[0].cluster['certificate-authority-data'], 'base64'),
     cert: Buffer.from(users[0].user['client-certificate-data'], 'base64'),
     key: Buffer.from(users[0].user['client-key-data'], 'base64'),
