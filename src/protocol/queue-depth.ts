@@ -6,7 +6,7 @@ export interface QueueDepth {
   ready: number;
   /** Messages known to carry a future ETA, soonest first. They can wait in the broker. */
   due: DueGroup[];
-  /** Messages beyond a scan that look like ETA tasks by what it saw. Only a worker can sort them out. */
+  /** Messages that look like ETA tasks by a sample. Only a worker can sort them out. */
   probablyDeferred: number;
   /** Redis: delivered, not acknowledged, and within the visibility timeout. */
   unacked: number;

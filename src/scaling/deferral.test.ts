@@ -17,6 +17,14 @@ const holding = (count: number, at = START + HOUR): PodSketch => ({
 });
 
 describe('tasks for later', () => {
+  test.for([
+    [3, 1],
+    [4, 10],
+  ])('by a sample, beside a worker that runs %i of 4, need %i pods', ([running, replicas]) => {
+    const sketch = { replicas: 1, pods: [{ running }], depth: { probablyDeferred: 200 } };
+    expect(new ScriptedPool({}).stay(sketch, 3000).replicas).toBe(replicas);
+  });
+
   test('in Redis wake no pod while they are being handed back, unless they stay unread', () => {
     const pool = new ScriptedPool(REDIS);
     const depth = { due: [{ at: START + HOUR, count: 200 }], probablyDeferred: 800 };

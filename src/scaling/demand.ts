@@ -81,9 +81,9 @@ export function demandOf(
   const { name, reading, targetWaitMs } = queue;
   const known =
     reading !== undefined && now - reading.readAt <= READING_STALE_MS + (reading.intervalMs ?? 0);
-  const depth = known ? reading.depth : EMPTY_DEPTH;
   const { backloggedSince } = before;
   const tally = tallyQueue({ queue: name, now, pods, podsBefore, backloggedSince });
+  const depth = withoutStaleSample(known ? reading.depth : EMPTY_DEPTH, tally, observation);
   const deferral = watchDeferral(before.deferral, tally, { now, elapsedMs, startMs });
   const ready = runnable(depth, deferral, tally, now);
   const waiting = ready + tally.reserved;
@@ -139,6 +139,17 @@ export function demandOf(
     nextDueAt: soon.nextAt,
     memory: learned,
   };
+}
+
+/** A sample of a queue's head keeps a pool at one pod, to sort the rest out. A full worker cannot. */
+function withoutStaleSample(
+  depth: QueueDepth,
+  tally: Tally,
+  { visibleEtaLimit }: DemandContext['observation'],
+): QueueDepth {
+  const isSample = depth.probablyDeferred > 0 && !visibleEtaLimit;
+  if (!isSample || tally.slots === 0 || tally.freeSlots > 0) return depth;
+  return { ...depth, ready: depth.ready + depth.probablyDeferred, probablyDeferred: 0 };
 }
 
 function dueSoon(groups: DueGroup[], now: number, leadMs: number): Soon {

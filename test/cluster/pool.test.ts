@@ -32,9 +32,9 @@ describe.concurrent('a pool', () => {
     });
     const rabbitmq = await sharedRabbitmq();
     const queues = async () =>
-      (await rabbitmq.api('GET', `/queues${new URL(brokerUrl).pathname}`)).map(
-        (queue: { name: string }) => queue.name,
-      );
+      (await rabbitmq.api('GET', `/queues${new URL(brokerUrl).pathname}`))
+        .map((queue: { name: string }) => queue.name)
+        .filter((name: string) => !name.startsWith('celery-operator.'));
     const pool = await applyPool({ queues: ['reports'], worker: { concurrency: 1 } });
     await pool.waitForCondition();
     await expectToHold('there is no queue', async () => (await queues()).length === 0, {

@@ -1,9 +1,9 @@
 import { describe, expect, test, type TestContext } from 'vitest';
-import { expectToHold, waitFor } from '../../rig/wait.ts';
+import { expectToHold } from '../../rig/wait.ts';
 import { BROKER_KINDS, type BrokerKind } from '../support/brokers/index.ts';
 import type { PoolOptions } from '../support/cluster/pool.ts';
 import { startScenario } from '../support/cluster/scenario.ts';
-import { sidecarState, signalContainer, vanish, waitForEvent } from '../support/cluster/workers.ts';
+import { signalContainer, vanish, waitForEvent } from '../support/cluster/workers.ts';
 import { LOST } from '../support/ledger.ts';
 import { cli } from '../support/operator.ts';
 
@@ -27,14 +27,17 @@ describe.concurrent.for(BROKER_KINDS)('on %s', (broker) => {
     async (acksLate, context) => {
       const { applyPool, namespace, producer, ledger } = await start(context, broker);
       const pool = await applyPool({ acksLate });
+      await namespace.apply({ kind: 'CeleryQueue', metadata: { name: 'celery' }, spec: {} });
+      const waitForRunning = (count: number) =>
+        namespace.waitForObject('CeleryQueue', 'celery', ({ status }) => status?.running === count);
       for (const death of ['killed', 'vanished']) {
+        await waitForRunning(0);
         const ids = await producer.send('hold', { count: 4, args: [death] });
         await ledger.waitForStarts(ids, SLOWLY);
         await pool.waitForPods(1);
         const pod = pool.pods()[0];
-        const isReported = async () =>
-          (await sidecarState(pool, pod.metadata.name)).running?.length === ids.length;
-        await waitFor('the report that the Event quotes', isReported);
+        // The Event quotes the operator's last report.
+        await waitForRunning(ids.length);
         await (death === 'killed'
           ? signalContainer(pod, 'worker', 'KILL')
           : vanish(namespace, pod));

@@ -16,11 +16,9 @@ describe.concurrent.each(BROKER_KINDS)('on %s', (broker) => {
     await pool.waitForCondition();
 
     // Paused meanwhile, because a look at the queue after the first few tasks rightly wants less.
-    // Tasks for later at the head must not hide those behind them.
-    const later = await producer.send('sleep', { count: 3, countdown: 15 });
-    const ids = [...later, ...(await producer.send('hold', { count: 200 }))];
+    const ids = await producer.send('hold', { count: 200 });
     await namespace.apply({ kind: 'CeleryQueue', metadata: { name: 'celery' }, spec: {} });
-    await namespace.waitForObject('CeleryQueue', 'celery', ({ status }) => status?.ready >= 200);
+    await namespace.waitForObject('CeleryQueue', 'celery', ({ status }) => status?.ready === 200);
     await pool.patch({ scaling: { paused: false } });
     await pool.waitForPods(4);
     expect(pool.sizes()).toEqual([0, 4]);
@@ -32,6 +30,15 @@ describe.concurrent.each(BROKER_KINDS)('on %s', (broker) => {
     await pool.waitForPods(0);
     expect(pool.sizes().at(-1)).toBe(0);
     await ledger.expectRanOnce(ids);
+  });
+
+  test('tasks for later at the head do not hide those behind them', async (context) => {
+    const { applyPool, producer, ledger } = await startScenario(context, { broker, pods: 2 });
+    await producer.send('sleep', { count: 3, countdown: 3600 });
+    await producer.send('hold', { count: 200 });
+    await applyPool({ worker: { concurrency: 2 }, scaling: { maxReplicas: 2 } });
+    const starts = await ledger.waitForStarts(4, { timeoutMs: 120_000 });
+    expect(new Set(starts.map(({ host }) => host)).size).toBe(2);
   });
 
   test('with the broker stopped a pool keeps its size and says why, then recovers unaided', async (context) => {

@@ -1,4 +1,4 @@
-import type { ChannelModel } from 'amqplib';
+import type { Channel, ChannelModel } from 'amqplib';
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
 import { chunks } from '../../support/collections.ts';
 import type { Clock } from '../../time/clock.ts';
@@ -12,7 +12,9 @@ import {
   saysMissing,
 } from './channel-errors.ts';
 import type { RabbitConnection } from './connection.ts';
+import { HeadSample } from './head-sample.ts';
 import { Lane } from './lane.ts';
+import { isSurelyClassic } from './queue-type.ts';
 
 /** A channel takes one call at a time. Several at once also share their writes. */
 const LANES = 25;
@@ -31,9 +33,12 @@ interface Watched {
   reading: QueueDepth | BrokerError;
   /** Set while the queue is missing or unreadable. */
   restingSince: number | undefined;
+  sample: HeadSample;
+  /** As a quorum queue does, which drops a message after so many. It is never sampled. */
+  mayCountDeliveries?: boolean;
 }
 
-/** Reads depths by passive declares, which create nothing and deliver nothing. */
+/** Reads depths by passive declares, which create nothing. */
 export class RabbitDepthReader {
   readonly #connection: RabbitConnection;
   readonly #clock: Clock;
@@ -47,8 +52,10 @@ export class RabbitDepthReader {
 
   async read(queues: readonly string[]): Promise<Map<string, QueueDepth | BrokerError>> {
     const known = this.#watched;
-    const watched = new Map(queues.map((name) => [name, known.get(name) ?? watch(name)]));
-    // A check of the connection must not make us forget which queues rest.
+    const watched = new Map(
+      queues.map((name) => [name, known.get(name) ?? watch(name, this.#clock)]),
+    );
+    // A check of the connection must not make us forget what has been sampled.
     if (queues.length > 0) this.#watched = watched;
 
     const due = this.#due([...watched.values()]);
@@ -57,7 +64,7 @@ export class RabbitDepthReader {
       await this.#connection.use((connection) => {
         const waiting = batch.values();
         const lanes = this.#lanesOf(connection).slice(0, batch.length);
-        return Promise.all(lanes.map((lane) => this.#work(lane, waiting)));
+        return Promise.all(lanes.map((lane) => this.#work(connection, lane, waiting)));
       });
     }
     return new Map(watched.values().map(({ name, reading }) => [name, reading]));
@@ -89,13 +96,12 @@ export class RabbitDepthReader {
     await channel?.prefetch(0);
   }
 
-  async #work(lane: Lane, waiting: Iterable<Watched>): Promise<void> {
+  async #work(connection: ChannelModel, lane: Lane, waiting: Iterable<Watched>): Promise<void> {
     for (const queue of waiting) {
       const channel = await lane.channel();
       try {
-        const counts = channel.checkQueue(queue.name);
-        const { messageCount: ready } = await withDeadline(this.#clock, QUEUE_DEADLINE_MS, counts);
-        queue.reading = ready === 0 ? EMPTY_DEPTH : { ...EMPTY_DEPTH, ready };
+        const reading = this.#measure(queue, { connection, channel, lane });
+        queue.reading = await withDeadline(this.#clock, QUEUE_DEADLINE_MS, reading);
         queue.restingSince = undefined;
       } catch (error) {
         // The channel of a hung queue may never answer the close.
@@ -103,6 +109,26 @@ export class RabbitDepthReader {
         await this.#setAside(queue, error, lane);
       }
     }
+  }
+
+  async #measure(
+    queue: Watched,
+    { connection, channel, lane }: { connection: ChannelModel; channel: Channel; lane: Lane },
+  ): Promise<QueueDepth> {
+    const { name, sample } = queue;
+    const counts = await channel.checkQueue(name);
+    const isDue = !queue.mayCountDeliveries && sample.observe(counts);
+    if (isDue) queue.mayCountDeliveries = !(await isSurelyClassic(connection, name));
+    if (isDue && !queue.mayCountDeliveries) {
+      await sample.take(channel, name).catch((error: unknown) => {
+        if (!isChannelError(error)) throw error;
+      });
+      // Or the next reading could overtake the sampled messages on their way back.
+      await lane.release(channel);
+    }
+    if (counts.messageCount === 0) return EMPTY_DEPTH;
+    const probablyDeferred = sample.deferredAmong(counts.messageCount);
+    return { ...EMPTY_DEPTH, ready: counts.messageCount - probablyDeferred, probablyDeferred };
   }
 
   async #setAside(queue: Watched, error: unknown, lane: Lane): Promise<void> {
@@ -120,6 +146,8 @@ export class RabbitDepthReader {
     queue.restingSince = this.#clock.monotonic();
     if (saysMissing(error)) {
       queue.reading = EMPTY_DEPTH;
+      queue.sample = new HeadSample(this.#clock);
+      queue.mayCountDeliveries = undefined;
       return;
     }
     const fix = errorCode(error) === ACCESS_REFUSED ? '; give the user permission on it' : '';
@@ -130,10 +158,11 @@ export class RabbitDepthReader {
   }
 }
 
-function watch(name: string): Watched {
+function watch(name: string, clock: Clock): Watched {
+  const sample = new HeadSample(clock);
   if (name !== '' && Buffer.byteLength(name) <= LONGEST_NAME_BYTES) {
-    return { name, reading: EMPTY_DEPTH, restingSince: undefined };
+    return { name, sample, reading: EMPTY_DEPTH, restingSince: undefined };
   }
   const problem = `the name of a RabbitMQ queue must have 1 to ${LONGEST_NAME_BYTES} bytes`;
-  return { name, reading: new BrokerError('Refused', problem), restingSince: Infinity };
+  return { name, sample, reading: new BrokerError('Refused', problem), restingSince: Infinity };
 }

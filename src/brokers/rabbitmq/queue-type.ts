@@ -24,11 +24,28 @@ export function saysQuorum(refusal: Refusal): boolean {
   return /'x-queue-type'.* but current is .*quorum/s.test(messageOf(refusal.cause));
 }
 
+const classicByDefault = new WeakMap<ChannelModel, Promise<boolean>>();
+
+/** For a queue that exists. Only one that has no other arguments can be shown to be classic. */
+export async function isSurelyClassic(connection: ChannelModel, queue: string): Promise<boolean> {
+  const stated = (await isClassicByDefault(connection)) ? {} : { [TYPE]: 'classic' };
+  const answer = await onOwnChannel(connection, (channel) =>
+    channel.assertQueue(queue, { arguments: stated }),
+  );
+  return !(answer instanceof Refusal);
+}
+
 /**
  * Classic is stated only where this is false. Elsewhere an older RabbitMQ would refuse every
  * producer that does not state it too.
  */
-export async function isClassicByDefault(connection: ChannelModel): Promise<boolean> {
+export function isClassicByDefault(connection: ChannelModel): Promise<boolean> {
+  const answer = classicByDefault.get(connection) ?? askDefault(connection);
+  classicByDefault.set(connection, answer);
+  return answer;
+}
+
+async function askDefault(connection: ChannelModel): Promise<boolean> {
   const [major = 0, minor = 0] = connection.connection.serverProperties.version
     .split('.')
     .map(Number);
@@ -38,8 +55,8 @@ export async function isClassicByDefault(connection: ChannelModel): Promise<bool
     onOwnChannel(connection, (channel) =>
       channel.assertQueue(queue, { arguments: { 'x-expires': 5000, ...more } }),
     );
-  // With no right to try: from 4 on, stating it does no harm.
-  if ((await declare({})) instanceof Refusal) return major < 4;
+  // With no right to try: from 3.13 on, stating it does no harm.
+  if ((await declare({})) instanceof Refusal) return major === 3 && minor < 13;
   const answer = await declare({ [TYPE]: 'classic' });
   return !(answer instanceof Refusal && saysQuorum(answer));
 }

@@ -45,7 +45,6 @@ const LEVELS_TRUSTED_MS = 20_000;
 export class RabbitTopology implements Topology {
   readonly #connection: RabbitConnection;
   readonly #clock: Clock;
-  readonly #classicByDefault = new WeakMap<ChannelModel, boolean>();
   #last: Promise<unknown> = Promise.resolve();
   #levelsTrustedUntil = -Infinity;
 
@@ -97,7 +96,8 @@ export class RabbitTopology implements Topology {
   async #assertQueue(name: string, given: Record<string, unknown>): Promise<Remark | undefined> {
     const assert = (more: object = {}): Promise<unknown> =>
       this.#call((channel) => channel.assertQueue(name, { arguments: { ...given, ...more } }));
-    if (TYPE in given || (await this.#isClassicByDefault())) return assert().then(() => undefined);
+    if (TYPE in given || (await this.#connection.use(isClassicByDefault)))
+      return assert().then(() => undefined);
     try {
       await assert({ [TYPE]: 'classic' });
       return CLASSIC_AGAINST_DEFAULT;
@@ -105,15 +105,6 @@ export class RabbitTopology implements Topology {
       if (!(error instanceof Refusal) || !saysQuorum(error)) throw error;
       return assert().then(() => QUORUM_BY_DEFAULT);
     }
-  }
-
-  #isClassicByDefault(): Promise<boolean> {
-    return this.#connection.use(async (connection) => {
-      const known =
-        this.#classicByDefault.get(connection) ?? (await isClassicByDefault(connection));
-      this.#classicByDefault.set(connection, known);
-      return known;
-    });
   }
 
   async #surround({ definition, deadLetterQueue, delayQueues }: Declaration): Promise<void> {

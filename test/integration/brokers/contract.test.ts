@@ -35,7 +35,7 @@ interface Row {
 
 const BROKERS: Row[] = [
   { transport: 'redis', start: () => startRedis({ password: 'right-password' }) },
-  { transport: 'rabbitmq', start: () => freshBroker('rabbitmq'), lacks: ['EtaCounts'] },
+  { transport: 'rabbitmq', start: () => freshBroker('rabbitmq') },
   {
     transport: 'redis',
     title: 'Valkey',

@@ -12,8 +12,8 @@ import { depthOf, edited, failureOf, open, skippingClock, waitForDepth } from '.
 const HOUR = 3_600_000;
 
 /** A virtual host with a client of its own, to set queues up and look into them. */
-async function startVhost(name?: string) {
-  const rabbitmq = await sharedRabbitmq();
+async function startVhost(name?: string, newest?: boolean) {
+  const rabbitmq = await sharedRabbitmq(newest);
   const vhost = await rabbitmq.createVhost(name);
   const connection = await connect(vhost.url);
   const channel = await connection.createConfirmChannel();
@@ -22,8 +22,8 @@ async function startVhost(name?: string) {
     rabbitmq,
     channel,
     /** One message for each delay, numbered in its body. A delay of 0 gives no ETA. */
-    async fill(delays: number[], type = 'classic') {
-      await channel.assertQueue('celery', { arguments: { 'x-queue-type': type } });
+    async fill(delays: number[], type?: string) {
+      await channel.assertQueue('celery', { arguments: type && { 'x-queue-type': type } });
       for (const [i, delay] of delays.entries()) {
         const eta = delay === 0 ? null : new Date(Date.now() + delay).toISOString();
         channel.sendToQueue('celery', Buffer.from(String(i)), { headers: { eta } });
@@ -100,23 +100,79 @@ describe.concurrent('RabbitMQ queues', () => {
   });
 });
 
-test.concurrent.each(['classic', 'quorum'])(
-  'reading a %s queue delivers nothing, and ETA tasks at its head hide no work',
-  async (type) => {
+describe.concurrent('the sample of a queue without consumers', () => {
+  test.each([
+    ['a single task is left alone', [HOUR], { ready: 1 }, 0],
+    ['plain tasks cost one message', repeat(10, 0), { ready: 10 }, 1],
+    ['overdue tasks are ready', repeat(10, -HOUR), { ready: 10 }, 1],
+    ['ETA tasks cost three', repeat(10, HOUR), { probablyDeferred: 10 }, 3],
+    ['a mixture is split', [HOUR, ...repeat(9, 0)], { ready: 5, probablyDeferred: 5 }, 2],
+  ])('%s, and the order is kept', async (_, delays, expected, touched) => {
     await using vhost = await startVhost();
-    using proxy = await startProxy(vhost.url);
-    await using broker = open(proxy.url);
-    await vhost.fill([...repeat(3, HOUR), ...repeat(7, 0)], type);
-    for (let i = 0; i < 10; i++) {
-      await waitForDepth(broker, { ready: 10 });
-      proxy.cut();
-    }
-    const messages = await vhost.take(10);
+    await using broker = open(vhost.url);
+    await vhost.fill(delays);
+
+    expect(await depthOf(broker)).toEqual({ ...EMPTY_DEPTH, ...expected });
+    await waitForDepth(broker, expected);
+    const messages = await vhost.take(delays.length);
     expect(messages.map(({ content, fields }) => [Number(content), fields.redelivered])).toEqual(
-      messages.map((_message, i) => [i, false]),
+      delays.map((_delay, i) => [i, i < touched]),
     );
-  },
-);
+  });
+
+  test('is back in a classic queue before the next reading', async () => {
+    await using vhost = await startVhost();
+    await using broker = open(vhost.url);
+    const queues = Array.from({ length: 100 }, (_, i) => `queue-${i}`);
+    for (const queue of queues) {
+      await vhost.channel.assertQueue(queue);
+      for (const body of ['0', '1']) vhost.channel.sendToQueue(queue, Buffer.from(body));
+    }
+    await vhost.channel.waitForConfirms();
+
+    const seen: number[] = [];
+    for (const queue of queues) {
+      for (let i = 0; i < 2; i++) seen.push((await depthOf(broker, queue)).ready);
+    }
+    expect(seen.filter((ready) => ready !== 2)).toEqual([]);
+  });
+
+  test.for([
+    ['by its own argument', false],
+    ["by the broker's default", true],
+  ] as const)('is never taken of a queue that is quorum %s', async ([, newest]) => {
+    await using vhost = await startVhost(undefined, newest);
+    await vhost.fill(repeat(4, HOUR), 'quorum');
+    for (let i = 0; i < 3; i++) {
+      await using broker = open(vhost.url);
+      await waitForDepth(broker, { ready: 4 });
+    }
+    const messages = await vhost.take(4);
+    expect(messages.map(({ fields }) => fields.redelivered)).toEqual([false, false, false, false]);
+  });
+
+  test('gives way to plain counts beside a worker, and is taken anew after the queue was empty', async () => {
+    await using vhost = await startVhost();
+    const clock = skippingClock();
+    await using broker = open(vhost.url, { clock });
+    await vhost.fill([...repeat(3, HOUR), ...repeat(7, 0)]);
+    await depthOf(broker);
+    await waitForDepth(broker, { probablyDeferred: 10 });
+    clock.skip(60_000);
+
+    await vhost.channel.prefetch(3);
+    const { consumerTag } = await vhost.channel.consume('celery', () => {});
+    await depthOf(broker);
+    clock.skip(6000);
+    await waitForDepth(broker, { ready: 7 });
+
+    await vhost.channel.purgeQueue('celery');
+    await waitForDepth(broker, {});
+    await vhost.channel.cancel(consumerTag);
+    vhost.channel.nackAll(true);
+    await waitForDepth(broker, { probablyDeferred: 3 });
+  });
+});
 
 describe.concurrent('connecting to RabbitMQ', () => {
   test('a user who may not read gets plain counts, and one without the vhost is told so', async () => {

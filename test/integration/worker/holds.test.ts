@@ -31,6 +31,30 @@ describe.concurrent('a message', () => {
     },
   );
 
+  test.for(['5.2', '5.7'] as const)(
+    'whose ack is lost in an outage of Redis runs once: Celery %s',
+    async (celery) => {
+      await using redis = await redisWithClient();
+      using proxy = await startProxy(redis.url);
+      const variant = { broker: 'redis', celery, acksLate: true } as const;
+      await using stage = await setStage(variant, { brokerUrl: redis.url });
+      const pod = await stage.pod({ brokerUrl: proxy.url });
+      const ids = await stage.send('hold');
+      await stage.ledger.waitForStarts(ids);
+      proxy.stop();
+      await pod.waitForPhase('NotConsuming');
+      await stage.ledger.release();
+      await stage.ledger.waitForEnds(ids);
+      await proxy.start();
+      await stage.ledger.waitForEnds(await stage.send('sleep'));
+      await waitFor(
+        'no record to be left',
+        async () => !(await redis.client.exists('unacked', 'celery')),
+      );
+      await stage.ledger.expectRanOnce(ids);
+    },
+  );
+
   test('that ends in a drain while Redis is away leaves no record of a running task', async () => {
     await using redis = await redisWithClient();
     using proxy = await startProxy(redis.url);

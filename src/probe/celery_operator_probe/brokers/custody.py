@@ -35,6 +35,9 @@ class Custody:
     is_cheap = False
     """Its cost does not show even beside the shortest task."""
 
+    acks_anew = False
+    """A message can be acknowledged over another connection than it came by."""
+
     def __init__(self, config: Config, outlet: Outlet) -> None:
         self._config = config
         self._outlet = outlet
@@ -55,6 +58,9 @@ class Custody:
     def release(self, run: Run) -> None:
         """Also for one that was looked up, and never kept."""
         raise NotImplementedError
+
+    def acknowledge(self, message: Any) -> None:
+        """If acks_anew. It does nothing if the broker has since passed the message on."""
 
     def beat(self, held: Callable[[], list[Any]]) -> None:
         """Shows that this worker lives. Runs in the renewal thread, about once a second."""

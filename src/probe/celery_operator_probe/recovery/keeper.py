@@ -18,6 +18,7 @@ from ..support.native import log
 from ..support.problems import Problems
 from ..tasks.tracker import Held, Tracker
 from . import rules
+from .lost_acks import LostAcks
 from .owed_acks import OwedAcks
 
 # After a failure tasks run as in plain Celery for a while, and none waits for a timeout.
@@ -31,6 +32,7 @@ class Keeper:
     ) -> None:
         self.custody: Custody | None = None
         self.owed_acks = OwedAcks(pool, tracker)
+        self.lost_acks = LostAcks()
         self._config = config
         self._outlet = outlet
         self._tracker = tracker
@@ -47,7 +49,10 @@ class Keeper:
         if self.custody is None:
             self.custody = custody_class_of(broker.kind)(self._config, self._outlet)
         try:
-            self.custody.attach(broker, held)
+            # Those whose ack is still to be made good must not be returned to their queues.
+            self.custody.attach(
+                broker, [*held, *((each, "") for each in self.lost_acks.messages())]
+            )
         except Refused:
             self._problems.add("Unsupported", "recovery")
             self.custody = VolumeCustody(self._config, self._outlet)
@@ -115,14 +120,18 @@ class Keeper:
                 # What was only looked up still has its deaths for the next worker to find.
                 held.run = held.run if held.is_kept or held.ended else None
                 self.release(held)
-        self._release_the_rest()
+        self._catch_up(even_recent=False)
 
     def on_exit(self) -> None:
         """A drain that lost its broker takes no more steps, and a record that stays is a death."""
         self._rests_until = 0
-        self._release_the_rest()
+        self._catch_up(even_recent=True)
 
-    def _release_the_rest(self) -> None:
+    def _catch_up(self, even_recent: bool) -> None:
+        custody = self._usable()
+        if custody is not None and custody.acks_anew and self.lost_acks.is_pending:
+            with self._trying("acknowledge a task"):
+                self.lost_acks.make_good(custody.acknowledge, even_recent)
         while self._unreleased and self._release(self._unreleased[-1]):
             self._unreleased.pop()
 

@@ -86,6 +86,8 @@ class Recovery:
         custody = self.keeper.custody
         if custody is not None:
             held.deaths = custody.deaths_of(request.message)
+            if custody.acks_anew:
+                self.keeper.lost_acks.follow(request)
         # A retry would pass them on, and be taken for the same run.
         for header in (DEATHS_HEADER, UNKNOWN_SINCE_HEADER, HANDED_BACK_HEADER):
             request.request_dict.pop(header, None)

@@ -185,8 +185,8 @@ class Supervisor:
             if self.recovery is not None:
                 self.recovery.on_connected(broker)
         except broker.errors:
-            # Celery meets the same fault in a moment, and connects again.
-            pass
+            # Such as a Redis that was still loading, which Celery itself may never notice.
+            self._turns.lacks_recovery = True
         except Exception as error:
             self._problems.fail("recovery", error)
 

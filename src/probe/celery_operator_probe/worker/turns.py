@@ -36,6 +36,8 @@ class Turns:
         self.loop = EventLoop(self.turn, self._is_busy)
         self.prefetch = prefetch
         """None once the worker has been left to the app's own."""
+        self.lacks_recovery = False
+        """It could not be set up on this connection."""
         self._pool = pool
         self._tracker = tracker
         self._problems = problems
@@ -115,6 +117,9 @@ class Turns:
         self._drain.step(broker, now, recovery is not None and recovery.holds_messages())
 
     def _step_recovery(self, broker: Broker, now: float) -> None:
+        if self.lacks_recovery and not self._drain.begun:
+            self.lacks_recovery = False
+            broker.reconnect("recovery could not be set up")
         if self._recovery is not None:
             start = None if self._drain.begun else self._start
             self._recovery.step(broker, now, self._pause.queues, start)

@@ -25,9 +25,17 @@ if redis.call('HGET', KEYS[1], ARGV[1]) == ARGV[2] then
   redis.call('HSET', KEYS[1], ARGV[1], ARGV[3])
 end
 """
+_ACKNOWLEDGE = """
+if string.find(redis.call('HGET', KEYS[3], ARGV[1]) or '', ARGV[2], 1, true) == 1 then
+  redis.call('HDEL', KEYS[1], ARGV[1])
+  redis.call('ZREM', KEYS[2], ARGV[1])
+  redis.call('HDEL', KEYS[3], ARGV[1])
+end
+"""
 
 
 class RedisCustody(Custody):
+    acks_anew = True
     _broker: RedisBroker
 
     def __init__(self, config: Config, outlet: Outlet) -> None:
@@ -75,6 +83,17 @@ class RedisCustody(Custody):
     def release(self, run: Run) -> None:
         if run.acknowledged:
             self._broker.client.hdel(self._key(keys.RUNNING), f"{self._config.instance}.{run.key}")
+
+    def acknowledge(self, message: Any) -> None:
+        channel, tag = self._broker.channel, message.delivery_tag
+        is_taken_again = message.channel is not channel and tag in channel.qos._delivered
+        if not is_taken_again:
+            names = (channel.unacked_key, channel.unacked_index_key, keys.OWNERS)
+            owner = f"{self._config.instance}\n"
+            self._broker.client.eval(_ACKNOWLEDGE, 3, *map(self._key, names), tag, owner)
+            message._state = "ACK"
+            if message.channel is channel:
+                channel.qos._quick_ack(tag)
 
     def beat(self, held: Callable[[], list[Any]]) -> None:
         if time.monotonic() - self._beaten_at >= _BEAT_SECONDS:
