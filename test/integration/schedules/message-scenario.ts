@@ -2,6 +2,7 @@ import { expect } from 'vitest';
 import { celeryEnvironment, type CeleryVersion } from '../../../rig/python.ts';
 import { headerProblem } from '../../../src/celery/task-headers.ts';
 import { type BrokerKind, freshBroker } from '../../support/brokers/index.ts';
+import { NEWEST_BY_DEFAULT } from '../../support/brokers/server.ts';
 import { startLedger } from '../../support/ledger.ts';
 import { startApp, startWorker } from '../../support/worker.ts';
 import { open } from '../brokers/support.ts';
@@ -18,7 +19,10 @@ export async function expectWorkerRunsMessages(kind: BrokerKind, version: Celery
   const python = await (version === '5.2' ? oldestEnvironment() : celeryEnvironment(version));
   await using server = await freshBroker(kind);
   await using ledger = await startLedger();
-  const app = { brokerUrl: server.url, python, settings: { result_backend: ledger.url } };
+  // With no probe, an older Celery cannot take from a queue that is quorum by default.
+  const classic = { task_queues: { celery: { queue_arguments: { 'x-queue-type': 'classic' } } } };
+  const settings = { result_backend: ledger.url, ...(NEWEST_BY_DEFAULT && classic) };
+  const app = { brokerUrl: server.url, python, settings };
   await using worker = await startWorker({ ...app, ledger, concurrency: 1 });
   await using broker = open(server.url);
 
