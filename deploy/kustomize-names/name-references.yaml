@@ -8,6 +8,7 @@ nameReference:
       - {kind: CeleryWorkerPool, path: spec/template/spec/initContainers/envFrom/configMapRef/name}
       - {kind: CeleryWorkerPool, path: spec/template/spec/volumes/configMap/name}
       - {kind: CeleryWorkerPool, path: spec/template/spec/volumes/projected/sources/configMap/name}
+      - {kind: CeleryBroker, path: spec/env/valueFrom/configMapKeyRef/name}
   - kind: Secret
     version: v1
     fieldSpecs:
@@ -19,6 +20,7 @@ nameReference:
       - {kind: CeleryWorkerPool, path: spec/template/spec/volumes/projected/sources/secret/name}
       - {kind: CeleryWorkerPool, path: spec/template/spec/imagePullSecrets/name}
       - {kind: CeleryBroker, path: spec/urlFrom/secretKeyRef/name}
+      - {kind: CeleryBroker, path: spec/env/valueFrom/secretKeyRef/name}
       - {kind: CeleryBroker, path: spec/transportOptionsFrom/secretKeyRef/name}
       - {kind: CeleryBroker, path: spec/tls/secretName}
   - kind: ServiceAccount
@@ -29,6 +31,14 @@ nameReference:
     version: v1
     fieldSpecs:
       - {kind: CeleryWorkerPool, path: spec/template/spec/volumes/persistentVolumeClaim/claimName}
+  - kind: Deployment
+    group: apps
+    fieldSpecs:
+      - {kind: CeleryWorkerPool, path: spec/templateFrom/name}
+  - kind: StatefulSet
+    group: apps
+    fieldSpecs:
+      - {kind: CeleryWorkerPool, path: spec/templateFrom/name}
   - kind: CeleryBroker
     group: celery-operator.dev
     fieldSpecs:

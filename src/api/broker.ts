@@ -1,17 +1,11 @@
 import { z } from 'zod';
 import { tryParseDuration } from '../time/duration.ts';
+import { brokerEnv, keyIn } from './broker-env.ts';
 import { celDuration, commonStatus, duration, freeFormMap, objectName } from './fields.ts';
 import type { Kind } from './kind.ts';
 import { exactlyOneOf, withRules } from './rules.ts';
 
-const secretKey = z.object({
-  secretKeyRef: z
-    .object({
-      name: objectName.describe('The name of a Secret in this namespace.'),
-      key: z.string().min(1).max(253).describe('The key in that Secret.'),
-    })
-    .describe('One key of a Secret.'),
-});
+const secretKey = z.object({ secretKeyRef: keyIn('Secret').describe('One key of a Secret.') });
 
 const fields = z.object({
   url: z
@@ -20,11 +14,23 @@ const fields = z.object({
     .max(4096)
     .optional()
     .describe(
-      'The broker URL as Celery takes it, such as redis://redis:6379/0. A short host name means a Service in this namespace. Use urlFrom for a URL with a password.',
+      'The broker URL as Celery takes it, such as redis://redis:6379/0. A short host name means a Service in this namespace. For a password, use urlFrom, or $(NAME) with env.',
     ),
   urlFrom: secretKey
     .optional()
     .describe('The URL, from a Secret. Workers get it by reference; it is never copied.'),
+  env: brokerEnv
+    .optional()
+    .describe(
+      'Variables for $(NAME) in url, written and expanded as on a container. Workers get them by reference.',
+    ),
+  // No default in the schema, since a new one would change every pool's hash.
+  configureWorkers: z
+    .boolean()
+    .optional()
+    .describe(
+      'False: workers keep the URL, transport options and TLS settings that their app works out, and this resource only tells the operator where the broker is. True unless set.',
+    ),
   transportOptions: freeFormMap
     .optional()
     .describe(
@@ -57,6 +63,12 @@ const fields = z.object({
 const spec = withRules(fields, [
   exactlyOneOf(['url', 'urlFrom']),
   {
+    cel: '!has(self.env) || !has(self.urlFrom)',
+    holds: ({ env, urlFrom }) => env === undefined || urlFrom === undefined,
+    field: 'env',
+    message: 'env fills in url, and nothing in urlFrom; remove one of the two',
+  },
+  {
     cel: `!has(self.pollInterval) || ${celDuration('self.pollInterval')} <= duration('5m')`,
     holds: ({ pollInterval = '0s' }) => (tryParseDuration(pollInterval) ?? 0) <= 300_000,
     field: 'pollInterval',
@@ -84,6 +96,10 @@ const status = z.object({
     .optional()
     .describe('When changed Secrets were last seen to work. Each new value replaces the workers.'),
 });
+
+export function configuresWorkers({ configureWorkers }: BrokerSpec): boolean {
+  return configureWorkers !== false;
+}
 
 export type BrokerSpec = z.output<typeof spec>;
 export type BrokerStatus = z.output<typeof status>;

@@ -12,6 +12,7 @@ export function objectSchema(kind: Kind): StructuralSchema {
       status: kind.status.optional().describe('What the operator sees. Only it writes here.'),
     }),
   );
+  const rules = nameRules(kind);
   return {
     ...schema,
     description: kind.description,
@@ -21,15 +22,19 @@ export function objectSchema(kind: Kind): StructuralSchema {
       metadata: { type: 'object' },
       ...schema.properties,
     },
-    ...(kind.maxNameLength && {
-      'x-kubernetes-validations': [
-        {
-          rule: `size(self.metadata.name) <= ${kind.maxNameLength}`,
-          message: `metadata.name must be at most ${kind.maxNameLength} characters`,
-        },
-      ],
-    }),
+    ...(rules.length > 0 && { 'x-kubernetes-validations': rules }),
   };
+}
+
+function nameRules({ maxNameLength, nameRule }: Kind): { rule: string; message: string }[] {
+  const length = {
+    rule: `size(self.metadata.name) <= ${maxNameLength}`,
+    message: `metadata.name must be at most ${maxNameLength} characters`,
+  };
+  return [
+    ...(maxNameLength ? [length] : []),
+    ...(nameRule ? [{ rule: nameRule.cel, message: `metadata.name ${nameRule.message}` }] : []),
+  ];
 }
 
 export function customResourceDefinition(kind: Kind): object {

@@ -1,4 +1,5 @@
 import type { z } from 'zod';
+import type { Rule } from './rules.ts';
 
 export interface PrinterColumn {
   name: string;
@@ -20,5 +21,9 @@ export interface Kind<Spec extends z.ZodType = z.ZodType, Status extends z.ZodTy
   columns: PrinterColumn[];
   /** Set where the name becomes a label value. */
   maxNameLength?: number;
+  /** A check of the name against the spec. Its CEL starts from the whole object. */
+  nameRule?: Pick<Rule<never>, 'cel' | 'message'> & {
+    holds(name: string, spec: z.output<Spec>): boolean;
+  };
   scale?: { specReplicasPath: string; statusReplicasPath: string; labelSelectorPath: string };
 }

@@ -1,7 +1,14 @@
 // The pool's fields that shape its pods.
 import { z } from 'zod';
 import { tryParseDuration } from '../time/duration.ts';
-import { celDuration, count, countOrPercent, freeFormMap, positiveDuration } from './fields.ts';
+import {
+  celDuration,
+  count,
+  countOrPercent,
+  freeFormMap,
+  objectName,
+  positiveDuration,
+} from './fields.ts';
 import { withRules } from './rules.ts';
 
 const container = z.looseObject({
@@ -16,6 +23,11 @@ export const template = z.looseObject({
       containers: z.array(container).min(1).max(64).describe("The pod's containers."),
     })
     .describe("The pod's spec."),
+});
+
+export const templateFrom = z.object({
+  kind: z.enum(['Deployment', 'StatefulSet']).describe('Its kind.'),
+  name: objectName.describe('Its name, in this namespace.'),
 });
 
 export const strategy = withRules(

@@ -2,10 +2,18 @@ import { z } from 'zod';
 import { commonMetadata } from './common-metadata.ts';
 import { brokerReference, commonStatus, defaultingToEmpty, queueName } from './fields.ts';
 import type { Kind } from './kind.ts';
-import { disruptionBudget, shutdown, sidecar, strategy, template, worker } from './pool-pod.ts';
+import {
+  disruptionBudget,
+  shutdown,
+  sidecar,
+  strategy,
+  template,
+  templateFrom,
+  worker,
+} from './pool-pod.ts';
 import { recovery } from './pool-recovery.ts';
 import { replicaCount, scaling } from './pool-scaling.ts';
-import { withCheck, withRules } from './rules.ts';
+import { exactlyOneOf, withCheck, withRules } from './rules.ts';
 
 export const MAX_QUEUES_PER_POOL = 100;
 
@@ -23,7 +31,14 @@ const fields = z.object({
   replicas: replicaCount
     .optional()
     .describe('Fixes the size; kubectl scale sets it. Remove it to scale with the work again.'),
-  template: template.describe('The pod template, as in a Deployment. It is passed through whole.'),
+  template: template
+    .optional()
+    .describe('The pod template, as in a Deployment. It is passed through whole.'),
+  templateFrom: templateFrom
+    .optional()
+    .describe(
+      "In place of template: a workload that someone else owns, such as a chart's, whose pod template the pool follows. It is only read. Set its replicas to 0.",
+    ),
   commonMetadata: commonMetadata
     .optional()
     .describe(
@@ -50,10 +65,11 @@ const fields = z.object({
 });
 
 const spec = withRules(fields, [
+  exactlyOneOf(['template', 'templateFrom']),
   {
-    cel: '!has(self.worker.container) || self.template.spec.containers.exists(c, c.name == self.worker.container)',
+    cel: '!has(self.worker.container) || !has(self.template) || self.template.spec.containers.exists(c, c.name == self.worker.container)',
     holds: ({ worker: { container }, template: pod }) =>
-      container === undefined || pod.spec.containers.some(({ name }) => name === container),
+      container === undefined || !pod || pod.spec.containers.some(({ name }) => name === container),
     field: 'worker.container',
     message: 'must name one of template.spec.containers',
   },
@@ -147,15 +163,24 @@ const status = z.object({
     .optional()
     .describe('Tasks that were set aside, until they are replayed or purged.'),
   rollout: rollout.optional().describe('Whether the present template is known to start.'),
+  sourceGeneration: z
+    .int()
+    .optional()
+    .describe('The generation of the workload in templateFrom that this status is about.'),
   learned: learned
     .optional()
     .describe('What the operator measured. It outlasts restarts and the time at zero.'),
 });
 
-export type PoolSpec = z.output<typeof spec>;
+/** As the user wrote it. */
+export type DeclaredPool = z.output<typeof spec>;
+/** With the pod template that applies: its own, or the one that it follows. */
+export type PoolSpec = DeclaredPool & { template: PodTemplate };
+export type PodTemplate = z.output<typeof template>;
+export type TemplateSource = z.output<typeof templateFrom>;
 export type PoolStatus = z.output<typeof status>;
 
-export function hasProbe(pool: PoolSpec): boolean {
+export function hasProbe(pool: DeclaredPool): boolean {
   return pool.worker.probe !== 'Disabled';
 }
 
@@ -168,6 +193,13 @@ export const poolKind: Kind<typeof spec, typeof status> = {
   spec,
   status,
   maxNameLength: 63,
+  nameRule: {
+    cel: "!has(self.spec.templateFrom) || self.spec.templateFrom.kind != 'Deployment' || self.spec.templateFrom.name != self.metadata.name",
+    holds: (name, { templateFrom: source }) =>
+      source?.kind !== 'Deployment' || source.name !== name,
+    message:
+      'must differ from that of the Deployment in templateFrom, since the pool makes a Deployment of its own name',
+  },
   scale: {
     specReplicasPath: '.spec.replicas',
     statusReplicasPath: '.status.replicas',

@@ -8,12 +8,14 @@ import { ScheduleChecks } from './schedules/schedule-checks.ts';
 import { WakeTimes } from './schedules/wake-times.ts';
 import { RecoveryNews } from './workers/recovery-news.ts';
 import { WorkerReports } from './workers/reports.ts';
+import { FollowedTemplates } from './workers/templates.ts';
 
 /** What the leader knows beyond the Kubernetes API, shared by its controllers and its metrics. */
 export interface Fleet {
   brokers: BrokerConnections;
   reports: WorkerReports;
   recovery: RecoveryNews;
+  templates: FollowedTemplates;
   /** The queues of each pool. */
   poolQueues: QueueIndex;
   /** The queue of each CeleryQueue. */
@@ -38,6 +40,7 @@ export function createFleet(context: FleetContext): Fleet {
     brokers,
     reports: new WorkerReports(context),
     recovery: new RecoveryNews(),
+    templates: new FollowedTemplates(),
     poolQueues,
     queueObjects,
     scheduleQueues,

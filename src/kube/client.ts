@@ -25,7 +25,6 @@ export interface Selection {
   /** Absent: all namespaces. */
   namespace?: string;
   labelSelector?: string;
-  /** For `list` alone. */
   fieldSelector?: string;
   /** Ask for each object's metadata alone. */
   metadataOnly?: boolean;
@@ -111,7 +110,7 @@ export class KubeClient {
   /** Changes after a version, until the server ends the watch or the signal aborts it. */
   async *watch<T>(
     type: ResourceType,
-    { namespace, labelSelector, metadataOnly }: Selection,
+    { namespace, labelSelector, fieldSelector, metadataOnly }: Selection,
     from: { resourceVersion: string; timeoutSeconds: number; signal: AbortSignal },
     onOpen?: () => void,
   ): AsyncGenerator<WatchEvent<T>> {
@@ -119,6 +118,7 @@ export class KubeClient {
       watch: 'true',
       allowWatchBookmarks: 'true',
       labelSelector,
+      fieldSelector,
       resourceVersion: from.resourceVersion,
       timeoutSeconds: String(from.timeoutSeconds),
     };
@@ -243,7 +243,10 @@ export class KubeClient {
     } catch (error) {
       if (error instanceof ApiError) code = error.code;
       if (!deadline.signal.aborted) throw error;
-      throw new Error(`${method} ${path} got no answer in ${deadlineMs} ms`, { cause: error });
+      throw new Error(
+        `${method} ${path} got no answer in ${deadlineMs} ms from ${this.#transport.description}`,
+        { cause: error },
+      );
     } finally {
       clearTimeout(timer);
       this.#options.onResponse?.(method, code, (performance.now() - startedAt) / 1000);

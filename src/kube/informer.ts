@@ -206,8 +206,8 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
   }
 
   #selection(scope: string): Selection {
-    const { labelSelector, metadataOnly } = this.#options;
-    return { namespace: scope || undefined, labelSelector, metadataOnly };
+    const { labelSelector, fieldSelector, metadataOnly } = this.#options;
+    return { namespace: scope || undefined, labelSelector, fieldSelector, metadataOnly };
   }
 
   #storeIfNewer(object: Full): void {

@@ -40,6 +40,12 @@ export const EVENTS = { apiVersion: 'v1', kind: 'Event', plural: 'events' };
 export const PODS = { apiVersion: 'v1', kind: 'Pod', plural: 'pods' };
 export const SECRETS = { apiVersion: 'v1', kind: 'Secret', plural: 'secrets' };
 export const DEPLOYMENTS = { apiVersion: 'apps/v1', kind: 'Deployment', plural: 'deployments' };
+export const STATEFUL_SETS = { apiVersion: 'apps/v1', kind: 'StatefulSet', plural: 'statefulsets' };
+export const AUTOSCALERS = {
+  apiVersion: 'autoscaling/v2',
+  kind: 'HorizontalPodAutoscaler',
+  plural: 'horizontalpodautoscalers',
+};
 export const LEASES = { apiVersion: 'coordination.k8s.io/v1', kind: 'Lease', plural: 'leases' };
 export const DISRUPTION_BUDGETS = {
   apiVersion: 'policy/v1',

@@ -1,5 +1,5 @@
 import type { V1Container, V1EnvVar, V1Volume } from '@kubernetes/client-node';
-import type { BrokerSpec } from '../api/broker.ts';
+import { configuresWorkers, type BrokerSpec } from '../api/broker.ts';
 import { GROUP } from '../api/names.ts';
 import {
   SECRET_OPTIONS_VARIABLE,
@@ -14,7 +14,10 @@ const ROTATION_ANNOTATION = `${GROUP}/secrets-rotated-at`;
 
 const TLS_VOLUME = 'celery-operator-broker-tls';
 
-export function secretVariables({ transportOptionsFrom, tls }: BrokerSpec): V1EnvVar[] {
+/** The options go even to workers that keep their own, for the probe to compare. */
+export function secretVariables(broker: BrokerSpec): V1EnvVar[] {
+  const { transportOptionsFrom } = broker;
+  const tls = workersTls(broker);
   const variables: V1EnvVar[] = [];
   if (transportOptionsFrom) {
     variables.push({ name: SECRET_OPTIONS_VARIABLE, valueFrom: transportOptionsFrom });
@@ -28,15 +31,20 @@ export function secretVariables({ transportOptionsFrom, tls }: BrokerSpec): V1En
   return variables;
 }
 
-export function withTlsMount(container: V1Container, { tls }: BrokerSpec): V1Container {
-  if (!tls) return container;
+export function withTlsMount(container: V1Container, broker: BrokerSpec): V1Container {
+  if (!workersTls(broker)) return container;
   const mount = { name: TLS_VOLUME, mountPath: TLS_DIRECTORY, readOnly: true };
   return { ...container, volumeMounts: [...(container.volumeMounts ?? []), mount] };
 }
 
 /** With no list of keys, since a pod cannot start if one on the list is absent. */
-export function tlsVolumes({ tls }: BrokerSpec): V1Volume[] {
+export function tlsVolumes(broker: BrokerSpec): V1Volume[] {
+  const tls = workersTls(broker);
   return tls ? [{ name: TLS_VOLUME, secret: { secretName: tls.secretName } }] : [];
+}
+
+function workersTls(broker: BrokerSpec): BrokerSpec['tls'] {
+  return configuresWorkers(broker) ? broker.tls : undefined;
 }
 
 export function rotationAnnotation({ secretsRotatedAt }: PoolInput): Record<string, string> {

@@ -1,5 +1,5 @@
 import type { V1ObjectMeta } from '@kubernetes/client-node';
-import type { BrokerSpec } from '../api/broker.ts';
+import { configuresWorkers, type BrokerSpec } from '../api/broker.ts';
 import type { CommonMetadata } from '../api/common-metadata.ts';
 import { API_VERSION, MANAGED_BY_LABEL, OPERATOR_NAME, POOL_LABEL } from '../api/names.ts';
 import { poolKind, type PoolSpec } from '../api/pool.ts';
@@ -72,15 +72,23 @@ export function podSelector(pool: PoolIdentity): { matchLabels: Record<string, s
 export function specHash({ spec, broker, secretsRotatedAt, definitions }: PoolInput): string {
   return hashOf({
     ...podFields(spec),
-    broker: { ...broker, pollInterval: undefined },
+    broker: workersBroker(broker),
     secretsRotatedAt,
     definitions,
   });
 }
 
-/** The part of that which is the pool's own, and not its broker's or its queues'. */
-export function templateHash(spec: PoolSpec): string {
-  return hashOf(podFields(spec));
+/**
+ * The part of that which a pod has to prove: the pool's own, and a broker that the workers are not
+ * pointed at, since only a worker can tell whether it uses that one.
+ */
+export function templateHash({ spec, broker }: PoolInput): string {
+  const unchecked = configuresWorkers(broker) ? undefined : workersBroker(broker);
+  return hashOf({ ...podFields(spec), broker: unchecked });
+}
+
+function workersBroker(broker: BrokerSpec): BrokerSpec {
+  return { ...broker, pollInterval: undefined };
 }
 
 function podFields({ template, queues, worker, shutdown, recovery, sidecar }: PoolSpec): object {

@@ -1,4 +1,5 @@
 import type { V1EnvVar } from '@kubernetes/client-node';
+import { configuresWorkers } from '../api/broker.ts';
 import { canonicalJson } from '../json/json.ts';
 import { CONFIG_VARIABLE } from '../protocol/pod.ts';
 import type { WorkerConfig } from '../protocol/worker-config.ts';
@@ -17,6 +18,7 @@ export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
     prefetch: spec.worker.prefetch,
     settings: spec.worker.settings ?? {},
     transportOptions: broker.transportOptions ?? {},
+    keepsAppOptions: configuresWorkers(broker) ? undefined : true,
     shutdown: {
       timeoutSeconds: parseDuration(timeout) / 1000,
       warnBeforeSeconds: warnBefore === undefined ? undefined : parseDuration(warnBefore) / 1000,

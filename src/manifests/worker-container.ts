@@ -1,4 +1,5 @@
 import type { V1Container, V1EnvVar } from '@kubernetes/client-node';
+import { configuresWorkers } from '../api/broker.ts';
 import { hasProbe } from '../api/pool.ts';
 import {
   LAUNCHED_FILE,
@@ -10,6 +11,7 @@ import {
 } from '../protocol/pod.ts';
 import { DIRECTIVES_DIRECTORY } from '../protocol/queue-directives.ts';
 import { secretVariables, withTlsMount } from './broker-secrets.ts';
+import { urlVariables } from './broker-url.ts';
 import { hasLayout2, poolId, type PoolInput, type Runtime } from './pool-input.ts';
 import { hasLauncher, holdingPreStop } from './pre-stop.ts';
 import { PROBE_VOLUME, QUEUES_VOLUME, RUN_VOLUME } from './volumes.ts';
@@ -74,9 +76,7 @@ function identityVariables(pool: PoolInput): V1EnvVar[] {
 function celeryVariables({ spec, broker }: PoolInput): V1EnvVar[] {
   const { queues, worker } = spec;
   return [
-    broker.urlFrom
-      ? { name: 'CELERY_BROKER_URL', valueFrom: { secretKeyRef: broker.urlFrom.secretKeyRef } }
-      : literalVariable('CELERY_BROKER_URL', broker.url?.trim() ?? ''),
+    ...(configuresWorkers(broker) ? urlVariables(broker) : []),
     ...(queues ? [literalVariable('CELERY_WORKER_QUEUES', queues.join(','))] : []),
     ...(worker.concurrency
       ? [literalVariable('CELERY_WORKER_CONCURRENCY', String(worker.concurrency))]

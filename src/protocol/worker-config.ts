@@ -12,6 +12,8 @@ export interface WorkerConfig {
   settings: Record<string, unknown>;
   /** Merged over the app's broker_transport_options. */
   transportOptions: Record<string, unknown>;
+  /** They are only compared with the app's. */
+  keepsAppOptions?: true;
   shutdown: {
     timeoutSeconds: number;
     warnBeforeSeconds?: number;

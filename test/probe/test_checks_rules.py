@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from celery_operator_probe.checks.rules import Limits, options_only_in_app
+from celery_operator_probe.checks.rules import Limits, differing_options
 
 
 @pytest.mark.parametrize(
@@ -30,15 +30,19 @@ def test_the_shortest_limit(shutdown, ack):
 @pytest.mark.parametrize(
     ("in_effect", "from_operator", "names"),
     [
-        ({}, [], []),
-        ({"prefix": "shop:"}, [], ["prefix"]),
-        ({"prefix": "shop:"}, ["prefix"], []),
-        ({"prefix": None, "steps": []}, [], []),
-        ({"steps": (0, 3)}, [], []),
-        ({"steps": range(10), "prefix": "shop:"}, [], ["prefix", "steps"]),
-        ({"socket_timeout": 5}, [], []),
+        ({}, {}, []),
+        ({"prefix": "shop:"}, {}, ["prefix"]),
+        ({"prefix": "shop:"}, {"prefix": "shop:"}, []),
+        ({"prefix": "shop:"}, {"prefix": "mall:"}, ["prefix"]),
+        ({}, {"prefix": "shop:"}, ["prefix"]),
+        ({}, {"prefix": "", "steps": [0, 3]}, []),
+        ({"steps": range(3)}, {"steps": [0, 1, 2]}, []),
+        ({"prefix": None, "steps": []}, {}, []),
+        ({"steps": (0, 3)}, {}, []),
+        ({"steps": range(10), "prefix": "shop:"}, {}, ["prefix", "steps"]),
+        ({"socket_timeout": 5}, {}, []),
     ],
 )
-def test_options_only_in_app(in_effect, from_operator, names):
+def test_differing_options(in_effect, from_operator, names):
     defaults = {"prefix": "", "steps": [0, 3]}
-    assert list(options_only_in_app(defaults, in_effect, from_operator)) == names
+    assert list(differing_options(defaults, in_effect, from_operator)) == names

@@ -8,7 +8,7 @@ import { KINDS } from '../../api/kinds.ts';
 import { API_VERSION, GROUP } from '../../api/names.ts';
 import { childField, parseField, type FieldProblem } from '../../api/parse.ts';
 import type { StructuralSchema } from '../../api/structural-schema.ts';
-import { brokerUrlProblem } from '../../brokers/url.ts';
+import { urlProblems } from './broker-url.ts';
 
 const MOST_PROBLEMS = 100;
 
@@ -38,10 +38,12 @@ function allProblems(object: Record<string, unknown>): FieldProblem[] {
   const parsed = parseField(envelope(kind), pruned, '');
   if (!parsed.ok) return [...problems, ...parsed.problems];
 
+  if (kind.nameRule?.holds(parsed.value.metadata.name, parsed.value.spec) === false) {
+    problems.push({ field: 'metadata.name', message: kind.nameRule.message });
+  }
   // Not part of the schema: a bad URL should make the broker unready, not stop its pools' upkeep.
-  const url = kind === brokerKind ? brokerKind.spec.parse(parsed.value.spec).url : undefined;
-  const message = url === undefined ? undefined : brokerUrlProblem(url);
-  return message === undefined ? problems : [...problems, { field: 'spec.url', message }];
+  if (kind !== brokerKind) return problems;
+  return [...problems, ...urlProblems(brokerKind.spec.parse(parsed.value.spec))];
 }
 
 /** The spec, with its defaults, of an object in which validateObject has found no problem. */
@@ -59,7 +61,7 @@ function schemaOf(kind: Kind): StructuralSchema {
   return schema;
 }
 
-function envelope(kind: Kind): z.ZodType<{ spec: unknown }> {
+function envelope(kind: Kind): z.ZodType<{ metadata: { name: string }; spec: unknown }> {
   const texts = z.record(z.string(), z.string('must be a string; put it in quotes')).nullish();
   return z.object({
     apiVersion: z.literal(API_VERSION, `must be ${API_VERSION}`),

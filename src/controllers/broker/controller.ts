@@ -11,9 +11,9 @@ import { DONE, revisitAfter, type Outcome, type WorkQueue } from '../../kube/wor
 import { createWorkQueue, type Context } from '../context.ts';
 import { StatusWriter } from '../status-writer.ts';
 import { identityFor, type IdentityGrants } from './cloud-identity.ts';
-import { rotate, describeSecrets, type SecretsSeen } from './rotation.ts';
+import { rotate, describeSecrets, usesSecrets, type SecretsSeen } from './rotation.ts';
 import { SecretError, SecretReader } from './secrets.ts';
-import { resolveSettings } from './settings.ts';
+import { resolveSettings, unfilledHint } from './settings.ts';
 
 // Secrets are fetched, never watched, so a change is only seen by looking again.
 const SECRET_CHECK_MS = { ok: 30_000, failed: 3000 };
@@ -89,7 +89,9 @@ export class BrokerController {
     await this.#status.write(
       resource,
       { transport: broker?.transport, address: broker?.address, ...rotation },
-      health.state === 'ok' ? [ready('Connected', 'The broker answers')] : failed(health),
+      health.state === 'ok'
+        ? [ready('Connected', 'The broker answers')]
+        : failed(health, spec.ok ? unfilledHint(spec.value) : undefined),
     );
     return hasSecrets ? revisitAfter(SECRET_CHECK_MS[health.state]) : DONE;
   }
@@ -112,17 +114,13 @@ export class BrokerController {
       // When the API server is only away, the connection that we have is still the best guess.
       if (!(error instanceof SecretError)) throw error;
       this.#connections.fail(key, error.reason, error.message);
-      // No pod starts with a Secret that is missing, but one does with bad contents.
-      if (error.reason !== 'SecretInvalid') return undefined;
+      if (error.stopsPods) return undefined;
     }
     return describeSecrets(spec, secrets.contents);
   }
 }
 
-function usesSecrets({ urlFrom, transportOptionsFrom, tls }: BrokerSpec): boolean {
-  return Boolean(urlFrom ?? transportOptionsFrom ?? tls);
-}
-
-function failed({ reason, message }: Failure): Finding[] {
+function failed({ reason, message: cause }: Failure, hint: string | undefined): Finding[] {
+  const message = hint === undefined ? cause : `${cause}. Also, ${hint}`;
   return NEEDS_AN_EDIT.has(reason) ? stalled(reason, message) : [notReady(reason, message)];
 }

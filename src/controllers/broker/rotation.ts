@@ -13,15 +13,24 @@ const NO_REFERENCES = hashOf([null, null, null]);
 
 /** A stored format: a release that changed either hash would miss or invent a rotation. */
 export function describeSecrets(
-  { urlFrom, transportOptionsFrom, tls }: BrokerSpec,
+  spec: BrokerSpec,
   { uids, values }: SecretReader['contents'],
 ): SecretsSeen {
   // A UID is 122 random bits, kept with its Secret. Without it a guess cannot be checked.
   const mac = createHmac('sha256', uids.join()).update(JSON.stringify(values));
   return {
-    references: hashOf([urlFrom, transportOptionsFrom, tls?.secretName]),
+    references: referencesOf(spec),
     fingerprint: mac.digest('hex').slice(0, 16),
   };
+}
+
+export function usesSecrets(spec: BrokerSpec): boolean {
+  return referencesOf(spec) !== NO_REFERENCES;
+}
+
+function referencesOf({ urlFrom, transportOptionsFrom, tls, env = [] }: BrokerSpec): string {
+  const parts = env.flatMap(({ valueFrom }) => valueFrom ?? []);
+  return hashOf([urlFrom, transportOptionsFrom, tls?.secretName, ...parts]);
 }
 
 /** `works` says whether the broker has taken the contents that were seen. */

@@ -3,22 +3,46 @@ import { FREE_FORM_LIMIT_BYTES } from '../../api/fields.ts';
 import type { BrokerSettings, TlsSettings } from '../../brokers/broker.ts';
 import { isObject } from '../../json/json.ts';
 import { MOST_NESTING, pathTooDeep } from '../../json/nesting.ts';
+import { composeUrl } from '../../manifests/broker-url.ts';
 import { SecretError, type SecretReader } from './secrets.ts';
 
 /** A broker's spec with its references filled in. Throws a SecretError. */
 export async function resolveSettings(
-  { url = '', urlFrom, transportOptions, transportOptionsFrom, tls }: BrokerSpec,
+  spec: BrokerSpec,
   secrets: SecretReader,
 ): Promise<Pick<BrokerSettings, 'url' | 'transportOptions' | 'tls'>> {
+  const { transportOptions, transportOptionsFrom, tls } = spec;
   const optionsKey = transportOptionsFrom?.secretKeyRef;
   return {
-    url: urlFrom ? await secrets.required('urlFrom', urlFrom.secretKeyRef) : url,
+    url: await readUrl(spec, secrets),
     transportOptions: {
       ...transportOptions,
       ...(optionsKey && parseOptions(await secrets.required('transportOptionsFrom', optionsKey))),
     },
     tls: tls && (await readTls(tls, secrets)),
   };
+}
+
+async function readUrl(spec: BrokerSpec, secrets: SecretReader): Promise<string> {
+  const { url = '', urlFrom, env = [] } = spec;
+  if (urlFrom) return secrets.required('urlFrom', urlFrom.secretKeyRef);
+  // In release 0.1.0 a $(NAME) was part of the password, and so it stays.
+  if (env.length === 0) return url;
+  const stored = new Map<string, string>();
+  for (const [index, { name, valueFrom }] of env.entries()) {
+    const value = await secrets.variable(`env[${index}].valueFrom`, valueFrom);
+    if (value !== undefined) stored.set(name, value);
+  }
+  const composed = composeUrl(spec, stored);
+  if ('url' in composed) return composed.url;
+  throw new SecretError('InvalidUrl', `${composed.field}: ${composed.message}`);
+}
+
+/** What to say, beside a failure, of a $(NAME) that was taken as it is written. */
+export function unfilledHint(spec: BrokerSpec): string | undefined {
+  if (spec.url === undefined || spec.env?.length) return undefined;
+  const composed = composeUrl(spec, new Map());
+  return 'url' in composed ? undefined : `${composed.field} ${composed.message}`;
 }
 
 function parseOptions(text: string): object {

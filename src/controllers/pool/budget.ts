@@ -17,6 +17,7 @@ export class DisruptionBudget {
   readonly #pool: PoolIdentity;
   #written?: { wanted: string; fingerprint: string };
   #isTaken = false;
+  #coveredBy?: string;
 
   constructor(context: Context, pool: PoolIdentity) {
     this.#context = context;
@@ -32,12 +33,18 @@ export class DisruptionBudget {
     return [{ reason: 'BudgetRefused', message }];
   }
 
-  async apply({ disruptionBudget, commonMetadata }: PoolSpec, replicas: number): Promise<void> {
+  /** `covering` are others' budgets for the same pods. With two, no pod can be evicted. */
+  async apply(
+    { disruptionBudget, commonMetadata }: PoolSpec,
+    replicas: number,
+    covering: string[],
+  ): Promise<void> {
     const { caches, client } = this.#context;
     const cached = caches.budgets.get(keyOf(this.#pool));
-    await this.write.attempt(hashOf([disruptionBudget, commonMetadata]), async () => {
+    this.#noteCover(disruptionBudget.enabled ? covering[0] : undefined);
+    await this.write.attempt(hashOf([disruptionBudget, commonMetadata, covering]), async () => {
       this.#isTaken = false;
-      if (!disruptionBudget.enabled) {
+      if (!disruptionBudget.enabled || covering.length > 0) {
         this.#written = undefined;
         if (cached && belongsTo(this.#pool, cached))
           await client.delete(DISRUPTION_BUDGETS, cached);
@@ -64,6 +71,19 @@ export class DisruptionBudget {
         const object = `PodDisruptionBudget ${this.#pool.name}`;
         recordRevertedEdit(this.#context, this.#pool, object, cached?.foreignEdits);
       }
+    });
+  }
+
+  #noteCover(name: string | undefined): void {
+    const isNews = name !== undefined && name !== this.#coveredBy;
+    this.#coveredBy = name;
+    const { events, caches } = this.#context;
+    const pool = caches.pools.get(keyOf(this.#pool));
+    if (!isNews || !pool) return;
+    events.record(caches.pools.type, pool, {
+      type: 'Normal',
+      reason: 'BudgetCovered',
+      message: `PodDisruptionBudget "${name}" covers the pods, so the pool has none of its own`,
     });
   }
 

@@ -9,6 +9,7 @@ import { createWorkQueue, type Context } from '../context.ts';
 import { StatusQueue } from '../status-queue.ts';
 import { recordDrainEvents } from './drain-events.ts';
 import { PoolReconciler, type PoolServices } from './reconciler.ts';
+import { NeighbourLists } from './source/neighbours.ts';
 import type { Release } from './workload.ts';
 
 /** Sends each change, wherever it happens, to the pools that it concerns. */
@@ -22,7 +23,9 @@ export class PoolController {
       fields: ['reason', 'learned'],
       intervalMs: 3000,
     });
-    this.#services = { context, fleet, release, statuses };
+    const neighbours = new NeighbourLists(context);
+    const revisit = (key: string): void => this.#work.add(key);
+    this.#services = { context, fleet, release, statuses, neighbours, revisit };
     this.#work = createWorkQueue(context, poolKind.kind, 16, (key) => this.#reconcile(key));
     this.#followCaches();
     this.#followFleet();
@@ -39,6 +42,7 @@ export class PoolController {
 
   async stop(): Promise<void> {
     await this.#work.stop();
+    for (const reconciler of this.#reconcilers.values()) reconciler.stop();
     await this.#services.statuses.stop();
   }
 
@@ -114,6 +118,7 @@ export class PoolController {
     const resource = context.caches.pools.get(key);
     // The garbage collector removes what the pool owns, and nothing must be put back meanwhile.
     if (!resource || resource.metadata.deletionTimestamp !== undefined) {
+      this.#reconcilers.get(key)?.stop();
       this.#reconcilers.delete(key);
       fleet.poolQueues.delete(key);
       return DONE;
@@ -126,6 +131,7 @@ export class PoolController {
     }
     let reconciler = this.#reconcilers.get(key);
     if (reconciler?.identity.uid !== resource.metadata.uid) {
+      reconciler?.stop();
       reconciler = new PoolReconciler(this.#services, resource);
       this.#reconcilers.set(key, reconciler);
     }

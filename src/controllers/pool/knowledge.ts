@@ -1,3 +1,4 @@
+import { configuresWorkers } from '../../api/broker.ts';
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
 import { brokerKeyOf, type PoolResource } from '../../fleet/cache/caches.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
@@ -28,7 +29,7 @@ interface Wanted {
 }
 
 export interface Known {
-  /** Absent while there is no broker to point the pods at. What runs is then left as it is. */
+  /** Absent while there is no broker, or no template to follow. What runs is then left as it is. */
   wanted?: Wanted;
   shape: WorkerShape;
   warnings: Warning[];
@@ -44,7 +45,7 @@ export class PoolKnowledge {
   readonly #fleet: Fleet;
   readonly #pool: PoolIdentity;
   #facts: WorkerFacts;
-  #hashed?: { versions: string; hash: string; templateHash: string };
+  #hashed?: { versions: string; template: object; hash: string; templateHash: string };
 
   constructor(context: Context, fleet: Fleet, pool: PoolIdentity, stored: WorkerFacts) {
     this.#context = context;
@@ -54,8 +55,8 @@ export class PoolKnowledge {
   }
 
   /** `pods` are those that are not on their way out. */
-  update(resource: PoolResource, spec: PoolSpec, pods: WorkerPod[]): Known {
-    const wanted = this.#wanted(resource, spec);
+  update(resource: PoolResource, spec: PoolSpec, pods: WorkerPod[], hasTemplate: boolean): Known {
+    const wanted = hasTemplate ? this.#wanted(resource, spec) : undefined;
     const { lost, reviewAt } = this.#contact(pods);
     const current = pods.filter((pod) => pod.specHash === wanted?.hash);
     const missedAt = this.#probeMissedAt(current);
@@ -104,8 +105,14 @@ export class PoolKnowledge {
       secretsRotatedAt,
       definitions,
     ].join();
-    if (this.#hashed?.versions !== versions) {
-      this.#hashed = { versions, hash: specHash(input), templateHash: templateHash(spec) };
+    const { template } = spec;
+    if (this.#hashed?.versions !== versions || this.#hashed.template !== template) {
+      this.#hashed = {
+        versions,
+        template,
+        hash: specHash(input),
+        templateHash: templateHash(input),
+      };
     }
     return { input, hash: this.#hashed.hash, templateHash: this.#hashed.templateHash };
   }
@@ -136,7 +143,7 @@ export class PoolKnowledge {
   /** Returns what the workers of this spec warn of, or last did. */
   #learn(
     brokerKey: string,
-    { input: { spec }, hash }: Wanted,
+    { input: { spec, broker }, hash }: Wanted,
     current: WorkerPod[],
     silence: { probeMissing: boolean; unreachable: boolean },
   ): Warning[] {
@@ -144,6 +151,7 @@ export class PoolKnowledge {
     const around = {
       namespace: this.#pool.namespace,
       broker: brokers.broker(brokerKey),
+      appConfigures: !configuresWorkers(broker),
       isDeclared: (queue: string) => directives.of(brokerKey).has(queue),
     };
     const states = current.flatMap((pod) => reports.latest(pod)?.state ?? []);

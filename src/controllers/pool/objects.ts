@@ -60,16 +60,18 @@ export class PoolObjects {
   }
 
   async apply(observed: Observed, decision: Decision): Promise<Applied> {
-    const { key, spec, wanted, pods, directives, shape } = observed;
+    const { key, spec, wanted, pods, directives, shape, followed } = observed;
     // Before any pod starts, so that it never takes from a paused queue.
     await this.#queuesFile.apply(directives, spec, shape.queues);
     // The size goes next: tasks may be waiting for it.
     const live = (await this.#resize(observed, decision)) ?? observed.deployment;
-    if (wanted) await this.#workload.apply(wanted.input, wanted.hash, live, decision.replicas);
+    if (wanted)
+      await this.#workload.apply({ ...wanted, record: followed?.record }, live, decision.replicas);
     else for (const write of [this.#workload.write, this.#workload.cleanUp]) write.forget();
     const refreshDelayMs = await this.#queuesFile.refresh(pods);
     const deployment = this.#context.caches.deployments.get(key);
-    if (deployment) await this.#budget.apply(spec, deployment.replicas);
+    const covering = followed ? followed.budgets : [];
+    if (deployment && covering) await this.#budget.apply(spec, deployment.replicas, covering);
     else this.#budget.write.forget();
     return { deployment, refreshDelayMs };
   }

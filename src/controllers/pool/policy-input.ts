@@ -91,11 +91,12 @@ function observePeer(context: Context, fleet: Fleet, key: string): Peer | undefi
   const deployment = context.caches.deployments.get(key);
   // A pool that has no Deployment cannot take its share.
   if (!pool?.spec.ok || !deployment) return undefined;
-  const { slotsPerReplica } = workerShape(pool.spec.value, undefined, pool.status?.learned ?? {});
-  const standIns = countStandIns(pool.spec.value, podsOf(context.caches, key), fleet.reports);
+  const spec = fleet.templates.specOf(key, pool.spec.value);
+  const { slotsPerReplica } = workerShape(spec, undefined, pool.status?.learned ?? {});
+  const standIns = countStandIns(spec, podsOf(context.caches, key), fleet.reports);
   return {
     pool: pool.metadata.name,
-    settings: scalingSettings(pool.spec.value),
+    settings: scalingSettings(spec),
     replicas: Math.max(deployment.replicas - standIns, 0),
     slotsPerReplica,
     pods: observePods(context, fleet, key),

@@ -10,6 +10,7 @@ import {
   type Warning,
 } from '../../kube/conditions.ts';
 import { awaitsReadyPod, wantsTrialPod, type Rollout } from './rollout.ts';
+import { describeSource } from './source/findings.ts';
 import type { Trouble } from './start-watch.ts';
 import { worthShowing } from './warnings.ts';
 import type { WriteFailure } from './writes.ts';
@@ -54,10 +55,14 @@ function readiness(situation: PoolSituation): Finding[] {
   const { templateFailure, sizeFailure, blindness, deployment, isDeployed, replicas } = situation;
   if (templateFailure && !isDeployed) {
     const { refused, message } = templateFailure;
+    const { templateFrom: from } = situation.spec;
+    const template = from
+      ? `the pool's copy of the template of ${describeSource(from)}`
+      : 'spec.template';
     return refused
       ? stalled(
           'TemplateRefused',
-          `The API server refuses spec.template: ${explain(templateFailure)}`,
+          `The API server refuses ${template}: ${explain(templateFailure)}`,
         )
       : [notReady('WriteFailed', `The pool's objects cannot be written: ${message}`)];
   }

@@ -1,4 +1,5 @@
-import { hasProbe, type PoolSpec } from '../../api/pool.ts';
+import { configuresWorkers } from '../../api/broker.ts';
+import { hasProbe, type DeclaredPool } from '../../api/pool.ts';
 import { brokerKeyOf, type PoolResource, podsOf } from '../../fleet/cache/caches.ts';
 import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
@@ -23,6 +24,8 @@ import { overdueWarnings, setAsideWarnings } from './pool-warnings.ts';
 import { probelessWarnings } from './probeless-warnings.ts';
 import { poolFindings } from './readiness.ts';
 import { advanceRollout, type Rollout } from './rollout.ts';
+import { Follower, type Followed } from './source/follower.ts';
+import type { NeighbourLists } from './source/neighbours.ts';
 import { StartWatch, type Trouble } from './start-watch.ts';
 import { presentStatus } from './status.ts';
 import type { Applied, Observed } from './visit.ts';
@@ -37,6 +40,8 @@ export interface PoolServices {
   fleet: Fleet;
   release: Release;
   statuses: StatusQueue<PoolResource>;
+  neighbours: NeighbourLists;
+  revisit: (key: string) => void;
 }
 
 /** One pool, from its creation to its deletion: observe, decide, apply, report. */
@@ -48,6 +53,7 @@ export class PoolReconciler {
   readonly #knowledge: PoolKnowledge;
   readonly #starts: StartWatch;
   #history: History;
+  #follower?: Follower;
   #rollout?: Rollout;
   #trouble?: Trouble;
   /** On the monotonic clock: since when every visit has ended early, for one of these reasons. */
@@ -68,7 +74,7 @@ export class PoolReconciler {
     this.#rollout = status?.rollout;
   }
 
-  async reconcile(resource: PoolResource, spec: PoolSpec): Promise<Outcome> {
+  async reconcile(resource: PoolResource, spec: DeclaredPool): Promise<Outcome> {
     const { clock } = this.#services.context;
     const startedAt = clock.monotonic();
     try {
@@ -85,12 +91,21 @@ export class PoolReconciler {
     }
   }
 
-  async #visit(resource: PoolResource, spec: PoolSpec): Promise<Outcome> {
+  stop(): void {
+    this.#follower?.stop();
+    this.#follower = undefined;
+    this.#services.fleet.templates.set(this.#key, undefined);
+  }
+
+  async #visit(resource: PoolResource, declared: DeclaredPool): Promise<Outcome> {
     const { context } = this.#services;
+    const follower = this.#followerFor(declared);
+    const sourceWaitMs = follower?.waitMs ?? 0;
+    if (sourceWaitMs > 0) return revisitAfter(sourceWaitMs);
     const found = await this.#objects.findDeployment();
     if (found && !belongsTo(this.identity, found)) return this.#reportConflict(resource);
 
-    const observed = this.#observe(resource, spec, found);
+    const observed = this.#observe(resource, declared, found, follower?.look(declared, found));
     const awaited = awaitedOfBroker(observed);
     if (awaited) return this.#wait(resource, awaited);
     this.#waitingSince = undefined;
@@ -121,12 +136,27 @@ export class PoolReconciler {
     return { ...outcome, failed: retryInMs !== undefined };
   }
 
-  #observe(resource: PoolResource, spec: PoolSpec, deployment: Deployment | undefined): Observed {
+  #followerFor({ templateFrom: from }: DeclaredPool): Follower | undefined {
+    const { context, neighbours, revisit } = this.#services;
+    if (!from || !this.#follower?.follows(from)) this.stop();
+    this.#follower ??=
+      from && new Follower(context, neighbours, this.identity, from, () => revisit(this.#key));
+    return this.#follower;
+  }
+
+  #observe(
+    resource: PoolResource,
+    declared: DeclaredPool,
+    deployment: Deployment | undefined,
+    followed: Followed | undefined,
+  ): Observed {
     const { context, fleet } = this.#services;
     const key = this.#key;
+    fleet.templates.set(key, followed?.template);
+    const spec = fleet.templates.specOf(key, declared);
     const brokerKey = brokerKeyOf(resource);
     const pods = podsOf(context.caches, key).filter((pod) => !pod.terminating);
-    const known = this.#knowledge.update(resource, spec, pods);
+    const known = this.#knowledge.update(resource, spec, pods, !followed || !!followed.template);
     const { queues } = known.shape;
     // This is what has the queues read.
     fleet.poolQueues.set(key, brokerKey, queues);
@@ -138,6 +168,7 @@ export class PoolReconciler {
       ...known,
       resource,
       spec,
+      followed,
       key,
       brokerKey,
       deployment,
@@ -155,7 +186,7 @@ export class PoolReconciler {
     pods: Observed['pods'],
   ): Rollout | undefined {
     if (!wanted) return this.#rollout;
-    const { hash, templateHash } = wanted;
+    const { hash, templateHash, input } = wanted;
     this.#rollout = advanceRollout(this.#rollout, {
       templateHash,
       deployed: deployment && (deployment.specHash === hash ? 'present' : 'earlier'),
@@ -164,6 +195,7 @@ export class PoolReconciler {
         pods.some((pod) => pod.specHash === hash && !pod.unready) ||
         (!this.#rollout && hasReported),
       isFailing: this.#trouble?.specHash === hash,
+      hasUncheckedBroker: hasProbe(input.spec) && !configuresWorkers(input.broker),
     });
     return this.#rollout;
   }
@@ -180,7 +212,8 @@ export class PoolReconciler {
 
   #report(observed: Observed, decision: Decision, applied: Applied): void {
     const { context, fleet, statuses } = this.#services;
-    const { resource, spec, brokerKey, shape, wanted, pods, readings, rollout } = observed;
+    const { resource, spec, brokerKey, shape, wanted, pods, readings, rollout, followed } =
+      observed;
     const failure = readings.find((reading) => reading.state === 'failed');
     const unread = weighBrokerFailure(spec, brokerKey, failure);
     const news = fleet.recovery.ofPool(this.#key);
@@ -189,7 +222,10 @@ export class PoolReconciler {
     const findings = poolFindings({
       spec,
       ...this.#objects.standing(observed, applied),
-      blindness: refusedWatch(context.caches, this.identity.namespace) ?? unread.brokerFailure,
+      blindness:
+        refusedWatch(context.caches, this.identity.namespace) ??
+        followed?.problem ??
+        unread.brokerFailure,
       deployment: applied.deployment,
       rollout,
       anyReady: pods.some((pod) => pod.readySince !== undefined),
@@ -197,6 +233,7 @@ export class PoolReconciler {
       replicas: decision.replicas,
       learningQueues: shape.learningQueues,
       warnings: [
+        ...(followed?.warnings ?? []),
         ...observed.warnings,
         ...this.#objects.warnings,
         ...fleet.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.queues),
@@ -211,6 +248,7 @@ export class PoolReconciler {
       ...presentStatus(context.caches, observed, decision, applied),
       setAside: setAside.length > 0 ? setAside : undefined,
       rollout,
+      sourceGeneration: followed?.generation,
       learned: { ...this.#knowledge.factsToStore(wanted?.hash), ...learnedFrom(this.#history) },
     };
     statuses.add(resource, { fields: () => fields, findings });

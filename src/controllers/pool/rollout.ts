@@ -11,13 +11,16 @@ export interface RolloutEvidence {
   hasRun: boolean;
   /** One does not start. */
   isFailing: boolean;
+  /** Only a worker can show that it uses the pool's broker. */
+  hasUncheckedBroker?: boolean;
 }
 
 export function advanceRollout(before: Rollout | undefined, evidence: RolloutEvidence): Rollout {
-  const { templateHash, hasRun, isFailing } = evidence;
+  const { templateHash, hasRun, isFailing, hasUncheckedBroker } = evidence;
   if (hasRun) return { templateHash, state: 'Proven' };
   const rollout = before?.templateHash === templateHash ? before : begin(before, evidence);
-  return rollout.state === 'Untried' && isFailing ? { templateHash, state: 'Trying' } : rollout;
+  const isInDoubt = isFailing || hasUncheckedBroker;
+  return rollout.state === 'Untried' && isInDoubt ? { templateHash, state: 'Trying' } : rollout;
 }
 
 function begin(before: Rollout | undefined, { templateHash, deployed }: RolloutEvidence): Rollout {

@@ -11,6 +11,8 @@ import { formatDuration } from '../../time/duration.ts';
 export interface Surroundings {
   namespace: string;
   broker?: Pick<Broker, 'transport' | 'address'>;
+  /** The workers keep the broker settings that their app works out. */
+  appConfigures?: boolean;
   /** The names of the broker's declared queues. */
   isDeclared: (queue: string) => boolean;
 }
@@ -82,7 +84,15 @@ function describe(
   const mendVisibility =
     seconds === LONGEST_RENEWAL_SECONDS
       ? 'no hold can be longer, so split the task or let it acknowledge early'
-      : `raise transportOptions.visibility_timeout on CeleryBroker "${spec.broker}"`;
+      : around.appConfigures
+        ? "raise visibility_timeout in the app's broker_transport_options"
+        : `raise transportOptions.visibility_timeout on CeleryBroker "${spec.broker}"`;
+  const stateTimeout = around.appConfigures
+    ? "consumer_timeout in the app's broker_transport_options"
+    : `transportOptions.consumer_timeout on CeleryBroker "${spec.broker}"`;
+  const differs = around.appConfigures
+    ? `The app and the CeleryBroker differ in the transport option ${subject}`
+    : `The app sets the transport option ${subject}`;
   switch (code) {
     case 'BeyondVisibilityTimeout':
       return warn(
@@ -92,7 +102,7 @@ function describe(
     case 'BeyondAckTimeout':
       return warn(
         unacked &&
-          `${unacked} RabbitMQ's acknowledgement ${timeout}, after which it closes the worker's channel and delivers the task again; raise consumer_timeout on the broker, which cannot be seen from here, and then state it as transportOptions.consumer_timeout on CeleryBroker "${spec.broker}"`,
+          `${unacked} RabbitMQ's acknowledgement ${timeout}, after which it closes the worker's channel and delivers the task again; raise consumer_timeout on the broker, which cannot be seen from here, and then state it as ${stateTimeout}`,
       );
     case 'BeyondShutdownTimeout':
       return warn(
@@ -102,7 +112,7 @@ function describe(
     case 'OptionOnlyInApp':
       return warn(
         LAYOUT_OPTIONS.has(subject) &&
-          `The app sets the transport option ${subject}, so the operator looks for tasks in the wrong place; set the same transportOptions.${subject} on CeleryBroker "${spec.broker}"`,
+          `${differs}, so the operator looks for tasks in the wrong place; set the same transportOptions.${subject} on CeleryBroker "${spec.broker}"`,
       );
     case 'AppDefinitionDiffers':
       return warn(
@@ -121,14 +131,17 @@ function describe(
 function otherBroker(
   spec: PoolSpec,
   setup: WorkerSetup,
-  { broker, namespace }: Surroundings,
+  { broker, namespace, appConfigures }: Surroundings,
 ): Warning[] {
   const type = typeOfTransport(broker?.transport);
   if (!broker || !type) return [];
+  const fix = appConfigures
+    ? 'it has configureWorkers: false, so give it the URL that the app uses'
+    : 'remove the -b option, broker_read_url or whatever else overrides CELERY_BROKER_URL';
   const warn = (reason: string, what: string): Warning[] => [
     {
       reason,
-      message: `The workers use another ${what} than CeleryBroker "${spec.broker}", so the pool scales by queues that they do not take from; remove the -b option, broker_read_url or whatever else overrides CELERY_BROKER_URL`,
+      message: `The workers use another ${what} than CeleryBroker "${spec.broker}", so the pool scales by queues that they do not take from; ${fix}`,
     },
   ];
   if (setup.transport === undefined) return [];

@@ -7,10 +7,13 @@ import type { Health } from '../../fleet/connections/depth-poller.ts';
 import type { BrokerDirectives } from '../../fleet/queues/directives.ts';
 import type { Known } from './knowledge.ts';
 import type { Rollout } from './rollout.ts';
+import type { Followed } from './source/follower.ts';
 
 export interface Observed extends Known {
   resource: PoolResource;
   spec: PoolSpec;
+  /** Present with templateFrom. */
+  followed?: Followed;
   key: string;
   brokerKey: string;
   /** As it was before this reconcile wrote anything. */

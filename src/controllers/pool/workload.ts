@@ -17,6 +17,7 @@ import { guarded } from './ownership.ts';
 import { ProbeConfigMaps } from './probe-config-maps.ts';
 import { recordRevertedEdit } from './reverted-edits.ts';
 import { chooseRuntime, RUNTIME_ANNOTATION, type RuntimePin } from './runtime-pin.ts';
+import { TEMPLATE_ANNOTATION } from './source/last-template.ts';
 import { Unwritable, Write } from './writes.ts';
 
 /** The probe and sidecar of this release. */
@@ -62,8 +63,7 @@ export class Workload {
 
   /** `replicas` is for a Deployment that has yet to be made. */
   async apply(
-    input: PoolInput,
-    specHash: string,
+    { input, hash: specHash, record }: { input: PoolInput; hash: string; record?: string },
     live: Deployment | undefined,
     replicas: number,
   ): Promise<void> {
@@ -72,14 +72,14 @@ export class Workload {
       return probe.hash === this.#latest.probe.hash || this.#probes.find(probe.hash) !== undefined;
     });
     const probeHash = hasProbe(input.spec) ? pin.runtime.probe.hash : undefined;
-    const wanted = hashOf([pin, strategy, commonMetadata]);
+    const wanted = hashOf([pin, strategy, commonMetadata, record]);
 
     const isApplied = await this.write.attempt(wanted, async () => {
       if (probeHash) await this.#probes.ensure(probeHash, commonMetadata);
       const isAsWanted = this.#applied?.wanted === wanted;
       if (isAsWanted && this.#applied?.fingerprint === live?.fingerprint) return true;
 
-      const manifest = this.#build(input, pin, live?.replicas ?? replicas);
+      const manifest = this.#build(input, pin, record, live?.replicas ?? replicas);
       const { fingerprint } = await this.#applyDeployment(manifest, live);
       this.#applied = { wanted, fingerprint };
       // An edit that only takes something away leaves no manager behind.
@@ -94,11 +94,20 @@ export class Workload {
     else this.cleanUp.forget();
   }
 
-  #build(input: PoolInput, pin: RuntimePin, replicas: number): DeploymentManifest {
+  #build(
+    input: PoolInput,
+    pin: RuntimePin,
+    record: string | undefined,
+    replicas: number,
+  ): DeploymentManifest {
     try {
       const manifest = buildDeployment(input, pin.runtime, replicas);
       const { metadata } = manifest;
-      metadata.annotations = { ...metadata.annotations, [RUNTIME_ANNOTATION]: canonicalJson(pin) };
+      metadata.annotations = {
+        ...metadata.annotations,
+        [RUNTIME_ANNOTATION]: canonicalJson(pin),
+        ...(record !== undefined && { [TEMPLATE_ANNOTATION]: record }),
+      };
       return manifest;
     } catch (error) {
       throw new Unwritable(`a field has the wrong type (${messageOf(error)})`);

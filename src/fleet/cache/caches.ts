@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import { brokerKind, type BrokerSpec, type BrokerStatus } from '../../api/broker.ts';
 import type { Kind } from '../../api/kind.ts';
 import { POOL_LABEL } from '../../api/names.ts';
-import { poolKind, type PoolSpec, type PoolStatus } from '../../api/pool.ts';
+import { poolKind, type DeclaredPool, type PoolStatus } from '../../api/pool.ts';
 import { queueKind, type QueueSpec, type QueueStatus } from '../../api/queue.ts';
 import { scheduleKind, type ScheduleSpec } from '../../api/schedule.ts';
 import type { ScheduleStatus } from '../../api/schedule-status.ts';
@@ -32,7 +32,7 @@ import { readPod, type RawPod, type WorkerPod } from './worker-pod.ts';
 
 export type BrokerResource = Resource<BrokerSpec, BrokerStatus>;
 export type QueueResource = Resource<QueueSpec, QueueStatus>;
-export type PoolResource = Resource<PoolSpec, PoolStatus>;
+export type PoolResource = Resource<DeclaredPool, PoolStatus>;
 export type ScheduleResource = Resource<ScheduleSpec, ScheduleStatus>;
 
 export type RawBudget = Stored<V1PodDisruptionBudget>;

@@ -1,4 +1,4 @@
-import type { PoolSpec } from '../../api/pool.ts';
+import type { DeclaredPool } from '../../api/pool.ts';
 import { parseDuration } from '../../time/duration.ts';
 import type { Caches, QueueResource } from '../cache/caches.ts';
 
@@ -10,7 +10,7 @@ export function governing(cache: Caches['queues'], key: string): QueueResource |
 }
 
 /** A queue's own target wins over its pool's. */
-export function targetWaitMs(queue: QueueResource | undefined, { scaling }: PoolSpec): number {
+export function targetWaitMs(queue: QueueResource | undefined, { scaling }: DeclaredPool): number {
   const own = queue?.spec.ok ? queue.spec.value.targetWait : undefined;
   return parseDuration(own ?? scaling.targetWait);
 }

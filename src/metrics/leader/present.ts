@@ -70,7 +70,11 @@ export function viewPresent(context: FleetContext, fleet: Fleet): Present {
   return present;
 }
 
-function viewPool(context: FleetContext, { reports }: Fleet, resource: PoolResource): PoolNow {
+function viewPool(
+  context: FleetContext,
+  { reports, templates }: Fleet,
+  resource: PoolResource,
+): PoolNow {
   const { metadata, spec, status } = resource;
   const key = keyOf(metadata);
   const pool: PoolNow = {
@@ -99,7 +103,10 @@ function viewPool(context: FleetContext, { reports }: Fleet, resource: PoolResou
     pool.workers++;
     pool.slots +=
       state?.worker?.slots ??
-      (spec.ok ? workerShape(spec.value, undefined, status?.learned ?? {}).slotsPerReplica : 1);
+      (spec.ok
+        ? workerShape(templates.specOf(key, spec.value), undefined, status?.learned ?? {})
+            .slotsPerReplica
+        : 1);
   }
   return pool;
 }

@@ -15,7 +15,7 @@ from ..brokers.table import setup_of
 from ..support.config import Config
 from ..support.problems import Problems
 from ..tasks.tracker import Tracker
-from .rules import Limits, options_only_in_app
+from .rules import Limits, differing_options
 
 # These mirror SETUP_LIMITS of the sidecar's protocol.
 _DIGEST_LENGTH = 4
@@ -99,7 +99,7 @@ class Checks:
 
     def _check_options(self, setup: Setup, options: dict[str, Any]) -> None:
         kind, config = setup.kind, self._config
-        for name in options_only_in_app(kind.layout_options, options, config.transport_options):
+        for name in differing_options(kind.layout_options, options, config.transport_options):
             self._problems.add("OptionOnlyInApp", name)
         ack_seconds = setup.ack_seconds(self._worker.app, options)
         self._limits = Limits(config.timeout, ack_seconds, kind.late_ack_problem)

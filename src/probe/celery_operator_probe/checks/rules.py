@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Container, Iterator, Mapping
+from typing import Any, Iterator, Mapping
 
 
 class Limits:
@@ -23,12 +23,11 @@ class Limits:
         return (*codes, self.ack_problem) if acks_late and seconds > self.ack_seconds else codes
 
 
-def options_only_in_app(
-    defaults: Mapping[str, Any], in_effect: Mapping[str, Any], from_operator: Container[str]
+def differing_options(
+    defaults: Mapping[str, Any], in_effect: Mapping[str, Any], of_operator: Mapping[str, Any]
 ) -> Iterator[str]:
     """Those that move messages to where the operator does not look."""
     for name, default in defaults.items():
-        value = in_effect.get(name) or default
-        same = (list(value) if isinstance(default, list) else value) == default
-        if not same and name not in from_operator:
+        ours, theirs = (options.get(name) or default for options in (in_effect, of_operator))
+        if (list(ours) != list(theirs)) if isinstance(default, list) else (ours != theirs):
             yield name

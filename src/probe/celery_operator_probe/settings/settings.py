@@ -86,7 +86,7 @@ class Settings:
         conf = self._app.conf
         for name, value in self._values.items():
             write_setting(conf, name, value)
-        if self._config.transport_options:
+        if self._config.transport_options and not self._config.keeps_app_options:
             merged = {**(conf.broker_transport_options or {}), **self._config.transport_options}
             write_setting(conf, "broker_transport_options", merged)
         use_tls_files(conf)

@@ -22,6 +22,7 @@ class Config:
         self.adaptive_prefetch: bool = fields["prefetch"] == "Adaptive"
         self.settings: dict[str, Any] = fields["settings"]
         self.transport_options: dict[str, Any] = fields["transportOptions"]
+        self.keeps_app_options = bool(fields.get("keepsAppOptions"))
         self.timeout = float(shutdown["timeoutSeconds"])
         self.warn_before = float(shutdown.get("warnBeforeSeconds") or 0)
         self.requeue: bool = shutdown["onTimeout"] == "Requeue"
