@@ -55,13 +55,16 @@ spec:
               x-kubernetes-validations:
                 - rule: "[has(self.url), has(self.urlFrom)].filter(x, x).size() == 1"
                   message: set exactly one of url and urlFrom
+                - rule: "!has(self.env) || !has(self.urlFrom)"
+                  message: env fills in url, and nothing in urlFrom; remove one of the two
+                  fieldPath: .env
                 - rule: "!has(self.pollInterval) || (timestamp(int('0' + self.pollInterval.substring(0, self.pollInterval.contains('d') ? self.pollInterval.indexOf('d') : 0)) * 86400) - timestamp(0) + duration('0s' + self.pollInterval.substring(self.pollInterval.indexOf('d') + 1))) <= duration('5m')"
                   message: must be at most 5m
                   fieldPath: .pollInterval
               description: What you ask for.
               properties:
                 url:
-                  description: The broker URL as Celery takes it, such as redis://redis:6379/0. A short host name means a Service in this namespace. Use urlFrom for a URL with a password.
+                  description: The broker URL as Celery takes it, such as redis://redis:6379/0. A short host name means a Service in this namespace. For a password, use urlFrom, or $(NAME) with env.
                   type: string
                   minLength: 1
                   maxLength: 4096
@@ -88,6 +91,80 @@ spec:
                           minLength: 1
                           maxLength: 253
                           description: The key in that Secret.
+                env:
+                  description: Variables for $(NAME) in url, written and expanded as on a container. Workers get them by reference.
+                  maxItems: 64
+                  type: array
+                  x-kubernetes-validations:
+                    - rule: self.all(a, self.exists_one(b, b.name == a.name))
+                      message: each name may be used once
+                  items:
+                    type: object
+                    required:
+                      - name
+                    x-kubernetes-validations:
+                      - rule: "!has(self.value) || !has(self.valueFrom)"
+                        message: set value or valueFrom, not both
+                    properties:
+                      name:
+                        type: string
+                        maxLength: 200
+                        pattern: ^[-._a-zA-Z][-._a-zA-Z0-9]*$
+                        description: The NAME in $(NAME).
+                      value:
+                        description: Its value, which may use the variables before it.
+                        type: string
+                        maxLength: 4096
+                      valueFrom:
+                        description: Where its value is kept.
+                        type: object
+                        x-kubernetes-validations:
+                          - rule: "[has(self.secretKeyRef), has(self.configMapKeyRef)].filter(x, x).size() == 1"
+                            message: set exactly one of secretKeyRef and configMapKeyRef
+                        properties:
+                          secretKeyRef:
+                            description: One key of a Secret.
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: The name of a Secret in this namespace.
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                description: The key in that Secret.
+                              optional:
+                                description: If the key is missing, the variable is not set, and that is no error by itself.
+                                type: boolean
+                          configMapKeyRef:
+                            description: One key of a ConfigMap.
+                            type: object
+                            required:
+                              - name
+                              - key
+                            properties:
+                              name:
+                                type: string
+                                maxLength: 253
+                                pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                description: The name of a ConfigMap in this namespace.
+                              key:
+                                type: string
+                                minLength: 1
+                                maxLength: 253
+                                description: The key in that ConfigMap.
+                              optional:
+                                description: If the key is missing, the variable is not set, and that is no error by itself.
+                                type: boolean
+                configureWorkers:
+                  description: "False: workers keep the URL, transport options and TLS settings that their app works out, and this resource only tells the operator where the broker is. True unless set."
+                  type: boolean
                 transportOptions:
                   description: Celery's broker_transport_options, such as global_keyprefix or visibility_timeout. The operator reads the broker with them, and workers get them merged over the app's.
                   type: object

@@ -70,10 +70,10 @@ spec:
               type: object
             spec:
               type: object
-              required:
-                - template
               x-kubernetes-validations:
-                - rule: "!has(self.worker.container) || self.template.spec.containers.exists(c, c.name == self.worker.container)"
+                - rule: "[has(self.template), has(self.templateFrom)].filter(x, x).size() == 1"
+                  message: set exactly one of template and templateFrom
+                - rule: "!has(self.worker.container) || !has(self.template) || self.template.spec.containers.exists(c, c.name == self.worker.container)"
                   message: must name one of template.spec.containers
                   fieldPath: .worker.container
                 - rule: self.worker.probe != 'Disabled' || !(has(self.worker.settings) || has(self.sidecar) || has(self.shutdown.warnBefore) || self.shutdown.onTimeout == 'Requeue')
@@ -109,10 +109,10 @@ spec:
                   minimum: 0
                   maximum: 10000
                 template:
+                  description: The pod template, as in a Deployment. It is passed through whole.
                   type: object
                   required:
                     - spec
-                  description: The pod template, as in a Deployment. It is passed through whole.
                   properties:
                     spec:
                       type: object
@@ -138,6 +138,24 @@ spec:
                             x-kubernetes-preserve-unknown-fields: true
                       x-kubernetes-preserve-unknown-fields: true
                   x-kubernetes-preserve-unknown-fields: true
+                templateFrom:
+                  description: "In place of template: a workload that someone else owns, such as a chart's, whose pod template the pool follows. It is only read. Set its replicas to 0."
+                  type: object
+                  required:
+                    - kind
+                    - name
+                  properties:
+                    kind:
+                      type: string
+                      enum:
+                        - Deployment
+                        - StatefulSet
+                      description: Its kind.
+                    name:
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                      description: Its name, in this namespace.
                 commonMetadata:
                   description: Put on the pool's Deployment, PodDisruptionBudget and ConfigMaps. Pods and ReplicaSets get the template's metadata instead, so a change here restarts nothing.
                   type: object
@@ -551,6 +569,9 @@ spec:
                       enum:
                         - Untried
                         - Proven
+                sourceGeneration:
+                  description: The generation of the workload in templateFrom that this status is about.
+                  type: integer
                 learned:
                   description: What the operator measured. It outlasts restarts and the time at zero.
                   type: object
@@ -615,3 +636,5 @@ spec:
           x-kubernetes-validations:
             - rule: size(self.metadata.name) <= 63
               message: metadata.name must be at most 63 characters
+            - rule: "!has(self.spec.templateFrom) || self.spec.templateFrom.kind != 'Deployment' || self.spec.templateFrom.name != self.metadata.name"
+              message: metadata.name must differ from that of the Deployment in templateFrom, since the pool makes a Deployment of its own name
