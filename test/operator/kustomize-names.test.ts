@@ -37,13 +37,18 @@ const SPECS: [string, string, object?][] = [
   ['v1', 'ServiceAccount'],
   ['v1', 'PersistentVolumeClaim'],
   ['apps/v1', 'Deployment', { template }],
-  [API_VERSION, 'CeleryWorkerPool', { broker: 'app', template }],
+  [API_VERSION, 'CeleryWorkerPool', { broker: 'app', template, templateFrom: { name: 'app' } }],
   [API_VERSION, 'CeleryQueue', { broker: 'app' }],
   [API_VERSION, 'CelerySchedule', { broker: 'app' }],
   [
     API_VERSION,
     'CeleryBroker',
-    { urlFrom: fromSecret, transportOptionsFrom: fromSecret, tls: { secretName: 'keys' } },
+    {
+      urlFrom: fromSecret,
+      env: container.env,
+      transportOptionsFrom: fromSecret,
+      tls: { secretName: 'keys' },
+    },
   ],
 ];
 
@@ -76,6 +81,7 @@ test('with the component, Kustomize rewrites names in our kinds as it does in a 
   expect(of('CeleryWorkerPool').spec).toEqual({
     broker: 'prod-app',
     template: of('Deployment').spec.template,
+    templateFrom: { name: 'prod-app' },
   });
   expect([of('CeleryQueue').spec.broker, of('CelerySchedule').spec.broker]).toEqual([
     'prod-app',
@@ -84,6 +90,7 @@ test('with the component, Kustomize rewrites names in our kinds as it does in a 
   const reference = { secretKeyRef: { name, key: 'b' } };
   expect(of('CeleryBroker').spec).toEqual({
     urlFrom: reference,
+    env: of('Deployment').spec.template.spec.containers[0].env,
     transportOptionsFrom: reference,
     tls: { secretName: name },
   });

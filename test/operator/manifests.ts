@@ -20,6 +20,24 @@ export function poolManifest(spec: object = {}, name = 'shop'): Manifest {
   };
 }
 
+/** A workload of someone else's, with no replicas. */
+export function sourceManifest(
+  kind: 'Deployment' | 'StatefulSet',
+  { containers = [WORKER] as object[], pod = {}, ...spec }: Record<string, any> = {},
+): Manifest {
+  const labels = { app: 'theirs' };
+  const template = { metadata: { labels }, spec: { containers, ...pod } };
+  return {
+    kind,
+    metadata: { name: 'theirs' },
+    spec: { replicas: 0, selector: { matchLabels: labels }, template, ...spec },
+  };
+}
+
+export function followerManifest(kind: string, spec: object = {}): Manifest {
+  return poolManifest({ template: undefined, templateFrom: { kind, name: 'theirs' }, ...spec });
+}
+
 export function queueManifest(name: string, spec: object = {}): Manifest {
   return { kind: 'CeleryQueue', metadata: { name }, spec };
 }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { advanceRollout, type Rollout } from './rollout.ts';
 
-/** Each step is a template's name, with + once a pod of it is ready, or ! while one fails. */
+/** Each step is a template's name, with + once a pod of it is ready, ! while one fails, or ? while its broker is unchecked. */
 function statesAlong(steps: string, deployed?: string): string {
   let rollout: Rollout | undefined;
   const states = steps.split(' ').map(([templateHash = '', news]) => {
@@ -11,6 +11,7 @@ function statesAlong(steps: string, deployed?: string): string {
         deployed === undefined ? undefined : deployed === templateHash ? 'present' : 'earlier',
       hasRun: news === '+',
       isFailing: news === '!',
+      hasUncheckedBroker: news === '?',
     });
     deployed = templateHash;
     return rollout.state;
@@ -21,6 +22,7 @@ function statesAlong(steps: string, deployed?: string): string {
 test.for([
   ['a a+ a', undefined, 'Untried Proven Proven'],
   ['a a! a a+', undefined, 'Untried Trying Trying Proven'],
+  ['a? a+ a?', undefined, 'Trying Proven Proven'],
   ['a+ a!', undefined, 'Proven Proven'],
   ['a+ b b! b+', undefined, 'Proven Trying Trying Proven'],
   ['a+ b c a', undefined, 'Proven Trying Trying Proven'],

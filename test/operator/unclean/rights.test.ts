@@ -10,7 +10,13 @@ import { refuse } from '../../support/kube/admission.ts';
 import type { Namespace } from '../../support/kube/namespace.ts';
 import { freshNamespace, sharedKube, startOperator } from '../../support/operator.ts';
 import { releasedTree } from '../../support/release.ts';
-import { brokerManifest, poolManifest, queueManifest } from '../manifests.ts';
+import {
+  brokerManifest,
+  followerManifest,
+  poolManifest,
+  queueManifest,
+  sourceManifest,
+} from '../manifests.ts';
 
 const NAME = 'team-celery-operator';
 const KIND = 'CeleryWorkerPool';
@@ -73,6 +79,34 @@ describe.concurrent('an operator', () => {
     expect(await operator.metrics()).toContain(`watch_up{watched_namespace="${served.name}"} 0`);
     await restore();
     await served.waitForCondition(KIND, 'shop');
+  });
+
+  test('follows a StatefulSet with the Role of its own chart, and says what a smaller one lacks', async (context) => {
+    const served = await freshNamespace();
+    const { client, start } = await install(context, CHART, [served]);
+    await served.apply(sourceManifest('StatefulSet'));
+    await served.apply(followerManifest('StatefulSet', { scaling: { tasksPerReplica: 1 } }));
+    const first = await start();
+    await served.waitForCondition(KIND, 'shop');
+    await served.waitForObject('PodDisruptionBudget', 'shop');
+
+    const restore = await editRole(served, (rules) =>
+      without('statefulsets')(without('horizontalpodautoscalers')(rules)),
+    );
+    await first.stop();
+    await start();
+    await served.waitForObject(KIND, 'shop', ({ status }) =>
+      status.conditions.some(
+        ({ reason, message }: any) =>
+          reason === 'SourceNotRead' && message.includes('cannot list resource "statefulsets"'),
+      ),
+    );
+    await served.waitForCondition(KIND, 'shop', { type: 'Warning', reason: 'SourceNotChecked' });
+    await client.lpush('celery', '{}', '{}');
+    await hasSize(served, 2);
+    await restore();
+    await served.waitForCondition(KIND, 'shop');
+    await served.waitForCondition(KIND, 'shop', { type: 'Warning', reason: 'NoWarnings' });
   });
 
   test('scales past a policy on Deployments, with the Role of its own chart', async (context) => {

@@ -15,6 +15,7 @@ const KINDS = {
   Deployment: ['apps/v1', 'deployments'],
   EndpointSlice: ['discovery.k8s.io/v1', 'endpointslices'],
   Event: ['v1', 'events'],
+  HorizontalPodAutoscaler: ['autoscaling/v2', 'horizontalpodautoscalers'],
   Lease: ['coordination.k8s.io/v1', 'leases'],
   Pod: ['v1', 'pods'],
   PodDisruptionBudget: ['policy/v1', 'poddisruptionbudgets'],
@@ -23,6 +24,7 @@ const KINDS = {
   Secret: ['v1', 'secrets'],
   Service: ['v1', 'services'],
   ServiceAccount: ['v1', 'serviceaccounts'],
+  StatefulSet: ['apps/v1', 'statefulsets'],
 } as const;
 
 export type Kind = keyof typeof KINDS;
