@@ -1,10 +1,13 @@
-// Rewrites the CRDs and the reference pages from src/api, and what follows from src/metrics.
+// Rewrites the CRDs and the reference pages from src/api, what follows from src/metrics, and the
+// fields of a pod.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { generatedFiles } from '../src/api/generated-files.ts';
 import { monitoringFiles } from '../src/metrics/generated-files.ts';
+import { POD_FIELDS_PATH, podFields } from './pod-fields.ts';
 
-for (const [path, text] of [...generatedFiles(), ...monitoringFiles()]) {
+const files = new Map([...generatedFiles(), ...monitoringFiles()]);
+for (const [path, text] of files.set(POD_FIELDS_PATH, podFields())) {
   const file = join(import.meta.dirname, '..', path);
   mkdirSync(dirname(file), { recursive: true });
   writeFileSync(file, text);

@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { parseCron } from '../calendar/cron.ts';
 import { isTimeZone } from '../calendar/time-zone.ts';
-import { DURATION_PATTERN, tryParseDuration } from '../time/duration.ts';
+import { DURATION_PATTERN, formatDuration, tryParseDuration } from '../time/duration.ts';
 import { OBJECT_NAME_PATTERN } from './names.ts';
 import { withCheck, withParser, withRules, type Rule } from './rules.ts';
 
@@ -18,9 +18,24 @@ const ABOVE_ZERO_RULE: Rule<string> = {
   message: 'must be longer than zero',
 };
 
-export const duration = withRules(z.string().max(40), [DURATION_RULE]);
+const durationText = z
+  .string({ error: ({ input }) => (input === undefined ? undefined : lacksUnit(input)) })
+  .max(40)
+  .refine((text) => !/^\d+$/.test(text), {
+    error: ({ input }) => lacksUnit(Number(input)),
+    abort: true,
+  });
 
-export const positiveDuration = withRules(z.string().max(40), [DURATION_RULE, ABOVE_ZERO_RULE]);
+/** Celery takes seconds, so a bare number is the usual mistake. */
+function lacksUnit(input: unknown): string {
+  const seconds = typeof input === 'number' && input >= 0 && input < 1e9 ? input : 30;
+  const example = Number.isInteger(seconds) ? `${seconds}s` : formatDuration(seconds * 1000);
+  return `must be a duration. Give a unit, such as ${example}`;
+}
+
+export const duration = withRules(durationText, [DURATION_RULE]);
+
+export const positiveDuration = withRules(durationText, [DURATION_RULE, ABOVE_ZERO_RULE]);
 
 /**
  * CEL for a duration field's value. CEL's own duration() knows no days, and the API server's

@@ -36,9 +36,44 @@ export function parseField<S extends z.ZodType>(
 /** Undefined leaves zod's own. */
 function wording(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.input === undefined) return 'is required';
-  if (issue.code !== 'too_big') return undefined;
-  if (issue.origin === 'array') return `must have at most ${issue.maximum} items`;
-  return issue.origin === 'string' ? `must be at most ${issue.maximum} characters` : undefined;
+  if (issue.code === 'invalid_type') return wrongType(issue.expected, issue.input);
+  if (issue.code === 'invalid_value') return `must be one of ${issue.values.join(', ')}`;
+  if (issue.code === 'too_big') {
+    if (issue.origin === 'array') return `must have at most ${issue.maximum} items`;
+    if (issue.origin === 'string') return `must be at most ${issue.maximum} characters`;
+    return `must be ${issue.inclusive ? 'at most' : 'below'} ${issue.maximum}`;
+  }
+  if (issue.code !== 'too_small') return undefined;
+  if (issue.origin === 'array' || issue.origin === 'string') {
+    return issue.minimum === 1 ? 'must not be empty' : undefined;
+  }
+  return `must be ${issue.inclusive ? 'at least' : 'above'} ${issue.minimum}`;
+}
+
+/** What to write in place of a value of the wrong type. It never quotes the value. */
+export function wrongType(expected: string, input: unknown): string | undefined {
+  const isText = typeof input === 'string';
+  switch (expected) {
+    case 'string':
+      if (input === null) return 'is empty; give it a value, or remove it';
+      if (typeof input === 'object' && !JSON.isRawJSON(input)) {
+        return `must be a string, not a ${Array.isArray(input) ? 'list' : 'map'}`;
+      }
+      return `must be a string, and YAML reads this as a ${typeof input === 'boolean' ? 'boolean' : 'number'}; put it in quotes`;
+    case 'int':
+      return 'must be a whole number';
+    case 'number':
+      return `must be a number${isText && /^-?[\d.]+$/.test(input) ? '; remove the quotes' : ''}`;
+    case 'boolean':
+      return `must be true or false${isText ? ', without quotes' : ''}`;
+    case 'array':
+      return 'must be a list, such as [a, b]';
+    case 'object':
+    case 'record':
+      return `must be a map of fields${Array.isArray(input) ? ', not a list' : ', such as {name: value}'}`;
+    default:
+      return undefined;
+  }
 }
 
 export function childField(parent: string, key: PropertyKey): string {

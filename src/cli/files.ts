@@ -1,7 +1,7 @@
 // The one place that reads users' files.
 import { createReadStream } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { messageOf } from '../support/errors.ts';
 import { decodeText } from './decode.ts';
 
@@ -19,16 +19,27 @@ export class FileError extends Error {
   }
 }
 
-/** A folder stands for the YAML and JSON files in it and below it. */
-export async function expandPath(path: string): Promise<string[]> {
+const MANIFEST_NAMES = /\.(ya?ml|json)$/i;
+
+/** The files of all the paths. One that is named twice comes once. */
+export async function expandPaths(paths: string[], names = MANIFEST_NAMES): Promise<string[]> {
+  const files = new Map<string, string>();
+  for (const path of paths) {
+    for (const file of await expandPath(path, names)) files.set(resolve(file), file);
+  }
+  return [...files.values()];
+}
+
+/** A folder stands for the files in it and below it, by default those of YAML and JSON. */
+export async function expandPath(path: string, names = MANIFEST_NAMES): Promise<string[]> {
   const isFolder = path !== '-' && (await stat(path).catch(() => undefined))?.isDirectory();
   if (!isFolder) return [path];
   const entries = await readdir(path, { withFileTypes: true });
   const files: string[] = [];
   for (const entry of entries.toSorted((a, b) => (a.name < b.name ? -1 : 1))) {
     if (entry.name.startsWith('.') || entry.name === 'node_modules') continue;
-    if (entry.isDirectory()) files.push(...(await expandPath(join(path, entry.name))));
-    else if (/\.(ya?ml|json)$/i.test(entry.name)) files.push(join(path, entry.name));
+    if (entry.isDirectory()) files.push(...(await expandPath(join(path, entry.name), names)));
+    else if (names.test(entry.name)) files.push(join(path, entry.name));
   }
   return files;
 }

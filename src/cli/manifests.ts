@@ -1,7 +1,8 @@
 import { isObject } from '../json/json.ts';
 import { shorten } from '../kube/conditions.ts';
 import { messageOf } from '../support/errors.ts';
-import { displayName, expandPath, FileError, readTextFile } from './files.ts';
+import { displayName, expandPaths, FileError, readTextFile } from './files.ts';
+import { isRendered, RENDER_FIRST, templateField } from './templates.ts';
 import { readYaml } from './yaml.ts';
 
 export interface Manifest {
@@ -16,9 +17,7 @@ const LONGEST_NAME = 253;
 /** Every object in the files, folders or `-`. Throws a FileError. */
 export async function readManifests(paths: string[]): Promise<Manifest[]> {
   const manifests: Manifest[][] = [];
-  for (const path of paths) {
-    for (const file of await expandPath(path)) manifests.push(await readManifestFile(file));
-  }
+  for (const file of await expandPaths(paths)) manifests.push(await readManifestFile(file));
   return manifests.flat();
 }
 
@@ -28,14 +27,21 @@ export async function readManifestFile(path: string): Promise<Manifest[]> {
 
 export function parseManifests(text: string, file: string): Manifest[] {
   try {
-    return readYaml(text)
+    const manifests = readYaml(text)
       .flatMap(({ value, line }) =>
         objectsIn(value, line).map((object) => ({ file, line, object })),
       )
       .toArray();
+    if (text.includes('{{') && !isRendered(text)) manifests.forEach(refuseTemplate);
+    return manifests;
   } catch (error) {
     throw new FileError(file, messageOf(error));
   }
+}
+
+function refuseTemplate({ line, object }: Manifest): void {
+  const field = templateField(object);
+  if (field !== undefined) throw new Error(`line ${line}: ${field}: ${RENDER_FIRST}`);
 }
 
 /** Such as CeleryWorkerPool/shop. */

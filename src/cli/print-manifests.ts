@@ -2,7 +2,7 @@ import { Document, Scalar, visit } from 'yaml';
 import { isExactNumber } from '../celery/task-headers.ts';
 
 // YAML readers disagree on what else is text: kubectl reads `no`, `1e3` and `0o17` as values.
-const PLAIN_TEXT = /^(?!(?:y|n|yes|no|on|off|true|false|null)$)[a-z][\w./-]*$/i;
+const PLAIN_TEXT = /^(?!(?:y|n|yes|no|on|off|true|false|null|e-?\d+)$)[a-z][\w./-]*$/i;
 // kubectl's reader refuses these, or takes them for the end of a line.
 const UNPRINTABLE = /[\u007F-\u009F\u2028\u2029\uFEFF\uFFFE\uFFFF]/g;
 

@@ -1,6 +1,8 @@
 // The YAML library sets almost no limits. All of these lie well above what Kubernetes would store.
 import {
   Composer,
+  isCollection,
+  isMap,
   isScalar,
   Lexer,
   LineCounter,
@@ -8,10 +10,12 @@ import {
   visit,
   type CST,
   type Document,
-  type Tags,
+  type Node,
 } from 'yaml';
 import { isObject } from '../json/json.ts';
 import { MOST_NESTING, TOO_DEEP } from '../json/nesting.ts';
+import { RENDER_FIRST, templateLine } from './templates.ts';
+import { asKubectlReads } from './yaml-scalars.ts';
 
 const MIB = 1024 * 1024;
 const MOST_LINES = 1_000_000;
@@ -34,7 +38,8 @@ export function* readYaml(text: string): Generator<{ value: unknown; line: numbe
   const lines = new LineCounter();
   const composer = new Composer({
     version: '1.1',
-    intAsBigInt: true,
+    // Named, so that a %YAML 1.2 line does not change it. kubectl takes no notice of one either.
+    schema: 'yaml-1.1',
     customTags: asKubectlReads,
     // The library's own check compares each key with every other.
     uniqueKeys: false,
@@ -46,20 +51,16 @@ export function* readYaml(text: string): Generator<{ value: unknown; line: numbe
       throw new Error(`it has more than ${MOST_DOCUMENTS} documents; split it`);
     }
     const [error] = document.errors;
-    if (error) throw new Error(`line ${lines.linePos(error.pos[0]).line}: ${error.message}`);
-    refuseRepeatedKeys(document, lines);
+    if (error) throw syntaxError(text, lines.linePos(error.pos[0]).line, error.message);
+    checkKeys(document, lines);
     const { line } = lines.linePos(document.contents?.range[0] ?? 0);
     yield { value: toJson(document.toJS({ maxAliasCount: MOST_ALIASES }), budget), line };
   }
 }
 
-/** YAML 1.1, but dates and numbers in base 60, such as 12:30, stay text. */
-function asKubectlReads(tags: Tags): Tags {
-  return tags.filter(
-    (tag) =>
-      typeof tag === 'string' ||
-      !(tag.tag.endsWith(':timestamp') || ('format' in tag && tag.format === 'TIME')),
-  );
+function syntaxError(text: string, line: number, problem: string): Error {
+  const action = templateLine(text, line);
+  return new Error(action ? `line ${action}: ${RENDER_FIRST}` : `line ${line}: ${problem}`);
 }
 
 function* boundedTokens(text: string, lines: LineCounter): Generator<CST.Token> {
@@ -72,7 +73,10 @@ function* boundedTokens(text: string, lines: LineCounter): Generator<CST.Token> 
     if (lexeme.length > LONGEST_VALUE) {
       throw refusal(`a value is longer than ${LONGEST_VALUE / MIB} MiB; shorten it`);
     }
-    if (lexeme.length > MOST_DIGITS && /^[-+]?(?:0[xb][\da-f_]+|[\d_]+)$/i.test(lexeme)) {
+    if (
+      lexeme.length > MOST_DIGITS &&
+      /^[-+]?(?:0[xbo][\da-f]+|\d+)$/i.test(lexeme.replaceAll('_', ''))
+    ) {
       throw refusal(`a number has over ${MOST_DIGITS} digits; shorten it`);
     }
     for (const token of parser.next(lexeme)) {
@@ -87,17 +91,23 @@ function* boundedTokens(text: string, lines: LineCounter): Generator<CST.Token> 
   yield* parser.end();
 }
 
-function refuseRepeatedKeys(document: Document, lines: LineCounter): void {
+function checkKeys(document: Document, lines: LineCounter): void {
+  const refusal = (node: Node, problem: string): Error =>
+    new Error(`line ${lines.linePos(node.range?.[0] ?? 0).line}: ${problem}`);
   visit(document, {
-    Map(_key, { items }) {
-      const seen = new Set<unknown>();
-      for (const { key } of items) {
+    Map(_key, map) {
+      const seen = new Map<unknown, unknown>();
+      for (const { key, value } of map.items) {
+        // To YAML, {{ name }} is a map whose key is a map.
+        if (isMap(key) && map.flow) throw refusal(key, RENDER_FIRST);
+        if (isCollection(key)) throw refusal(key, 'a key must be text; put it in quotes');
         if (!isScalar(key)) continue;
-        if (seen.has(key.value)) {
-          const { line } = lines.linePos(key.range?.[0] ?? 0);
-          throw new Error(`line ${line}: the keys of a map must be unique; remove one of the two`);
+        // Charts often repeat a label. With the same value, nothing is in doubt.
+        const content = isScalar(value) ? value.value : key;
+        if (seen.has(key.value) && seen.get(key.value) !== content) {
+          throw refusal(key, 'the keys of a map must be unique; remove one of the two');
         }
-        seen.add(key.value);
+        seen.set(key.value, content);
       }
     },
   });

@@ -21,3 +21,13 @@ export function isRefusal(error: unknown): error is ApiError {
   // Server-side apply reports an unknown field or a wrong type as an internal error.
   return hasStatus(error, 500) && error.message.includes('failed to create typed patch object');
 }
+
+/** No answer came. A bare ECONNREFUSED would be taken for the broker's. */
+export function unreachable(api: string, error: NodeJS.ErrnoException): Error {
+  // A name with several addresses fails with an AggregateError, which has only a code.
+  const cause = error.message.trim() || error.code;
+  const fix = /CERT|SIGNATURE|TLS|EPROTO/.test(error.code ?? '')
+    ? "check the kubeconfig's server and certificate authority"
+    : 'check that the cluster is up, and that it is the one you mean';
+  return new Error(`cannot reach ${api}: ${cause}; ${fix}`, { cause: error });
+}

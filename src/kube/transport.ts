@@ -2,7 +2,7 @@ import http from 'node:http';
 import https from 'node:https';
 import { KubeConfig } from '@kubernetes/client-node';
 import { messageOf } from '../support/errors.ts';
-import { ApiError } from './errors.ts';
+import { ApiError, unreachable } from './errors.ts';
 
 export interface ConnectionOptions {
   kubeconfig?: string;
@@ -28,6 +28,8 @@ const LONGEST_ERROR = 8 * 1024 * 1024;
  */
 export class Transport {
   readonly defaultNamespace: string;
+  /** For messages: which API server this is, and where its address came from. */
+  readonly description: string;
   readonly #config = new KubeConfig();
   readonly #server: URL;
   readonly #protocol: typeof http | typeof https;
@@ -56,7 +58,15 @@ export class Transport {
       throw new Error('found no cluster: pass --kubeconfig, set KUBECONFIG, or run in a pod');
     }
     this.defaultNamespace = this.#config.getContextObject(current)?.namespace ?? 'default';
-    this.#server = new URL(cluster.server);
+    const server = URL.parse(cluster.server);
+    if (!server?.protocol.startsWith('http')) {
+      throw new Error(
+        `the server of the context "${current}" must be a URL that starts with https://`,
+      );
+    }
+    this.#server = server;
+    const source = current === 'inClusterContext' ? '' : ` (context "${current}")`;
+    this.description = `the Kubernetes API at ${server.origin}${source}`;
     this.#protocol = this.#server.protocol === 'http:' ? http : https;
     this.#agent = cluster.proxyUrl
       ? undefined
@@ -65,7 +75,10 @@ export class Transport {
 
   /** Resolves once the headers of a successful answer are in. The signal bounds the body too. */
   async send({ method, path, headers, body, signal }: Request): Promise<http.IncomingMessage> {
-    const credentials = await this.#readCredentials();
+    const credentials = await this.#readCredentials().catch((error: unknown) => {
+      const problem = `cannot get credentials for ${this.description}: ${messageOf(error)}`;
+      throw new Error(problem, { cause: error });
+    });
     const url = new URL(this.#server.pathname.replace(/\/$/, '') + path, this.#server);
     const response = await new Promise<http.IncomingMessage>((resolve, reject) => {
       const options = {
@@ -80,7 +93,12 @@ export class Transport {
         },
         signal,
       };
-      this.#protocol.request(url, options, resolve).on('error', reject).end(body);
+      this.#protocol
+        .request(url, options, resolve)
+        .on('error', (error) =>
+          reject(signal.aborted ? error : unreachable(this.description, error)),
+        )
+        .end(body);
     });
     const code = response.statusCode ?? 0;
     if (code >= 200 && code < 300) return response;
@@ -88,7 +106,9 @@ export class Transport {
     if (code === 401) this.#credentials = undefined;
     const retryAfterMs = (Number(response.headers['retry-after']) || 0) * 1000;
     const text = await readText(response, LONGEST_ERROR);
-    throw new ApiError(code, statusMessage(code, text), retryAfterMs);
+    const message = statusMessage(code, text);
+    const refused = `${this.description} refused the credentials (${message}); renew them`;
+    throw new ApiError(code, code === 401 ? refused : message, retryAfterMs);
   }
 
   close(): void {

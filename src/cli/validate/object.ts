@@ -9,6 +9,7 @@ import { API_VERSION, GROUP } from '../../api/names.ts';
 import { childField, parseField, type FieldProblem } from '../../api/parse.ts';
 import type { StructuralSchema } from '../../api/structural-schema.ts';
 import { urlProblems } from './broker-url.ts';
+import { meantName } from './spelling.ts';
 
 const MOST_PROBLEMS = 100;
 
@@ -17,11 +18,16 @@ const schemas = new Map<Kind, StructuralSchema>();
 /** Whether the object is meant to be one of ours, even if it is misspelt. */
 export function isOurs({ apiVersion, kind }: Record<string, unknown>): boolean {
   const inGroup = typeof apiVersion === 'string' && apiVersion.split('/')[0] === GROUP;
-  return inGroup || KINDS.some((known) => known.kind === kind);
+  if (inGroup || KINDS.some((known) => known.kind === kind)) return true;
+  // Both parts may be wrong at once.
+  return typeof apiVersion === 'string' && !!meantName(apiVersion.split('/')[0] ?? '', [GROUP]);
 }
 
 export function validateObject(object: Record<string, unknown>): FieldProblem[] {
-  const problems = allProblems(object);
+  return limited(allProblems(object));
+}
+
+export function limited(problems: FieldProblem[]): FieldProblem[] {
   if (problems.length <= MOST_PROBLEMS) return problems;
   const message = `has ${problems.length - MOST_PROBLEMS} more problems`;
   return [...problems.slice(0, MOST_PROBLEMS), { field: 'spec', message }];
@@ -98,9 +104,20 @@ function prune(
     } else if (schema['x-kubernetes-preserve-unknown-fields']) {
       kept.push([name, child]);
     } else {
-      const message = `unknown field; the fields here are ${Object.keys(properties).join(', ')}`;
+      const hint = problems.length < MOST_PROBLEMS ? hintFor(name, properties) : '';
+      const message = `unknown field; ${hint}the fields here are ${Object.keys(properties).join(', ')}`;
       problems.push({ field: childField(field, name), message });
     }
   }
   return Object.fromEntries(kept);
+}
+
+function hintFor(name: string, properties: Record<string, StructuralSchema>): string {
+  const meant = meantName(name, Object.keys(properties));
+  if (meant) return `did you mean ${meant}? If not, `;
+  const [parent] =
+    Object.entries(properties).find(
+      ([key, child]) => key !== 'status' && Object.hasOwn(child.properties ?? {}, name),
+    ) ?? [];
+  return parent ? `did you mean ${parent}.${name}? If not, ` : '';
 }

@@ -14,7 +14,7 @@ const MIB = 2 ** 20;
 const head = (kind: string, name = 'big') =>
   `apiVersion: ${API}\nkind: ${kind}\nmetadata: {name: ${name}}\nspec:\n`;
 const pool = (fields: string, name?: string) =>
-  `${head('CeleryWorkerPool', name)}  template: {spec: {containers: [{name: w}]}}\n  ${fields}\n`;
+  `${head('CeleryWorkerPool', name)}  template: {spec: {containers: [{name: w, image: w}]}}\n  ${fields}\n`;
 const schedule = (task: string, timing = 'every: 1m') =>
   `${head('CelerySchedule')}  ${timing}\n  task: {name: a, ${task}}\n`;
 const many = (count: number, item: (index: number) => string, separator = ',') =>
@@ -95,7 +95,7 @@ describe.concurrent('validate', () => {
     const input = [
       queues(100),
       schedule(`args: [${'x'.repeat(MIB - 4)}]`),
-      schedule(`argsJson: '${nested(100)}'`),
+      schedule(`argsJson: '${nested(100)}'`).replace('{name: ', '{name: other-'),
     ].join('---\n');
     expect(await cli(['validate', '-f', '-'], { ...CAPS, input })).toMatchObject({
       code: 0,
