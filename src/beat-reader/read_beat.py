@@ -16,6 +16,12 @@ from typing import Any
 SIGNATURE_TASKS = ("celery.chain", "celery.group", "celery.chord")
 # What a task's decorator sets for the sender. Its time limits are the worker's to apply.
 SENDER_OPTIONS = ("queue", "exchange", "routing_key", "priority", "expires", "serializer")
+# All that django-celery-beat keeps of an entry's options.
+DATABASE_OPTIONS = ("queue", "exchange", "routing_key", "priority", "headers", "expire_seconds")
+ENTRY_KEYS = (
+    *("task", "schedule", "args", "kwargs", "options", "relative", "total_run_count"),
+    *("last_run_at", "enabled", "one_off", "start_time", "expires", "description"),
+)
 CRONTAB_FIELDS = {
     "minute": "minute",
     "hour": "hour",
@@ -41,6 +47,39 @@ def load_app(name: str) -> Any:
     app.loader.init_worker()  # Sets up Django, and imports the task modules.
     app.finalize()
     return app
+
+
+def django_settings() -> dict[str, bool] | None:
+    """What decides how django-celery-beat reads times, if the app is a Django project."""
+    settings: Any = getattr(sys.modules.get("django.conf"), "settings", None)
+    if settings is None or not settings.configured:
+        return None
+    return {
+        "useTz": bool(settings.USE_TZ),
+        "tzAware": bool(getattr(settings, "DJANGO_CELERY_BEAT_TZ_AWARE", True)),
+        "hasBeat": any(name.startswith("django_celery_beat") for name in settings.INSTALLED_APPS),
+    }
+
+
+def scheduler_kind(scheduler: Any) -> str:
+    """One of plain, database, redbeat and other."""
+    from kombu.utils.imports import symbol_by_name
+
+    try:
+        names = " ".join(f"{c.__module__}.{c.__name__}" for c in symbol_by_name(scheduler).__mro__)
+    except Exception:
+        # It may need a Django that is not set up here.
+        names = str(scheduler)
+    if "django_celery_beat" in names or names == "django":
+        return "database"
+    if "redbeat" in names:
+        return "redbeat"
+    return "plain" if names.startswith("celery.beat") else "other"
+
+
+def is_celerys(method: Any) -> bool:
+    """Asks where the code was written, since a wrapper copies the name of what it wraps."""
+    return str(getattr(method, "__globals__", {}).get("__name__")).startswith("celery.app.")
 
 
 def zone_name(zone: Any) -> str | None:
@@ -73,6 +112,8 @@ def describe_timing(app: Any, entry: dict[str, Any], notes: list[str]) -> dict[s
             for ours, theirs in CRONTAB_FIELDS.items()
         }
         return {"crontab": fields, "timeZone": zone_name(zone)}
+    if type(schedule).__module__ == "django_celery_beat.clockedschedule":
+        return {"at": schedule.clocked_time.isoformat()}
     if is_plain(schedule, schedules.solar):
         place = {"latitude": schedule.lat, "longitude": schedule.lon}
         return {"solar": {"event": schedule.event, **place}}
@@ -125,6 +166,11 @@ def describe_task(app: Any, entry: dict[str, Any], notes: list[str]) -> dict[str
     task = app.tasks.get(name)
     if task is None:
         notes.append(f"this app has no task {name}, so no option of its decorator is carried over")
+    elif not is_celerys(task.apply_async):
+        notes.append(
+            "beat sends it through the task's own apply_async, which the operator bypasses; "
+            "if that sets a queue, arguments or headers, or takes a lock, do so in the schedule"
+        )
     options = {key: getattr(task, key, None) for key in SENDER_OPTIONS}
     options.update(entry.get("options") or {})
     options = {key: value for key, value in options.items() if value is not None}
@@ -161,16 +207,72 @@ def describe_expiry(app: Any, expires: Any) -> dict[str, Any]:
     }
 
 
-def describe(app: Any, name: str, entry: dict[str, Any], timed: bool) -> dict[str, Any]:
+def as_database_keeps(
+    app: Any, name: str, entry: dict[str, Any], notes: list[str]
+) -> dict[str, Any]:
+    """Follows django-celery-beat's ModelEntry.from_entry."""
+    from celery.schedules import crontab
+
+    given = entry.get("options") or {}
+    notes.extend(
+        f"django-celery-beat ignores the option {key}, so it is not carried over"
+        for key in sorted(set(given) - set(DATABASE_OPTIONS))
+    )
+    options = {key: given[key] for key in DATABASE_OPTIONS if key in given}
+    options["headers"] = {**(options.get("headers") or {}), "periodic_task_name": name}
+    schedule = entry["schedule"]
+    if is_plain(schedule, crontab) and schedule.nowfun:
+        notes.append("django-celery-beat ignores its nowfun, so it runs in the app's time zone")
+        fields = {key: getattr(schedule, f"_orig_{key}") for key in CRONTAB_FIELDS.values()}
+        schedule = crontab(**fields, app=app)
+    return {**entry, "schedule": schedule, "options": options, "relative": False}
+
+
+def describe_row(entry: dict[str, Any], notes: list[str]) -> dict[str, Any]:
+    """The keys beside the task and its schedule. Most work only in django-celery-beat."""
+    from celery.utils.time import maybe_iso8601
+
+    def time(key: str) -> str | None:
+        value = maybe_iso8601(entry.get(key)) if isinstance(entry.get(key), str) else entry.get(key)
+        if value is None:
+            return None
+        if not isinstance(value, datetime) or value.tzinfo is None:
+            raise UnsupportedError(f"its {key} is not a datetime with a time zone; make it one")
+        return value.isoformat()
+
+    unknown = sorted(set(entry) - set(ENTRY_KEYS))
+    notes.extend(
+        f"beat makes no use of the key {key}, so it is not carried over" for key in unknown
+    )
+    return {
+        "enabled": bool(entry.get("enabled", True)),
+        "oneOff": bool(entry.get("one_off")),
+        "startAt": time("start_time"),
+        "endAt": time("expires"),
+        "lastRunAt": time("last_run_at"),
+        "description": str(entry.get("description") or ""),
+    }
+
+
+def describe(app: Any, name: str, entry: dict[str, Any], scheduler: str | None) -> dict[str, Any]:
+    """With no scheduler, the entry is only a call to route."""
     notes: list[str] = []
+    timing = row = None
     try:
-        timing = describe_timing(app, entry, notes) if timed else None
+        if scheduler == "database":
+            entry = as_database_keeps(app, name, entry, notes)
+        options = dict(entry.get("options") or {})
+        if scheduler in ("database", "unsure") and "expire_seconds" in options:
+            seconds = options.pop("expire_seconds")
+            entry = {**entry, "options": {**options, "expires": seconds} if seconds else options}
+        if scheduler:
+            timing, row = describe_timing(app, entry, notes), describe_row(entry, notes)
         task = describe_task(app, entry, notes)
     except UnsupportedError as error:
         return {"name": name, "problem": str(error)}
     except Exception as error:
         return {"name": name, "problem": f"reading it raised {error!r}"}
-    return {"name": name, "timing": timing, "task": task, "notes": notes}
+    return {"name": name, "timing": timing, "row": row, "task": task, "notes": notes}
 
 
 def needs_cleanup(app: Any, notes: list[str]) -> bool:
@@ -198,6 +300,10 @@ def app_notes(app: Any) -> list[str]:
         notes.append("accept_content lacks json, so workers will refuse these tasks; add it")
     if app.conf.task_compression:
         notes.append("task_compression is not carried over")
+    if app.conf.task_always_eager:
+        notes.append("task_always_eager is on, so beat runs tasks itself; are these test settings?")
+    if not is_celerys(app.send_task):
+        notes.append("the app has its own send_task, which the operator bypasses")
     if signals.beat_init.receivers:
         notes.append("handlers of beat_init did not run; schedules that they add are missing")
     if signals.before_task_publish.receivers or signals.after_task_publish.receivers:
@@ -210,27 +316,34 @@ def answer(request: dict[str, Any]) -> dict[str, Any]:
 
     app = load_app(request["app"])
     notes = app_notes(app)
+    django = django_settings()
+    deadline = app.conf.get("beat_cron_starting_deadline")
+    entries = dict(app.conf.beat_schedule or {})
     about = {
+        "django": django,
+        "entryNames": [str(name) for name in entries],
+        "startingDeadlineSeconds": None if deadline is None else float(deadline),
         "notes": notes,
         "resultsExpire": bool(app.conf.result_expires),
         "timeZone": zone_name(app.timezone),
     }
     if "calls" in request:
         calls = [json.loads(call) for call in request["calls"]]
-        return {**about, "entries": [describe(app, call["task"], call, False) for call in calls]}
+        return {**about, "entries": [describe(app, call["task"], call, None) for call in calls]}
 
-    if not str(app.conf.beat_scheduler).endswith("PersistentScheduler"):
-        notes.append(f"{app.conf.beat_scheduler} may keep more schedules than the app's settings")
-    entries = dict(app.conf.beat_schedule or {})
+    scheduler = scheduler_kind(request.get("scheduler") or app.conf.beat_scheduler)
+    # Most projects name the scheduler on beat's command line, which cannot be seen from here.
+    if scheduler == "plain" and not request.get("scheduler") and django and django["hasBeat"]:
+        scheduler = "unsure"
     if "celery.backend_cleanup" not in entries and needs_cleanup(app, notes):
         notes.append("added celery.backend_cleanup, as beat does for this result backend")
         entries["celery.backend_cleanup"] = {
             "task": "celery.backend_cleanup",
             "schedule": crontab(minute="0", hour="4"),
-            "options": {"expires": 12 * 3600},
+            "options": {"expire_seconds" if scheduler == "database" else "expires": 12 * 3600},
         }
-    described = [describe(app, str(name), entry, True) for name, entry in entries.items()]
-    return {**about, "entries": described}
+    described = [describe(app, str(name), entry, scheduler) for name, entry in entries.items()]
+    return {**about, "scheduler": scheduler, "entries": described}
 
 
 def main() -> None:

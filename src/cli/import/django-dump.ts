@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import { describeProblems, parseField } from '../../api/parse.ts';
 import { SOLAR_EVENTS } from '../../calendar/solar.ts';
-import { isObject } from '../../json/json.ts';
+import { canonicalJson, isObject } from '../../json/json.ts';
 import { isTextTooDeep, TOO_DEEP } from '../../json/nesting.ts';
 import { messageOf } from '../../support/errors.ts';
 
@@ -48,6 +48,7 @@ const MODELS = {
     start_time: text,
     enabled: z.boolean().default(true),
     last_run_at: text,
+    date_changed: text,
     total_run_count: number.default(0),
     description: text,
   }),
@@ -62,28 +63,50 @@ export class EntryError extends Error {}
 
 export class DjangoDump {
   readonly tasks: Record<string, unknown>[] = [];
-  readonly #schedules = new Map<string, unknown>();
+  readonly #rows = new Map<string, { file: string; fields: Record<string, unknown> }>();
+  #hasOtherRows = false;
 
   /** Takes Django's json or jsonl format. Rows of other apps are passed over. */
-  constructor(content: string) {
-    const rows = parseRows(content);
-    let ours = 0;
-    for (const [index, row] of rows.entries()) {
+  add(content: string, file: string): this {
+    for (const [index, row] of parseRows(content).entries()) {
       if (!isObject(row) || typeof row.model !== 'string' || !isObject(row.fields)) {
         throw new Error(`item ${index + 1} has no model and fields; ${HOW_TO_DUMP}`);
       }
       const model = row.model.toLowerCase();
-      if (model.startsWith(APP_LABEL)) ours++;
-      if (model === `${APP_LABEL}periodictask`) this.tasks.push(row.fields);
-      else this.#schedules.set(`${model}/${String(row.pk)}`, row.fields);
+      if (!model.startsWith(APP_LABEL)) this.#hasOtherRows = true;
+      else this.#addRow(model.slice(APP_LABEL.length), row.pk, row.fields, file);
     }
-    if (ours === 0 && rows.length > 0) {
-      throw new Error(`it holds no rows of django_celery_beat; ${HOW_TO_DUMP}`);
+    return this;
+  }
+
+  /** Call it after the last file. */
+  assertOurs(): this {
+    if (this.#rows.size > 0 || !this.#hasOtherRows) return this;
+    throw new Error(`it holds no rows of django_celery_beat; ${HOW_TO_DUMP}`);
+  }
+
+  #addRow(model: string, pk: unknown, fields: Record<string, unknown>, file: string): void {
+    const isTask = model === 'periodictask';
+    const keys = [
+      ...(pk === undefined || pk === null ? [] : [rowKey(model, pk)]),
+      ...(isTask ? [`${model} named ${JSON.stringify(fields.name)}`] : []),
+    ];
+    for (const key of keys) {
+      const other = this.#rows.get(key);
+      if (!other || !Object.hasOwn(MODELS, model)) continue;
+      if (canonicalJson(other.fields) === canonicalJson(fields)) return;
+      // Nothing refers to a task, so two in one file can both be imported.
+      if (isTask && other.file === file) continue;
+      throw new Error(
+        `its ${key} differs from the one in ${other.file}; give one dump of one database`,
+      );
     }
+    for (const key of keys) this.#rows.set(key, { file, fields });
+    if (isTask) this.tasks.push(fields);
   }
 
   schedule<M extends Model>(model: M, pk: string | number): Fields<M> {
-    const fields = this.#schedules.get(`${APP_LABEL}${model}/${pk}`);
+    const fields = this.#rows.get(rowKey(model, pk))?.fields;
     if (!fields) throw new EntryError(`its ${model} ${pk} is not in the dump; ${HOW_TO_DUMP}`);
     return readFields(model, fields);
   }
@@ -95,6 +118,10 @@ export function readFields<M extends Model>(model: M, fields: unknown): Fields<M
   return parsed.value as Fields<M>;
 }
 
+function rowKey(model: string, pk: unknown): string {
+  return `${model} ${String(pk)}`;
+}
+
 const HOW_TO_DUMP = 'make the file with "manage.py dumpdata django_celery_beat -o FILE.json"';
 
 function parseRows(content: string): unknown[] {
@@ -103,7 +130,10 @@ function parseRows(content: string): unknown[] {
     if (!content.trimStart().startsWith('{')) return [JSON.parse(content)].flat();
     return content.split('\n').flatMap((line): unknown => (line.trim() ? JSON.parse(line) : []));
   } catch (error) {
-    const problem = messageOf(error).replaceAll(/\s+/g, ' ');
+    // The parser may quote the text, and with it a task's arguments.
+    const problem = messageOf(error)
+      .replace(/, (\.\.\.)?".*/s, '')
+      .replaceAll(/\s+/g, ' ');
     throw new Error(`it is not JSON (${problem}); ${HOW_TO_DUMP}`);
   }
 }

@@ -2,7 +2,8 @@ import { isObject, parseJson } from '../../json/json.ts';
 import { isTextTooDeep, TOO_DEEP } from '../../json/nesting.ts';
 import { EntryError, type PeriodicTask, readFields } from './django-dump.ts';
 import { type TimingContext, timingOf } from './django-timing.ts';
-import { type Entry, type Imported, type LeftOut, type SourceTask, toTask } from './entry.ts';
+import { lacksOffsets } from './django-zones.ts';
+import { type Entry, type LeftOut, type SourceTask, toStartingDeadline, toTask } from './entry.ts';
 import type { AppAnswer } from './python.ts';
 
 /** Routes calls through the user's app, as askApp does. */
@@ -11,8 +12,6 @@ export type Router = (calls: string[]) => Promise<AppAnswer>;
 interface Row {
   fields: PeriodicTask;
   task: SourceTask;
-  timing: Omit<Imported['spec'], 'task'>;
-  notes: string[];
 }
 
 const CLEANUP = 'celery.backend_cleanup';
@@ -22,7 +21,7 @@ export async function importDump(
   router?: Router,
 ): Promise<{ entries: Entry[]; notes: string[] }> {
   const { tasks } = context.dump;
-  const rows = tasks.map((fields) => readRow(fields, context));
+  const rows = tasks.map(readRow);
   const lacksCleanup = !tasks.some(({ task }) => task === CLEANUP);
   const cleanup = cleanupRow();
   if (lacksCleanup) rows.push(cleanup);
@@ -31,15 +30,26 @@ export async function importDump(
   const answer = await router?.(readable.map(toCall));
   const routed = new Map(readable.map((row, index) => [row, answer?.entries[index]]));
   const notes = answer?.notes ?? [];
-  cleanup.timing.timeZone = answer?.timeZone ?? context.timeZone;
+  const timed: TimingContext = {
+    ...context,
+    appZone: answer?.timeZone,
+    useTz: answer?.django?.useTz ?? !lacksOffsets(context.dump),
+    tzAware: context.tzAware ?? answer?.django?.tzAware,
+  };
+  const daily = { crontab: { minute: '0', hour: '4' }, timeZone: timed.appZone ?? timed.timeZone };
   const entries = rows.map((row): Entry => {
     if ('problem' in row) return row;
     const { name, description } = row.fields;
-    const result = routed.get(row) ?? withoutApp(row);
-    if ('problem' in result) return { name, problem: result.problem };
-    const all = [...row.notes, ...result.notes];
-    const spec = { ...row.timing, task: toTask(result.task, all) };
-    return { name, spec, description: description || undefined, notes: all };
+    return orLeftOut(name, () => {
+      const all: string[] = [];
+      const timing = row === cleanup ? daily : timingOf(row.fields, timed, all);
+      const result = routed.get(row) ?? withoutApp(row);
+      if ('problem' in result) return { name, problem: result.problem };
+      all.push(...result.notes);
+      const startingDeadline = toStartingDeadline(timing, answer?.startingDeadlineSeconds);
+      const spec = { ...timing, startingDeadline, task: toTask(result.task, all) };
+      return { name, spec, description: description || undefined, notes: all };
+    });
   });
 
   if (lacksCleanup) {
@@ -56,17 +66,33 @@ export async function importDump(
   if (!answer && readable.some(({ fields }) => !fields.queue && fields.task !== CLEANUP)) {
     notes.push("entries with no queue go to the queue celery; add -A to apply the app's routes");
   }
+  if (timed.tzAware === undefined && timed.useTz && readable.some(({ fields }) => fields.crontab)) {
+    notes.push(
+      'each crontab runs in the time zone of its row; add -A if DJANGO_CELERY_BEAT_TZ_AWARE is False',
+    );
+  }
+  const names = new Set(rows.map((row) => ('problem' in row ? row : row.fields).name));
+  for (const name of answer?.entryNames.filter((one) => !names.has(one)) ?? []) {
+    notes.push(
+      `the dump lacks ${JSON.stringify(name)}, which beat adds from the app's settings; "import beat" writes it`,
+    );
+  }
   return { entries, notes };
 }
 
-function readRow(raw: Record<string, unknown>, context: TimingContext): Row | LeftOut {
-  try {
+function readRow(raw: Record<string, unknown>): Row | LeftOut {
+  return orLeftOut(typeof raw.name === 'string' ? raw.name : '', () => {
     const fields = readFields('periodictask', raw);
-    const notes: string[] = [];
-    return { fields, notes, timing: timingOf(fields, context, notes), task: taskOf(fields) };
+    return { fields, task: taskOf(fields) };
+  });
+}
+
+function orLeftOut<T>(name: string, read: () => T): T | LeftOut {
+  try {
+    return read();
   } catch (error) {
     if (!(error instanceof EntryError || error instanceof RangeError)) throw error;
-    return { name: typeof raw.name === 'string' ? raw.name : '', problem: error.message };
+    return { name, problem: error.message };
   }
 }
 
@@ -76,8 +102,7 @@ function cleanupRow(): Row {
     task: CLEANUP,
     expire_seconds: 43_200,
   });
-  const timing = { crontab: { minute: '0', hour: '4' } };
-  return { fields, timing, task: taskOf(fields), notes: [] };
+  return { fields, task: taskOf(fields) };
 }
 
 function taskOf(fields: PeriodicTask): SourceTask {
@@ -95,30 +120,36 @@ function taskOf(fields: PeriodicTask): SourceTask {
     exchange: fields.exchange || undefined,
     routingKey: fields.routing_key || undefined,
     priority: fields.priority ?? undefined,
-    expiresSeconds: fields.expire_seconds ?? undefined,
+    expiresSeconds: fields.expire_seconds || undefined,
   };
 }
 
 function jsonIn(fields: PeriodicTask, name: 'args' | 'kwargs' | 'headers', empty: string): string {
   const json = fields[name]?.trim() || empty;
-  if (json === 'null') return empty;
+  // Beat sends no arguments for anything that Python takes for false.
+  if (/^(null|false|0|""|\[\s*]|\{\s*})$/.test(json)) return empty;
   if (isTextTooDeep(json)) throw new EntryError(`its ${name} are ${TOO_DEEP}`);
   try {
     JSON.parse(json);
   } catch {
-    throw new EntryError(`its ${name} are not valid JSON`);
+    throw new EntryError(
+      `its ${name} are not valid JSON; write them with double quotes, true, false and null`,
+    );
   }
   if (json[0] === empty[0]) return json;
-  throw new EntryError(`its ${name} are not a JSON ${empty === '[]' ? 'array' : 'object'}`);
+  throw new EntryError(
+    `its ${name} are not a JSON ${empty === '[]' ? 'array' : 'object'}; correct the row`,
+  );
 }
 
-function toCall({ task }: Row): string {
+function toCall({ fields, task }: Row): string {
   const options = JSON.stringify({
     queue: task.queue,
     exchange: task.exchange,
     routing_key: task.routingKey,
     priority: task.priority,
-    expires: task.expiresSeconds,
+    // A date takes the place of the decorator's expires too.
+    expires: fields.expires ? 0 : task.expiresSeconds,
     headers: parseJson(task.headersJson),
   });
   return `{"task":${JSON.stringify(task.name)},"args":${task.argsJson},"kwargs":${task.kwargsJson},"options":${options}}`;

@@ -1,56 +1,64 @@
-import type { ScheduleInput } from '../../api/schedule.ts';
 import { createCalendar } from '../../calendar/calendar.ts';
-import { formatInstant, tryParseInstant } from '../../calendar/instant.ts';
-import { timeZoneNamed } from '../../calendar/time-zone.ts';
+import { formatInstant } from '../../calendar/instant.ts';
+import { tryParseDuration } from '../../time/duration.ts';
 import { type DjangoDump, EntryError, type PeriodicTask } from './django-dump.ts';
-import { toPeriod } from './entry.ts';
+import { crontabZone, enteredTime, recordedTime, type Zones } from './django-zones.ts';
+import { type Timing, toPeriod } from './entry.ts';
+import { type History, nextRun, rhythmStart } from './rhythm.ts';
 
-type Timing = Omit<ScheduleInput, 'task'>;
-
-export interface TimingContext {
+export interface TimingContext extends Zones {
   dump: DjangoDump;
   now: number;
-  /** For a project with USE_TZ = False, whose dump has no offsets. */
-  timeZone?: string;
 }
 
 const SECONDS = { days: 86_400, hours: 3600, minutes: 60, seconds: 1, microseconds: 1e-6 };
+/** Up to this period, it hardly matters when the first run comes. */
+const SHORT_PERIOD_MS = 3_600_000;
 
 /** When a row runs, and whether it does. Throws an EntryError or a RangeError. */
 export function timingOf(row: PeriodicTask, context: TimingContext, notes: string[]): Timing {
   const time = (field: 'start_time' | 'expires'): string | undefined =>
-    row[field] ? readTime(row[field], field, context) : undefined;
+    row[field] ? formatInstant(enteredTime(row[field], field, context, notes)) : undefined;
   const timing: Timing = {
     ...rhythmOf(row, context, notes),
     startAt: time('start_time'),
     endAt: time('expires'),
     suspend: row.enabled ? undefined : true,
   };
+  const end = timing.endAt ? Date.parse(timing.endAt) : Infinity;
   if (!row.enabled) notes.push('it is disabled, so it is suspended');
-  if (timing.endAt && Date.parse(timing.endAt) <= context.now) notes.push('it has expired');
-  if (row.one_off || timing.at) return onlyOnce(timing, row, context, notes);
+  if (end <= context.now) notes.push('it has expired');
+  const history = timing.every ? historyOf(row, timing, notes) : undefined;
+  const next = history && nextRun(history);
+  if (row.one_off || timing.at) return onlyOnce(timing, next, row, context, notes);
+  if (!history || next === undefined) return timing;
 
-  if (timing.every && !timing.startAt && row.last_run_at) {
-    timing.startAt = keepRhythm(row.last_run_at, timing, context, notes);
+  const isActive = row.enabled && end > context.now;
+  if (isActive && next <= context.now && history.period > SHORT_PERIOD_MS) {
+    notes.push(
+      `its run of ${formatInstant(next)} is overdue; beat would send it at once, as "celery-operator trigger" does`,
+    );
   }
+  const startAt = rhythmStart(history, context.now) ?? '';
+  if (Date.parse(startAt) < end) return { ...timing, startAt };
+  if (end > context.now) throw new EntryError('it expires before its next run');
   return timing;
 }
 
-/** Counting from its last run keeps an interval's rhythm across the cut-over. */
-function keepRhythm(
-  lastRunAt: string,
-  { endAt }: Timing,
-  context: TimingContext,
-  notes: string[],
-): string | undefined {
+/** Follows ModelEntry, in which a row that has never run counts from its last change. */
+function historyOf(row: PeriodicTask, timing: Timing, notes: string[]): History {
+  const period = tryParseDuration(timing.every ?? '') ?? 0;
+  const start = timing.startAt ? Date.parse(timing.startAt) : undefined;
+  const field = row.last_run_at ? 'last_run_at' : 'date_changed';
+  const waitsAPeriod = !start && row.enabled && (row.one_off || period > SHORT_PERIOD_MS);
+  if (!row[field] || (field === 'date_changed' && !waitsAPeriod)) return { period, start };
   try {
-    const lastRun = Date.parse(readTime(lastRunAt, 'last_run_at', context));
-    if (endAt && Date.parse(endAt) <= lastRun) return undefined;
-    return formatInstant(lastRun - (lastRun % 1000));
+    return { period, start, lastRun: recordedTime(row[field], field) };
   } catch (error) {
     if (!(error instanceof EntryError)) throw error;
-    notes.push(`its period counts from the Unix epoch, because ${error.message}`);
-    return undefined;
+    const origin = start ? 'its start_time' : 'the Unix epoch';
+    notes.push(`its period counts from ${origin}, because ${error.message}`);
+    return { period, start };
   }
 }
 
@@ -66,8 +74,7 @@ function rhythmOf(row: PeriodicTask, context: TimingContext, notes: string[]): T
   }
   if (crontab !== null) {
     const fields = dump.schedule('crontabschedule', crontab);
-    const timeZone = fields.timezone || context.timeZone;
-    if (!timeZone) throw new EntryError('its crontab has no time zone; give one with --time-zone');
+    const timeZone = crontabZone(fields.timezone || undefined, context, notes);
     const restricted = (value: string | number): string | number | undefined =>
       value === '*' ? undefined : value;
     return {
@@ -84,12 +91,13 @@ function rhythmOf(row: PeriodicTask, context: TimingContext, notes: string[]): T
   if (solar !== null) return { solar: dump.schedule('solarschedule', solar) };
   if (clocked === null) throw new EntryError('it has no schedule');
   const { clocked_time: time } = dump.schedule('clockedschedule', clocked);
-  return { at: readTime(time, 'clocked_time', context) };
+  return { at: formatInstant(enteredTime(time, 'clocked_time', context, notes)) };
 }
 
 /** A one-off becomes `at`: the time at which beat would next have run it. */
 function onlyOnce(
   timing: Timing,
+  intervalsRun: number | undefined,
   row: PeriodicTask,
   { now }: TimingContext,
   notes: string[],
@@ -100,9 +108,7 @@ function onlyOnce(
   if (timing.at) {
     at = Math.max(Date.parse(timing.at), start);
   } else {
-    // Beat runs an interval at its start_time, also when that has passed.
-    at =
-      timing.every && startAt ? start : createCalendar({ ...timing, endAt: undefined }).next(now);
+    at = intervalsRun ?? createCalendar({ ...timing, endAt: undefined }).next(now);
     if (at === undefined) throw new EntryError('it is a one-off with no time left to run at');
     notes.push(`it is a one-off, so it runs once, at ${formatInstant(at)}`);
   }
@@ -114,19 +120,4 @@ function onlyOnce(
     notes.push('its time has passed, so it will not run; "celery-operator trigger" runs it now');
   }
   return { at: formatInstant(at), endAt, suspend: hasRun || timing.suspend };
-}
-
-function readTime(text: string, field: string, { timeZone }: TimingContext): string {
-  // Django also reads a space for the T, and an offset such as +0200 or +02.
-  const written = text
-    .trim()
-    .replace(' ', 'T')
-    .replace(/(T.*[+-]\d\d)(\d\d)?$/, (_, start: string, minutes = '00') => `${start}:${minutes}`);
-  const instant = tryParseInstant(written);
-  if (instant !== undefined) return formatInstant(instant);
-  const wallTime = tryParseInstant(`${written}Z`);
-  if (wallTime === undefined)
-    throw new EntryError(`its ${field} is no time: ${JSON.stringify(text)}`);
-  if (timeZone) return formatInstant(timeZoneNamed(timeZone).firstReaches(wallTime));
-  throw new EntryError(`its ${field} has no offset; give the project's TIME_ZONE with --time-zone`);
 }

@@ -1,13 +1,15 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { messageOf } from '../../support/errors.ts';
-import { displayName, FileError, readTextFile } from '../files.ts';
+import { displayName, expandPaths, FileError, readTextFile } from '../files.ts';
+import { collect } from '../options.ts';
 import { DjangoDump } from './django-dump.ts';
 import { importDump } from './django-entries.ts';
 import { type ImportFlags, printImport, withImportOptions } from './output.ts';
 import { type AppFlags, askApp, withAppOptions } from './python.ts';
 
 interface DjangoFlags extends ImportFlags, Partial<AppFlags> {
-  filename: string;
+  filename: string[];
+  tzAware?: boolean;
   encoding?: string;
 }
 
@@ -16,7 +18,13 @@ export function importDjangoCommand(): Command {
     .description('write CelerySchedules for a dump of django-celery-beat')
     .requiredOption(
       '-f, --filename <path>',
-      'the output of "manage.py dumpdata django_celery_beat", or - for standard input',
+      'the output of "manage.py dumpdata django_celery_beat", a folder of such files, or - for standard input; repeatable',
+      collect,
+    )
+    .addOption(
+      new Option('--tz-aware <value>', 'DJANGO_CELERY_BEAT_TZ_AWARE, in place of -A').argParser(
+        trueOrFalse,
+      ),
     )
     .option('--encoding <name>', 'for a dump that is not Unicode, such as windows-1252', encoding);
   const app = new Option('-A, --app <app>', 'the Celery app, to apply its routes; it is loaded');
@@ -24,24 +32,51 @@ export function importDjangoCommand(): Command {
 }
 
 async function importDjango(flags: DjangoFlags): Promise<void> {
-  const { app, python, timeZone } = flags;
+  const { app, python, timeZone, tzAware } = flags;
   if (python !== undefined && app === undefined) throw new Error('--python needs -A');
-  const context = { dump: await readDump(flags), now: Date.now(), timeZone };
+  const unread: string[] = [];
+  const context = { dump: await readDump(flags, unread), now: Date.now(), timeZone, tzAware };
   const router =
     app === undefined ? undefined : (calls: string[]) => askApp({ app, python }, calls);
   const { entries, notes } = await importDump(context, router);
-  printImport(entries, notes, flags);
+  printImport(entries, [...unread, ...notes], flags);
 }
 
-async function readDump({ filename, encoding }: DjangoFlags): Promise<DjangoDump> {
-  try {
-    return new DjangoDump(await readTextFile(filename, encoding));
-  } catch (error) {
-    if (!(error instanceof FileError)) throw new FileError(displayName(filename), messageOf(error));
-    // On Windows, dumpdata -o writes in the system's code page.
-    const hint = error.problem.includes('UTF-8') ? ', or name its code page with --encoding' : '';
-    throw new FileError(error.file, error.problem + hint);
+async function readDump(flags: DjangoFlags, notes: string[]): Promise<DjangoDump> {
+  const { filename: paths, encoding } = flags;
+  const dump = new DjangoDump();
+  const found = await expandPaths(paths, /\.(jsonl?|ya?ml|xml|gz|bz2|xz|zip)$/i);
+  const files = found.filter((file) => paths.includes(file) || /\.jsonl?$/i.test(file));
+  for (const file of found.filter((one) => !files.includes(one))) {
+    notes.push(`${file} was not read: in a folder, only .json and .jsonl files are`);
   }
+  const all = paths.map(displayName).join(', ');
+  if (files.length === 0) throw new FileError(all, 'found no .json or .jsonl file');
+  for (const file of files) {
+    const name = displayName(file);
+    const content = await readTextFile(file, encoding).catch(suggestEncoding);
+    blaming(name, () => dump.add(content, name));
+  }
+  return blaming(all, () => dump.assertOurs());
+}
+
+function blaming<T>(file: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw new FileError(file, messageOf(error));
+  }
+}
+
+/** On Windows, dumpdata -o writes in the system's code page. */
+function suggestEncoding(error: unknown): never {
+  if (!(error instanceof FileError) || !error.problem.includes('UTF-8')) throw error;
+  throw new FileError(error.file, `${error.problem}, or name its code page with --encoding`);
+}
+
+function trueOrFalse(text: string): boolean {
+  if (/^(true|false)$/i.test(text)) return text.toLowerCase() === 'true';
+  throw new InvalidArgumentError('Give true or false.');
 }
 
 function encoding(name: string): string {

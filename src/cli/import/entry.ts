@@ -22,6 +22,8 @@ export interface SourceTask {
   ignoreResult?: boolean;
 }
 
+export type Timing = Omit<ScheduleInput, 'task'>;
+
 export interface Imported {
   /** As beat knew it. */
   name: string;
@@ -62,6 +64,15 @@ export function toPeriod(seconds: number, notes: string[]): string {
     notes.push(`its period is rounded to ${period}`);
   }
   return period;
+}
+
+/** Beat applies beat_cron_starting_deadline only to crontabs. */
+export function toStartingDeadline(
+  timing: Timing,
+  seconds: number | undefined,
+): string | undefined {
+  if (!timing.crontab || seconds === undefined) return undefined;
+  return formatDuration(Math.max(seconds, 1) * 1000);
 }
 
 function optionalDuration(seconds: number | undefined): string | undefined {

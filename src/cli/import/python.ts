@@ -11,6 +11,7 @@ import type { SourceTask } from './entry.ts';
 export interface AppFlags {
   app: string;
   python?: string;
+  scheduler?: string;
 }
 
 /** Each crontab field as the app wrote it, and as Celery expanded it. */
@@ -22,17 +23,37 @@ export type CeleryCrontab = Record<
 export type AppTiming =
   | { crontab: CeleryCrontab; timeZone?: string }
   | { solar: Solar }
+  | { at: string }
   | { everySeconds: number };
+
+/** What an entry says beside its task and its schedule. */
+export interface AppRow {
+  enabled: boolean;
+  oneOff: boolean;
+  startAt?: string;
+  endAt?: string;
+  lastRunAt?: string;
+  description: string;
+}
+
+/** `unsure` is a project that has django-celery-beat, and whose settings do not name it. */
+export type Scheduler = 'plain' | 'database' | 'unsure' | 'redbeat' | 'other';
 
 export type AppEntry =
   | { name: string; problem: string }
-  | { name: string; timing?: AppTiming; task: SourceTask; notes: string[] };
+  | { name: string; timing?: AppTiming; row?: AppRow; task: SourceTask; notes: string[] };
 
 export interface AppAnswer {
   entries: AppEntry[];
   notes: string[];
   resultsExpire: boolean;
   timeZone?: string;
+  /** The names in the app's beat_schedule. */
+  entryNames: string[];
+  startingDeadlineSeconds?: number;
+  scheduler?: Scheduler;
+  /** USE_TZ and DJANGO_CELERY_BEAT_TZ_AWARE. */
+  django?: { useTz: boolean; tzAware: boolean };
 }
 
 const DEADLINE_MS = 300_000;
@@ -46,7 +67,8 @@ export function withAppOptions(command: Command, app: Option): Command {
  * Loads the app with the user's Python, and has it describe its beat schedule. Given `calls`
  * (JSON objects with task, args, kwargs and options), it routes those instead.
  */
-export async function askApp({ app, python }: AppFlags, calls?: string[]): Promise<AppAnswer> {
+export async function askApp(flags: AppFlags, calls?: string[]): Promise<AppAnswer> {
+  const { app, python, scheduler } = flags;
   const program = python ?? (process.platform === 'win32' ? 'python' : 'python3');
   const source = readAssets('beat-reader')['read_beat.py'] ?? '';
   const child = spawn(program, ['-c', source], {
@@ -54,7 +76,7 @@ export async function askApp({ app, python }: AppFlags, calls?: string[]): Promi
     signal: AbortSignal.timeout(DEADLINE_MS),
   });
   // A Python that fails early does not read its input. Its exit status tells the story.
-  child.stdin.on('error', () => {}).end(JSON.stringify({ app, calls }));
+  child.stdin.on('error', () => {}).end(JSON.stringify({ app, scheduler, calls }));
   const [output] = await Promise.all([text(child.stdout), once(child, 'close')]).catch(
     (error: unknown) => {
       if (child.killed) throw new Error(`${app} did not load in ${DEADLINE_MS / 60_000} minutes`);

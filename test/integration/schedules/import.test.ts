@@ -1,4 +1,4 @@
-import { rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { temporaryFolder } from '../../../rig/paths.ts';
@@ -100,6 +100,35 @@ describe.concurrent('import beat', () => {
     expect(objects[0].metadata).toMatchObject({ name: 'nightly', namespace: 'shop' });
   });
 
+  test('follows django-celery-beat where the app names it, and says what it bypasses', async () => {
+    const args = ['beat', '-A', 'database_app', '--python', await beatEnvironment()];
+    const env = { SCHEDULER: 'django_celery_beat.schedulers:DatabaseScheduler' };
+    const { specs, leftOut, stderr } = await imported(args, env);
+    expect(specs).toMatchObject({
+      brief: { task: { expires: '20s', headers: { periodic_task_name: 'brief' } } },
+      paused: { suspend: true },
+      single: { suspend: true },
+      later: { startAt: '2090-01-01T00:00:00Z' },
+      locked: { startingDeadline: '1m30s' },
+    });
+    expect(specs.brief).not.toHaveProperty('startingDeadline');
+    expect(leftOut).toEqual(['vague']);
+    expect(stderr).toContain('"single": it is one_off');
+    expect(stderr.match(/"\w+"(?=.*own apply_async)/g)).toEqual(['"locked"']);
+
+    const plain = await imported([...args, '-S', 'celery.beat:PersistentScheduler'], env);
+    expect(plain.specs.brief.task).toEqual({ name: 'lend', queue: 'celery', expires: '40s' });
+  });
+
+  test('points to import django when the schedules are all in the database', async () => {
+    const args = ['import', 'beat', '-A', 'shop', '--python', await beatEnvironment()];
+    expect(await offlineCli(args, { env: { ADMIN_ONLY: '1' } })).toMatchObject({
+      code: 1,
+      stdout: '',
+      stderr: expect.stringContaining('import django'),
+    });
+  });
+
   test('fails with the cause, and prints no manifest, when the app does not load', async () => {
     const args = ['import', 'beat', '-A', 'absent', '--python'];
     const noApp = await offlineCli([...args, await beatEnvironment()]);
@@ -175,6 +204,27 @@ describe.concurrent('import django', () => {
     expect(specs['first monday'].task).toMatchObject({ queue: 'reports', priority: 0 });
     expect(specs.sunrise.task.kwargsJson).toBe('{"a": 1.0}');
     expect(specs['celery.backend_cleanup'].timeZone).toBe('America/New_York');
+  });
+
+  test("uses the app's zone for crontabs and UTC for times, where beat is not zone-aware", async () => {
+    const naive = file('naive.json', dump.replaceAll('Z"', '"'));
+    const app = ['-A', 'shop', '--python', await beatEnvironment()];
+    const { specs, stderr } = await imported([...naive, ...app], { UNAWARE: '1' });
+    expect(specs['first monday'].timeZone).toBe('America/New_York');
+    expect(specs.rhythm.startAt).toBe('2020-01-01T09:00:00Z');
+    expect(specs.launch.at).toBe('2090-01-01T09:00:00Z');
+    expect(stderr).toContain('the dump lacks "nightly"');
+  });
+
+  test('reads a dump that is split by model, as files or as a folder', async () => {
+    mkdirSync(join(folder, 'split'));
+    const models = Map.groupBy(dump.slice(1, -3).split(/,\n(?=\{)/), (row) => row.split('"')[3]);
+    const flags = [...models].flatMap(([model, rows]) =>
+      file(`split/${model}.json`, `[${rows.join()}]`).slice(1),
+    );
+    const { stdout } = await imported(file('whole.json', dump));
+    expect((await imported(['django', ...flags])).stdout).toBe(stdout);
+    expect((await imported(['django', '-f', join(folder, 'split')])).stdout).toBe(stdout);
   });
 
   test('reads the dump as Windows writes it, and asks where a code page is ambiguous', async () => {

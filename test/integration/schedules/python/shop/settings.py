@@ -10,7 +10,7 @@ DATABASES = {
         "NAME": os.environ.get("DATABASE", ":memory:"),
     }
 }
-USE_TZ = True
+USE_TZ = DJANGO_CELERY_BEAT_TZ_AWARE = "UNAWARE" not in os.environ
 TIME_ZONE = "America/New_York"
 
 CELERY_BROKER_URL = "memory://"

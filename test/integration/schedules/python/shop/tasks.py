@@ -1,3 +1,5 @@
+import os
+
 from celery import shared_task
 from django_celery_beat.models import PeriodicTask
 
@@ -13,3 +15,5 @@ def restock(*args, **kwargs):
 @app.on_after_finalize.connect
 def when_finalized(sender, **_):
     sender.add_periodic_task(300, restock.s(), name="from tasks")
+    if "ADMIN_ONLY" in os.environ:
+        sender.conf.beat_schedule.clear()
