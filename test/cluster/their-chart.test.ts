@@ -88,7 +88,7 @@ test("two objects adopt the workers of someone else's chart, through an upgrade,
 
   // kubectl diff fails if anything differs. Only managedFields would show what was added.
   const input = await helm('get', 'manifest', 'help');
-  await namespace.kubectl(['diff', '--server-side', '--field-manager=helm', '-f', '-'], { input });
+  await namespace.kubectl(['diff', '--server-side', '-f', '-'], { input });
   const live = await namespace.kubectl(['get', '--show-managed-fields', '-o', 'json', '-f', '-'], {
     input,
   });
