@@ -1,8 +1,11 @@
 // What can be told about a worker from its template, before one has run.
 import type { V1Container } from '@kubernetes/client-node';
 import type { PoolSpec } from '../api/pool.ts';
+import { isObject } from '../json/json.ts';
+import { celeryCommand, queuesOf, workerLike, type CeleryCommand } from './celery-command.ts';
+import { invocationsOf, type Values } from './invocations.ts';
 
-type Command = Pick<V1Container, 'command' | 'args'>;
+type Command = Pick<V1Container, 'command' | 'args' | 'env'>;
 
 export function workerContainer({ template, worker }: PoolSpec): V1Container {
   const { containers } = template.spec;
@@ -11,12 +14,18 @@ export function workerContainer({ template, worker }: PoolSpec): V1Container {
   return container;
 }
 
-/** The queues after -Q, where the command has them spelt out. */
+/** The Celery workers that the command starts. */
+export function workersIn(container: Command): CeleryCommand[] {
+  return invocationsOf(container, literalValues(container))
+    .flatMap((invocation) => celeryCommand(invocation) ?? [])
+    .filter(({ subcommand }) => subcommand === 'worker');
+}
+
+/** The best guess at the queues, from -Q. */
 export function queuesInCommand(container: Command): string[] | undefined {
-  const value = optionValue(container, '-Q', '--queues');
-  if (value === undefined || value.includes('$')) return undefined;
-  const names = value.split(',').filter((name) => name !== '');
-  return names.length === 0 ? undefined : [...new Set(names)];
+  const lists = likelyWorkers(container).map(queuesOf);
+  if (lists.length === 0 || lists.includes(undefined)) return undefined;
+  return [...new Set(lists.flatMap((list) => list ?? []))];
 }
 
 /** One slot for each CPU that the container may use. Celery's own default is the node's cores. */
@@ -29,18 +38,22 @@ export function defaultConcurrency({ resources }: V1Container): number {
 /** The best guess at the tasks that one pod runs at once. */
 export function expectedSlots(spec: PoolSpec): number {
   const container = workerContainer(spec);
-  if (optionValue(container, '-P', '--pool') === 'solo') return 1;
+  const options = likelyWorkers(container).at(-1)?.options;
+  if (options?.get('pool') === 'solo') return 1;
   const candidates = [
     spec.worker.concurrency,
     spec.worker.settings?.worker_concurrency,
-    optionValue(container, undefined, '--autoscale')?.split(',')[0],
-    optionValue(container, '-c', '--concurrency'),
+    options?.get('autoscale')?.split(',')[0],
+    options?.get('concurrency'),
   ];
   const slots = candidates.map(Number).find((value) => Number.isInteger(value) && value > 0);
   return slots ?? defaultConcurrency(container);
 }
 
-/** Splitting at spaces also finds what is inside `sh -c "celery worker ..."`. */
+/**
+ * Every word that the command mentions, run or not. Pod templates depend on it, so a better
+ * reading would restart pods. To learn what a command does, use workersIn.
+ */
 export function commandWords({ command, args }: Command): string[] {
   return [command, args]
     .flat()
@@ -48,21 +61,28 @@ export function commandWords({ command, args }: Command): string[] {
     .map((word) => word.replaceAll(/["']/g, ''));
 }
 
-function optionValue(
-  container: Command,
-  short: string | undefined,
-  long: string,
-): string | undefined {
-  const all = commandWords(container);
-  // What comes before `worker` is the shell's or Celery's own, such as the -c of sh.
-  if (!all.includes('worker')) return undefined;
-  const words = all.slice(all.indexOf('worker') + 1);
+// Each visit to a pool asks, and its template stays the same object until it changes.
+const readBefore = new WeakMap<Command, CeleryCommand[]>();
 
-  let value: string | undefined;
-  for (const [index, word] of words.entries()) {
-    if (word === short || word === long) value = words[index + 1];
-    else if (word.startsWith(`${long}=`)) value = word.slice(long.length + 1);
-    else if (short && word.startsWith(short)) value = word.slice(short.length);
+function likelyWorkers(container: Command): CeleryCommand[] {
+  let workers = readBefore.get(container);
+  if (workers) return workers;
+  workers = workersIn(container);
+  if (workers.length === 0) {
+    workers = invocationsOf(container, literalValues(container))
+      .filter((invocation) => !celeryCommand(invocation))
+      .flatMap((invocation) => workerLike(invocation) ?? []);
   }
-  return value;
+  readBefore.set(container, workers);
+  return workers;
+}
+
+function literalValues({ env }: Command): Values {
+  // A pool's template is not checked, so these can be anything.
+  const variables = (Array.isArray(env) ? env : []).filter((item) => isObject(item));
+  const values = new Map(variables.map((item) => [item.name, item.valueFrom ? null : item.value]));
+  return (name) => {
+    const value = values.get(name);
+    return typeof value === 'string' && !value.includes('$') ? value : undefined;
+  };
 }
