@@ -43,14 +43,14 @@ test.for([
   expect(objects(`%YAML 1.2\n---\na: ${text}`)).toEqual([{ a: value }]);
 });
 
-test('no value that looks like a number is lost on its way through', () => {
+test('no value that looks like a number is lost on its way through', async () => {
   const word = fc.stringMatching(/^[0-9eExob._+][-0-9eExob._+]{0,6}$/);
   const survives = (text: string) => {
     const read = objects(`a: ${text}`);
     expect(JSON.stringify(objects(formatManifests(read, 'yaml')))).toBe(JSON.stringify(read));
     expect(JSON.stringify(read)).not.toContain('null');
   };
-  fc.assert(fc.property(word, survives), { seed: 1, numRuns: 500 });
+  await fc.assert(fc.property(word, survives), { seed: 1, numRuns: 500 });
 });
 
 const workload = (fields: string) => `kind: Deployment\nspec:\n  ${fields}\n`;
@@ -95,6 +95,8 @@ test.for<[string, string, RegExp]>([
   ['bad syntax', 'a: 1\n\tb: 2', /^f\.yaml: line \d/],
   ['a key twice', 'a: 1\na: 2', /^f\.yaml: line 2: .*unique/],
   ['a number that JSON lacks', 'a: 1\nb: .inf', /line 2: JSON has no .inf/],
+  ['a Markdown fence', '```yaml\na: 1\n```', /line 1: this is a Markdown fence/],
+  ['a no-break space', 'a: 1\nb:\u00A02\nc: 3', /line 2: .*no-break space/],
   ['plain text', 'hello', /expected an object/],
   ['deep nesting', '['.repeat(1_000_000), /nested more than 100/],
   ['a value inside itself', 'a: &x [*x]', /nested more than 100/],

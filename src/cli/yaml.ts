@@ -14,6 +14,7 @@ import {
 } from 'yaml';
 import { isObject } from '../json/json.ts';
 import { MOST_NESTING, TOO_DEEP } from '../json/nesting.ts';
+import { pasteProblem } from './pasted.ts';
 import { RENDER_FIRST, templateLine } from './templates.ts';
 import { asKubectlReads } from './yaml-scalars.ts';
 
@@ -60,7 +61,8 @@ export function* readYaml(text: string): Generator<{ value: unknown; line: numbe
 
 function syntaxError(text: string, line: number, problem: string): Error {
   const action = templateLine(text, line);
-  return new Error(action ? `line ${action}: ${RENDER_FIRST}` : `line ${line}: ${problem}`);
+  if (action) return new Error(`line ${action}: ${RENDER_FIRST}`);
+  return new Error(pasteProblem(text) ?? `line ${line}: ${problem}`);
 }
 
 function* boundedTokens(text: string, lines: LineCounter): Generator<CST.Token> {

@@ -5,6 +5,7 @@ import { SOLAR_EVENTS } from '../../calendar/solar.ts';
 import { canonicalJson, isObject } from '../../json/json.ts';
 import { isTextTooDeep, TOO_DEEP } from '../../json/nesting.ts';
 import { messageOf } from '../../support/errors.ts';
+import { pasteProblem } from '../pasted.ts';
 
 const APP_LABEL = 'django_celery_beat.';
 
@@ -134,6 +135,6 @@ function parseRows(content: string): unknown[] {
     const problem = messageOf(error)
       .replace(/, (\.\.\.)?".*/s, '')
       .replaceAll(/\s+/g, ' ');
-    throw new Error(`it is not JSON (${problem}); ${HOW_TO_DUMP}`);
+    throw new Error(`it is not JSON (${pasteProblem(content) ?? problem}); ${HOW_TO_DUMP}`);
   }
 }
