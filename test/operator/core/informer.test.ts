@@ -19,7 +19,11 @@ beforeAll(async () => {
 });
 afterAll(() => kube.dispose());
 
-async function watchThroughProxy({ onTestFinished }: TestContext, before = 0) {
+async function watchThroughProxy(
+  { onTestFinished }: TestContext,
+  before = 0,
+  fieldSelector?: string,
+) {
   const namespace = await createNamespace(kube);
   const create = (name: string) => namespace.apply({ kind: 'ConfigMap', metadata: { name } });
   await Promise.all(Array.from({ length: before }, (_, index) => create(`old-${index}`)));
@@ -39,6 +43,7 @@ async function watchThroughProxy({ onTestFinished }: TestContext, before = 0) {
     log,
     type: CONFIG_MAPS,
     namespaces: [namespace.name],
+    fieldSelector,
     trim: (object) => object,
     watchSeconds: 2,
   });
@@ -62,6 +67,14 @@ async function watchThroughProxy({ onTestFinished }: TestContext, before = 0) {
 test('lists more objects than fit a page', async (context) => {
   const { informer } = await watchThroughProxy(context, 260);
   expect(informer.all()).toHaveLength(260);
+});
+
+test('with a name to follow, is sent no other object', async (context) => {
+  const { create, changes, waitForChange } = await watchThroughProxy(context, 2, 'metadata.name=b');
+  await create('a');
+  await create('b');
+  await waitForChange('+b');
+  expect(changes).toEqual(['+b']);
 });
 
 test('misses nothing across a reset and a silence', async (context) => {
