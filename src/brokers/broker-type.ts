@@ -30,6 +30,19 @@ export interface KedaTrigger {
   type: string;
   /** The names under which it takes its messages per replica. */
   thresholds: readonly string[];
-  /** The name of the worker's variable that holds the broker URL, if the trigger gives it. */
-  urlVariable?: (metadata: Partial<Record<string, string>>) => string | undefined;
+  /** KEDA's, where the trigger gives none. */
+  defaultThreshold: number;
+  /** The queue that it watches, by the broker's name for it. */
+  queue: (parameters: KedaParameters) => string | undefined;
+  /** The broker's URL, with $(NAME) for what is stored elsewhere. Undefined when unsure. */
+  url: (parameters: KedaParameters) => string | undefined;
+  transportOptions?: (parameters: KedaParameters) => Record<string, string | undefined>;
+}
+
+/** From a trigger's metadata, a variable that it names, or its TriggerAuthentication. */
+export interface KedaParameters {
+  /** As in a container's variable: $(NAME) where it is stored elsewhere. Undefined if unset. */
+  text: (name: string) => string | undefined;
+  /** Undefined unless it is written out, and so is no Secret's. */
+  plain: (name: string) => string | undefined;
 }

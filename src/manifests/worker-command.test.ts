@@ -82,7 +82,7 @@ test.for<[string, object]>([
   expect(workersIn(shell(script))).toMatchObject([facts]);
 });
 
-test('quoting, continued lines and neighbours do not change the queues', () => {
+test('quoting, continued lines and neighbours do not change the queues', async () => {
   const quoted = fc.constantFrom<(text: string) => string>(
     (text) => text,
     (text) => `'${text}'`,
@@ -91,7 +91,7 @@ test('quoting, continued lines and neighbours do not change the queues', () => {
     (text) => `${text}\\\n`,
   );
   const name = fc.stringMatching(/^[a-z][a-z0-9._]{0,6}$/);
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.uniqueArray(fc.tuple(name, quoted), { minLength: 1, selector: ([text]) => text }),
       fc.constantFrom('', 'exec ', 'cd /app&&', 'serve -Q x &', '# -Q x\n'),
@@ -107,7 +107,7 @@ test('quoting, continued lines and neighbours do not change the queues', () => {
   );
 });
 
-test('no script makes the reader throw', () => {
+test('no script makes the reader throw', async () => {
   const piece = fc.constantFrom(
     ...'celery worker -Q sh -c $( ) ` " \' \\ ${ } { ( (( [[ ]] << & | ; if do done A= $A'.split(
       ' ',
@@ -115,7 +115,7 @@ test('no script makes the reader throw', () => {
     ' ',
     '\n',
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(piece, { size: 'medium' }), (pieces) => {
       expect(() => queuesInCommand(shell(pieces.join('')))).not.toThrow();
     }),

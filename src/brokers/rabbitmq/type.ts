@@ -2,6 +2,7 @@ import type { BrokerType } from '../broker-type.ts';
 import { withTls } from '../network/tls.ts';
 import { ABILITIES } from './abilities.ts';
 import { RabbitBroker } from './broker.ts';
+import { KEDA_TRIGGERS } from './keda.ts';
 import { AMQP_SCHEMES, parseAmqpUrl, type AmqpUrl } from './url.ts';
 
 export const RABBITMQ: BrokerType<AmqpUrl> = {
@@ -11,14 +12,7 @@ export const RABBITMQ: BrokerType<AmqpUrl> = {
   abilities: ABILITIES,
   layoutOptions: [],
   server: { defaultPorts: [5671, 5672], partition: 'virtual host' },
-  kedaTriggers: [
-    {
-      type: 'rabbitmq',
-      thresholds: ['value', 'queueLength'],
-      // Over HTTP it is the management API's URL.
-      urlVariable: ({ protocol, hostFromEnv }) => (protocol === 'http' ? undefined : hostFromEnv),
-    },
-  ],
+  kedaTriggers: KEDA_TRIGGERS,
   parseUrl: parseAmqpUrl,
   open: (url, settings) => new RabbitBroker(withTls(url, settings.tls, 'amqps'), settings),
 };

@@ -1,6 +1,7 @@
 import type { BrokerType } from '../broker-type.ts';
 import { ABILITIES } from './abilities.ts';
 import { SqsBroker } from './broker.ts';
+import { KEDA_TRIGGERS } from './keda.ts';
 import { parseSqsUrl, type SqsUrl } from './url.ts';
 
 export const SQS: BrokerType<SqsUrl> = {
@@ -9,7 +10,7 @@ export const SQS: BrokerType<SqsUrl> = {
   schemes: ['sqs'],
   abilities: ABILITIES,
   layoutOptions: ['queue_name_prefix'],
-  kedaTriggers: [{ type: 'aws-sqs-queue', thresholds: ['queueLength'] }],
+  kedaTriggers: KEDA_TRIGGERS,
   parseUrl: parseSqsUrl,
   open: (url, settings) => new SqsBroker(url, settings),
 };

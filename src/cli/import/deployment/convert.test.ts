@@ -1,42 +1,15 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { parseManifests } from '../../manifests.ts';
-import { convertDeployments, type ConvertOptions } from './convert.ts';
-import { readInputs } from './inputs.ts';
-
-function convert(text: string, options: ConvertOptions = {}) {
-  const { manifests, lines } = convertDeployments(
-    readInputs(parseManifests(text, 'f.yaml')),
-    options,
-  );
-  return { manifests: manifests as any[], notes: lines.join('\n') };
-}
-
-const WORKER = ['celery', '-A', 'shop', 'worker'];
-const deployment = (name: string, container: object) => ({
-  kind: 'Deployment',
-  metadata: { name },
-  spec: {
-    template: {
-      metadata: { labels: { app: name } },
-      spec: { containers: [{ name: 'main', ...container }] },
-    },
-  },
-});
-const withUrl = (value: string, name = 'CELERY_BROKER_URL') => ({
-  command: WORKER,
-  env: [{ name, value }],
-});
+import { convert, object, scaledObject, shell, WORKER, workload } from './testing.ts';
 
 test('a Deployment with a ScaledObject becomes a broker and a pool', () => {
-  const { manifests, notes } = convert(
-    readFileSync(new URL('fixtures/keda.yaml', import.meta.url), 'utf8'),
-  );
-  const [broker, { metadata, spec }] = manifests;
+  const text = readFileSync(new URL('fixtures/keda.yaml', import.meta.url), 'utf8');
+  const { brokers, pools, notes } = convert({ 'keda.yaml': text });
+  const [broker, { metadata, spec }] = [brokers[0]!, pools[0]!];
   expect(broker.spec).toEqual({ urlFrom: { secretKeyRef: { name: 'broker', key: 'url' } } });
   expect(metadata).toEqual({ name: 'mail', namespace: 'shop', labels: { team: 'café' } });
   expect({ ...spec, template: undefined }).toEqual({
-    broker: 'default',
+    broker: broker.metadata.name,
     queues: ['mail', 'mail.bulk'],
     worker: { container: 'celery' },
     shutdown: { timeout: '10m' },
@@ -57,7 +30,7 @@ test('a Deployment with a ScaledObject becomes a broker and a pool', () => {
       ],
     },
   });
-  expect(spec.template.spec.containers[1].lifecycle).toEqual({
+  expect(spec.template.spec.containers[1]?.lifecycle).toEqual({
     preStop: { exec: { command: ['/app/drain.sh'] } },
   });
   for (const part of [
@@ -69,64 +42,130 @@ test('a Deployment with a ScaledObject becomes a broker and a pool', () => {
   }
 });
 
-test.for<[string, object, string | undefined]>([
-  ["Celery's variable", withUrl('redis://a'), 'redis://a'],
-  ['a common variable', withUrl('redis://a', 'BROKER_URL'), 'redis://a'],
-  ['a flag', { command: ['celery', '--broker=redis://b', 'worker'] }, 'redis://b'],
-  [
-    'a flag with a variable',
-    { ...withUrl('redis://c', 'MQ'), command: ['sh', '-c', 'celery -b "$MQ" worker'] },
-    'redis://c',
-  ],
-  ['nothing, when the kubelet assembles it', withUrl('redis://:$(PASSWORD)@a'), undefined],
-])('the broker URL comes from %s', ([, container, url]) => {
-  const { manifests, notes } = convert(JSON.stringify(deployment('a', container)));
-  expect(manifests[0].spec.url).toBe(url);
-  expect(notes.includes('does not show the broker URL')).toBe(url === undefined);
+const CHART = {
+  labels: {
+    'app.kubernetes.io/managed-by': 'Helm',
+    'app.kubernetes.io/instance': 'r',
+    team: 'shop',
+  },
+  annotations: {
+    'meta.helm.sh/release-name': 'r',
+    'kubectl.kubernetes.io/last-applied-configuration': '{}',
+    'deployment.kubernetes.io/revision': '3',
+    'argocd.argoproj.io/tracking-id': 'r',
+    'example.com/owner': 'shop',
+  },
+};
+const BUDGET = object('PodDisruptionBudget', 'p', {
+  selector: { matchExpressions: [{ key: 'app', operator: 'In', values: ['a'] }] },
+});
+const charts = (replicas: number) =>
+  workload(
+    'a',
+    {
+      command: [...WORKER, '-Q', 'mail'],
+      env: [{ name: 'CELERY_BROKER_URL', value: 'redis://r' }],
+    },
+    { metadata: CHART, spec: { replicas }, pod: { terminationGracePeriodSeconds: 7200 } },
+  );
+
+test('a pool that follows holds nothing that the chart may change', () => {
+  const { brokers, pools, notes } = convert([charts(2), BUDGET], { follow: true });
+  expect(brokers[0]?.spec).toEqual({ url: 'redis://r', configureWorkers: false });
+  expect(pools[0]?.metadata).toEqual({ name: 'a-pool', labels: { team: 'shop' } });
+  expect(pools[0]?.spec).toEqual({
+    broker: brokers[0]?.metadata.name,
+    replicas: 2,
+    templateFrom: { kind: 'Deployment', name: 'a' },
+    shutdown: { timeout: '2h' },
+    commonMetadata: { labels: { team: 'shop' }, annotations: { 'example.com/owner': 'shop' } },
+  });
+  expect(notes).toContain("replicas to 0 in the chart's values");
+  expect(notes).toContain('PodDisruptionBudget "p" covers');
 });
 
-test("a namespace's dump gives a pool for each worker, and says what it left out", () => {
-  const items = [
-    deployment('a', withUrl('redis://:planted@one')),
-    deployment('b', withUrl('redis://:planted@one')),
-    deployment('c', withUrl('redis://two')),
-    deployment('web', { command: ['gunicorn'] }),
-    deployment('x'.repeat(63), withUrl('redis://three')),
-    {
-      kind: 'HorizontalPodAutoscaler',
-      metadata: { name: 'h' },
-      spec: { scaleTargetRef: { kind: 'Deployment', name: 'b' }, maxReplicas: 5 },
-    },
-    {
-      kind: 'PodDisruptionBudget',
-      metadata: { name: 'p' },
-      spec: { selector: { matchLabels: { app: 'c' } } },
-    },
-  ];
-  const { manifests, notes } = convert(JSON.stringify({ kind: 'List', items }), { suffix: '-2' });
-  expect(
-    manifests.map(({ metadata, spec: { template: _, ...spec } }) => [metadata.name, spec]),
-  ).toEqual([
-    ['default', { url: 'redis://:planted@one' }],
-    ['a-2', { broker: 'default', replicas: 1 }],
-    ['b-2', { broker: 'default', scaling: { minReplicas: 1, maxReplicas: 5 } }],
-    ['broker-2', { url: 'redis://two' }],
-    ['c-2', { broker: 'broker-2', replicas: 1, disruptionBudget: { enabled: false } }],
+test('a source that is at zero already does not fix the pool there', () => {
+  expect(convert([charts(0)], { follow: true }).pools[0]?.spec.replicas).toBeUndefined();
+});
+
+test('a copy of what Helm owns comes with the advice to follow it', () => {
+  const { pools, notes } = convert([charts(1), BUDGET]);
+  expect(pools[0]?.spec.disruptionBudget).toEqual({ enabled: false });
+  expect(notes).toMatch(/Helm owns this Deployment.*--follow/);
+  expect(convert([workload('a')]).notes).not.toContain('--follow');
+});
+
+test('a pool gets a name that fits, and that nothing else has', () => {
+  const long = convert([workload('x'.repeat(63))], { follow: true });
+  expect(long.pools[0]?.metadata.name).toMatch(/^x{51}-\w{6}-pool$/);
+  expect(convert([workload('x'.repeat(63))], { suffix: '-2' }).notes).toContain('metadata.name');
+  expect(convert([workload('a')], { follow: true, suffix: '' }).notes).toContain('must differ');
+
+  const { pools, notes } = convert([
+    workload('a'),
+    workload('a', undefined, { kind: 'StatefulSet' }),
   ]);
-  expect(notes).toMatch(/left out: "web": no container.*left out: "x+": metadata\.name/s);
-  expect(notes).not.toContain('planted');
+  expect(pools).toHaveLength(1);
+  expect(notes).toContain('left out: "StatefulSet/a": another Deployment or pool');
 });
 
-test('a lone Deployment is taken to be a worker, unless it is beat', () => {
-  expect(convert(JSON.stringify(deployment('a', { args: ['/start'] }))).manifests).toHaveLength(1);
-  expect(convert(JSON.stringify(deployment('a', { args: ['celery', 'beat'] }))).manifests).toEqual(
-    [],
-  );
+test("a StatefulSet's claims become volumes that go with the pod", () => {
+  const claim = { accessModes: ['ReadWriteOnce'] };
+  const spec = { volumeClaimTemplates: [{ metadata: { name: 'logs' }, spec: claim }] };
+  const { pools, notes } = convert([workload('a', undefined, { kind: 'StatefulSet', spec })]);
+  expect(pools[0]?.spec.template.spec.volumes).toMatchObject([
+    { name: 'logs', ephemeral: { volumeClaimTemplate: { spec: claim } } },
+  ]);
+  expect(notes).toContain('"logs", which is deleted with the pod');
 });
 
-test('a malformed object is named, with its field', () => {
-  const text = JSON.stringify(deployment('a', { command: 'celery worker' }));
-  expect(() => convert(text)).toThrow(
-    'f.yaml:1: Deployment/a: spec.template.spec.containers[0].command',
-  );
+test.for<[string, string[] | undefined]>([
+  ['celery worker -Q a,b && echo done', ['a', 'b']],
+  ['celery worker -Q a -l $LEVEL $EMPTY', ['a']],
+  ['celery worker -Q a $UNSEEN', undefined],
+  ['celery worker -Q a $MORE', undefined],
+  ['celery worker -Q $QUEUES', undefined],
+  ['celery worker -Q a; fi', undefined],
+  ['shop worker -Q a', undefined],
+])('%j gives the pool the queues %j', ([script, queues]) => {
+  const env = [{ name: 'EMPTY' }, { name: 'MORE', value: '-Q b' }, { name: 'QUEUES', value: 'c' }];
+  const { pools } = convert([workload('a', { ...shell(script), env })]);
+  expect(pools.map(({ spec }) => spec.queues)).toEqual([queues]);
+});
+
+const hook = (preStop: object) => ({ command: WORKER, lifecycle: { preStop } });
+
+test.for<[object, string, boolean]>([
+  [shell('celery worker -EB'), 'runs beat', true],
+  [shell('celery worker -Bl info'), 'runs beat', true],
+  [shell('python -B -m celery worker -n -B'), 'beat', false],
+  [shell('celery worker; tail -B'), 'beat', false],
+  [{ command: ['/worker', '--with-scheduler'] }, 'seems to run beat', true],
+  [shell('celery worker --purge'), 'deletes the tasks', true],
+  [shell('celery worker'), 'runs 1 task at once', true],
+  [{ command: WORKER, resources: { requests: { cpu: '2500m' } } }, 'runs 3 tasks at once', true],
+  [shell('celery worker -c $SLOTS'), 'at once', false],
+  [shell('celery worker -P solo'), 'at once', false],
+  [hook({ exec: { command: ['sleep', '9'] } }), 'runs first within it', true],
+  [hook({ httpGet: { port: 80 } }), "and replaces the operator's", true],
+  [hook({ sleep: { seconds: 9 } }), 'sleep is replaced', true],
+])('%j gets a note with "%s": %s', ([container, note, has]) => {
+  expect(convert([workload('a', container)]).notes.includes(note)).toBe(has);
+});
+
+test.for<[object[], boolean]>([
+  [[], true],
+  [[{ ports: [{ port: 8793 }] }], true],
+  [[{ from: [{ podSelector: {} }] }], true],
+  [[{ ports: [{ port: 9000, endPort: 9999 }] }], false],
+  [[{}], false],
+])('a NetworkPolicy that admits %j may hide the sidecar: %s', ([ingress, hides]) => {
+  const policy = object('NetworkPolicy', 'n', { podSelector: {}, ingress });
+  expect(convert([workload('a'), policy]).notes.includes('port 9797')).toBe(hides);
+});
+
+test('a list that KEDA watches and the worker does not name hints at a prefix', () => {
+  const trigger = { type: 'redis', metadata: { listName: 'shop:mail' } };
+  const input = [workload('a', shell('celery worker -Q mail')), scaledObject('a', [trigger])];
+  expect(convert(input).notes).toMatch(/"shop:mail".*global_keyprefix/);
 });

@@ -1,112 +1,130 @@
-// The parts of Kubernetes' and KEDA's objects that an import reads.
-import { z } from 'zod';
+import type { z } from 'zod';
 import { describeProblems, parseField } from '../../../api/parse.ts';
+import { canonicalJson, isObject } from '../../../json/json.ts';
+import { workersIn } from '../../../manifests/worker-command.ts';
 import { describeObject, type Manifest } from '../../manifests.ts';
-
-const texts = z.record(z.string(), z.coerce.string()).optional();
-const number = z.int().optional();
-const metadata = z.object({
-  name: z.string(),
-  namespace: z.string().optional(),
-  labels: texts,
-  annotations: texts,
-});
-
-const secretKeyRef = z.looseObject({ name: z.string(), key: z.string() });
-
-const container = z.looseObject({
-  name: z.string(),
-  command: z.array(z.string()).optional(),
-  args: z.array(z.string()).optional(),
-  env: z
-    .array(
-      z.looseObject({
-        name: z.string(),
-        value: z.string().optional(),
-        valueFrom: z.looseObject({ secretKeyRef: secretKeyRef.optional() }).optional(),
-      }),
-    )
-    .optional(),
-  lifecycle: z.looseObject({ preStop: z.unknown().optional() }).optional(),
-});
-
-const deployment = z.object({
-  metadata,
-  spec: z.looseObject({
-    replicas: number,
-    strategy: z.looseObject({}).optional(),
-    template: z.looseObject({
-      metadata: z.object({ labels: texts, annotations: texts }).optional(),
-      spec: z.looseObject({
-        containers: z.array(container).min(1),
-        terminationGracePeriodSeconds: number,
-      }),
-    }),
-  }),
-});
-
-const scaleTargetRef = z.object({ name: z.string(), kind: z.string().default('Deployment') });
-const behavior = z
-  .object({ scaleDown: z.object({ stabilizationWindowSeconds: number }).optional() })
-  .optional();
-
-const scaledObject = z.object({
-  metadata,
-  spec: z.object({
-    scaleTargetRef,
-    minReplicaCount: number,
-    maxReplicaCount: number,
-    idleReplicaCount: number,
-    cooldownPeriod: number,
-    fallback: z.object({ replicas: number }).optional(),
-    advanced: z.looseObject({}).optional(),
-    triggers: z.array(z.object({ type: z.string(), metadata: texts })).default([]),
-  }),
-});
-
-const autoscaler = z.object({
-  metadata,
-  spec: z.object({ scaleTargetRef, minReplicas: number, maxReplicas: z.int(), behavior }),
-});
-
-const budget = z.object({
-  metadata,
-  spec: z.object({ selector: z.object({ matchLabels: texts }).optional() }),
-});
-
-export type Container = z.output<typeof container>;
-export type Deployment = z.output<typeof deployment>;
-export type ScaledObject = z.output<typeof scaledObject>;
-export type Autoscaler = z.output<typeof autoscaler>;
+import { BUILD_FIRST, withoutKustomized } from './kustomize.ts';
+import * as objects from './objects.ts';
+import type { Workload } from './objects.ts';
 
 export interface Inputs {
-  deployments: Deployment[];
-  scaledObjects: ScaledObject[];
-  autoscalers: Autoscaler[];
-  budgets: z.output<typeof budget>[];
+  workloads: Workload[];
+  scaledObjects: objects.ScaledObject[];
+  authentications: objects.Authentication[];
+  autoscalers: objects.Autoscaler[];
+  budgets: objects.Budget[];
+  networkPolicies: objects.NetworkPolicy[];
+  stores: objects.Store[];
+  /** What could not be used, and why. */
+  lines: string[];
+  /** The names of the workloads that an unusable autoscaler is aimed at. */
+  unreadTargets: unknown[];
+  /** With those that could not be used. */
+  workloadCount: number;
 }
 
-/** Objects of other kinds are passed over. Throws for one of these kinds that is malformed. */
-export function readInputs(manifests: Manifest[]): Inputs {
-  const all = <S extends z.ZodType>(kind: string, schema: S): z.output<S>[] =>
-    manifests
-      .filter(({ object }) => object.kind === kind)
-      .map(({ file, line, object }) => {
-        const parsed = parseField(schema, withoutNulls(object), '');
-        if (parsed.ok) return parsed.value;
-        throw new Error(
-          `${file}:${line}: ${describeObject(object)}: ${describeProblems(parsed.problems)}`,
+type Namespaced = { metadata: { namespace?: string } };
+
+const WORKLOAD_KINDS: unknown[] = objects.workload.shape.kind.options;
+
+/** Objects of other kinds are passed over. One that is malformed gets a line, and stops no other. */
+export function readInputs(everything: Manifest[]): Inputs {
+  const { manifests, lines } = withoutKustomized(everything);
+  const unreadTargets: unknown[] = [];
+  const skip = ({ file, line, object }: Manifest, why: string): [] => {
+    lines.push(`skipped: ${file}:${line}: ${describeObject(object)}: ${why}`);
+    const target = fieldsOf(fieldsOf(object.spec).scaleTargetRef);
+    unreadTargets.push(target.name ?? target.deploymentName);
+    return [];
+  };
+
+  const all = <S extends z.ZodType>(schema: S, ...kinds: unknown[]): z.output<S>[] => {
+    const found = manifests.filter(({ object }) => kinds.includes(object.kind));
+    return [...Map.groupBy(found, identity).values()].flatMap(([first, ...again]) => {
+      if (!first) return [];
+      const other = again.find(
+        ({ object }) => canonicalJson(object) !== canonicalJson(first.object),
+      );
+      if (other) {
+        return skip(
+          first,
+          `${other.file}:${other.line} differs from it; give only one. If that is a patch, ${BUILD_FIRST}`,
         );
-      });
+      }
+      if (String(first.object.apiVersion).startsWith('keda.k8s.io/')) {
+        return skip(first, "it is of KEDA 1, and only KEDA 2's keda.sh is read");
+      }
+      const parsed = parseField(schema, withoutNulls(first.object), '');
+      if (parsed.ok) return [parsed.value];
+      const hint = WORKLOAD_KINDS.includes(first.object.kind)
+        ? `. If it is a patch, ${BUILD_FIRST}`
+        : '';
+      return skip(first, describeProblems(parsed.problems) + hint);
+    });
+  };
+
+  for (const manifest of manifests.filter(isWorkerOfOtherKind)) {
+    skip(
+      manifest,
+      'it runs a worker, but only Deployments and StatefulSets are imported; copy its pod template into a pool',
+    );
+  }
+  const workloads = everything.filter(({ object }) => WORKLOAD_KINDS.includes(object.kind));
   return {
-    deployments: all('Deployment', deployment),
-    scaledObjects: all('ScaledObject', scaledObject),
-    autoscalers: all('HorizontalPodAutoscaler', autoscaler),
-    budgets: all('PodDisruptionBudget', budget),
+    workloads: all(objects.workload, ...WORKLOAD_KINDS),
+    scaledObjects: all(objects.scaledObject, 'ScaledObject'),
+    authentications: all(objects.authentication, 'TriggerAuthentication'),
+    autoscalers: all(objects.autoscaler, 'HorizontalPodAutoscaler'),
+    budgets: all(objects.budget, 'PodDisruptionBudget'),
+    networkPolicies: all(objects.networkPolicy, 'NetworkPolicy'),
+    stores: all(objects.store, 'ConfigMap', 'Secret'),
+    lines,
+    unreadTargets,
+    workloadCount: new Set(workloads.map(identity)).size,
   };
 }
 
+/** An object that names no namespace is applied wherever its companions are. */
+export function beside<T extends Namespaced>({ metadata }: Namespaced, candidates: T[]): T[] {
+  const { namespace } = metadata;
+  return candidates
+    .filter((other) => !namespace || (other.metadata.namespace || namespace) === namespace)
+    .toSorted(
+      (a, b) =>
+        Number(b.metadata.namespace === namespace) - Number(a.metadata.namespace === namespace),
+    );
+}
+
+export function scalerOf<
+  T extends Namespaced & { spec: { scaleTargetRef: { kind: string; name: string } } },
+>(workload: Workload, scalers: T[]): T | undefined {
+  return beside(workload, scalers).find(({ spec: { scaleTargetRef: target } }) => {
+    const isOfKind = target.kind.toLowerCase() === workload.kind.toLowerCase();
+    return isOfKind && target.name === workload.metadata.name;
+  });
+}
+
+function identity({ object, file, line }: Manifest): string {
+  const { namespace, name = [file, line] } = fieldsOf(object.metadata);
+  return JSON.stringify([object.kind, namespace, name]);
+}
+
+function isWorkerOfOtherKind({ object }: Manifest): boolean {
+  if (!/^(?:DaemonSet|Rollout|DeploymentConfig|ScaledJob)$/.test(String(object.kind))) return false;
+  const spec = fieldsOf(object.spec);
+  const template = withoutNulls(spec.template ?? fieldsOf(spec.jobTargetRef).template);
+  const containers = objects.podTemplate.safeParse(template).data?.spec.containers ?? [];
+  return containers.some(({ command, args }) => workersIn({ command, args }).length > 0);
+}
+
+function fieldsOf(value: unknown): Record<string, unknown> {
+  return isObject(value) ? value : {};
+}
+
 /** To Kubernetes a null field is an absent one, and rendered charts are full of them. */
-function withoutNulls(object: object): unknown {
-  return JSON.parse(JSON.stringify(object), (_key, value: unknown) => value ?? undefined);
+function withoutNulls(value: unknown): unknown {
+  if (Array.isArray(value)) return value.filter((item) => item !== null).map(withoutNulls);
+  if (!isObject(value) || JSON.isRawJSON(value)) return value;
+  const fields = Object.entries(value).filter(([, child]) => child !== null);
+  return Object.fromEntries(fields.map(([name, child]) => [name, withoutNulls(child)]));
 }
