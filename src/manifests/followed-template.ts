@@ -10,7 +10,6 @@ import type {
 } from '@kubernetes/client-node';
 import { GROUP } from '../api/names.ts';
 import type { PodTemplate } from '../api/pool.ts';
-import type { Wire } from '../kube/types.ts';
 import { referencesIn, renameReferences } from './expansion.ts';
 
 /** Under its own name it would undo a restart of the pool's Deployment. */
@@ -19,15 +18,15 @@ const SOURCE_RESTARTED_AT = `${GROUP}/source-restarted-at`;
 const SHADOWED_PREFIX = 'CELERY_OPERATOR_SHADOWED_';
 
 export interface SourceSpec {
-  template: Wire<V1PodTemplateSpec>;
-  volumeClaimTemplates?: Wire<V1PersistentVolumeClaim>[];
+  template: V1PodTemplateSpec;
+  volumeClaimTemplates?: V1PersistentVolumeClaim[];
 }
 
 export function followedTemplate({ template, volumeClaimTemplates = [] }: SourceSpec): PodTemplate {
   const { labels, annotations: all = {}, finalizers } = template.metadata ?? {};
   const { [RESTARTED_AT]: restartedAt, ...annotations } = all;
   if (restartedAt !== undefined) annotations[SOURCE_RESTARTED_AT] = restartedAt;
-  const spec = withoutRepeats((template.spec ?? { containers: [] }) as V1PodSpec);
+  const spec = withoutRepeats(template.spec ?? { containers: [] });
   const claims = volumeClaimTemplates.map((claim) => ephemeralVolume(claim));
   // In a StatefulSet, a claim template wins over a volume of the same name.
   const volumes = uniqueBy([...claims, ...(spec.volumes ?? [])], ({ name }) => name);
@@ -37,7 +36,7 @@ export function followedTemplate({ template, volumeClaimTemplates = [] }: Source
   };
 }
 
-function ephemeralVolume({ metadata = {}, spec = {} }: Wire<V1PersistentVolumeClaim>): V1Volume {
+function ephemeralVolume({ metadata = {}, spec = {} }: V1PersistentVolumeClaim): V1Volume {
   const { name = '', labels, annotations } = metadata;
   return { name, ephemeral: { volumeClaimTemplate: { metadata: { labels, annotations }, spec } } };
 }

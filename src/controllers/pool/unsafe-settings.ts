@@ -27,7 +27,7 @@ export const LASTING_REASONS = new Set([
 export const EMBEDDED_BEAT: Warning = {
   reason: 'EmbeddedBeat',
   message:
-    'The worker runs beat (-B), so each pod sends every periodic task, and at zero none does; remove -B and use CelerySchedules, which `celery-operator import beat` writes',
+    'The worker runs beat (-B), so each pod sends every periodic task, and at zero none does; remove -B, and run beat by itself or use CelerySchedules, which `celery-operator import beat` writes',
 };
 
 const TRANSIENT_CONTROL_QUEUES: Warning = {

@@ -51,7 +51,8 @@ describe.concurrent('a pool with templateFrom', () => {
 
     await operator.stop();
     await namespace.delete('Deployment', 'theirs');
-    await using _next = await startOperator({ namespace });
+    const next = await startOperator({ namespace });
+    context.onTestFinished(() => next.dispose());
     expect(await warning(namespace, 'SourceMissing')).toContain('keeps its last template');
     await namespace.waitForCondition(KIND, 'shop');
     await setDepth('celery', 3);
