@@ -164,7 +164,11 @@ function brokerPart(
   }
   const broker = namedBroker(found.spec, namespace, written, options.brokerName);
   if (written.includes(broker)) return { fields: { broker: broker.name }, notes: [] };
-  const note = `CeleryBroker "${broker.name}" is from ${found.origin}`;
+  const naming =
+    broker.name === 'default'
+      ? ''
+      : '; schedules and queues must name it, unless you add --broker-name default';
+  const note = `CeleryBroker "${broker.name}" is from ${found.origin}${naming}`;
   return { fields: { broker: broker.name }, notes: [note, ...found.notes], added: broker };
 }
 

@@ -50,7 +50,7 @@ export function cutOverNotes(name: string, workload: Workload, follow: boolean):
     const where = owner === 'Helm' ? " in the chart's values" : '';
     return notesOf(
       spec.replicas !== 0 &&
-        `once the pool is Ready, set the ${kind}'s replicas to 0${where}; keep the ${kind}, since the pool follows its template`,
+        `once the pool is Ready, set the ${kind}'s replicas to 0${where}; the ${kind} must stay, since the pool follows its template`,
     );
   }
   return notesOf(

@@ -79,6 +79,17 @@ test.for<[string, object]>([
   expect(notes).toContain("tasks on the others' queues wait");
 });
 
+test.for<[object, object[], string | undefined]>([
+  [shell('celery beat & celery worker'), [], '"main" runs beat'],
+  [{ command: WORKER }, [{ name: 'b', command: ['/start-beat'] }], '"b" runs beat'],
+  [{ command: WORKER }, [{ name: 'b', command: ['sh', '/slow-worker.sh'] }], '"b" may run'],
+  [{ command: WORKER }, [{ name: 'worker-2', image: 'shop:1' }], '"worker-2" may run'],
+  [{ command: WORKER }, [{ name: 'worker-logs', image: 'shop:1', args: ['/clean'] }], undefined],
+])('%j beside %j gets the note %s', ([container, others, note]) => {
+  const { notes } = convert([workload('a', container, { others })]);
+  expect(/"[-\w]+" (?:runs beat|may run)/.exec(notes)?.[0]).toBe(note);
+});
+
 test("a pool's own Deployment and a worker of another kind each get a line", () => {
   const metadata = { labels: { 'celery-operator.dev/pool': 'a' } };
   const template = { spec: { containers: [{ name: 'main', command: WORKER }] } };

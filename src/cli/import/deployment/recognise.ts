@@ -42,7 +42,7 @@ interface Reading {
 
 const SAYS_WORKER = /worker|celeryd\b/i;
 const SAYS_OTHER_ROLE =
-  /(?:^|[^a-z]|celery)(beat|flower|scheduler|exporter|web(?:server)?|api|frontend)(?![a-z])/i;
+  /(?:^|[^a-z]|celery|start|run)(beat|flower|scheduler|exporter|web(?:server)?|api|frontend)(?![a-z])/i;
 const OTHER_PROGRAM =
   /^(?:gunicorn|uvicorn|hypercorn|daphne|uwsgi|granian|waitress-serve|runserver|flask|fastapi|nginx|httpd|node|npm|yarn|java|sidekiq|dramatiq|rq|rqworker|huey_consumer(?:\.py)?|arq|(?:redis|valkey|rabbitmq)-server)$/;
 
@@ -83,6 +83,7 @@ export function recognise(workload: Workload, inputs: Inputs, choice: Choice): W
     workers.length === 0 && `container "${container.name}" is taken to be the Celery worker`,
     several &&
       `${several}; tasks on the others' queues wait while it is at zero, and can be cut off`,
+    ...companionNotes(reading, readings),
   );
   return { workload, container, environment, command, writtenCommand, notes };
 }
@@ -111,6 +112,28 @@ function severalWorkers(running: Reading[]): string | undefined {
   const names = running.map(({ container }) => `"${container.name}"`).join(' and ');
   const where = running.length > 1 ? `containers ${names} run` : `container ${names} can run`;
   return `${where} more than one worker, and a pool counts and drains one in each pod`;
+}
+
+/** What else in the pod would now come and go with the pool's size. */
+function companionNotes(own: Reading, readings: Reading[]): string[] {
+  return readings.flatMap((reading) => {
+    const { container, celery, workers, invocations } = reading;
+    const programs = invocations.flatMap(({ words }) => words.slice(0, 3).map(programName));
+    const isOther = reading !== own && workers.length === 0;
+    const runsBeat =
+      celery.some(({ subcommand }) => subcommand === 'beat') ||
+      (isOther && /^beat$/i.test(otherRole(wordsOf(reading)) ?? ''));
+    const isNamedWorker =
+      programs.length === 0 && container.image === own.container.image && saysWorker(reading);
+    return notesOf(
+      runsBeat &&
+        `container "${container.name}" runs beat, so each pod would send every task, and at zero none is sent; run beat by itself`,
+      isOther &&
+        celery.length === 0 &&
+        (isNamedWorker || programs.some((word) => SAYS_WORKER.test(word))) &&
+        `container "${container.name}" may run a worker too, whose queues the pool would not see; give it a workload of its own`,
+    );
+  });
 }
 
 /** A script or the image may start a worker. Undefined if there is reason to think so. */
