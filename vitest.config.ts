@@ -34,6 +34,7 @@ export default defineConfig({
       // A cluster test's time includes its wait for room to run pods.
       suite('cluster', ['cluster', 'bundle'], 900_000),
       suite('soak', ['cluster'], 900_000),
+      suite('airflow', ['cluster'], 1_200_000),
       suite('package', ['control-plane'], 900_000),
     ],
   },

@@ -17,6 +17,7 @@ const EVIDENCE = {
   'libc6-dev': '/usr/include/unistd.h',
   nftables: 'nft',
   openssl: 'openssl',
+  'postgresql-15': '/usr/lib/postgresql/15/bin/postgres',
   prometheus: 'promtool',
   'python3-venv': '/usr/share/python-wheels',
   'rabbitmq-server': '/usr/lib/rabbitmq/bin/rabbitmq-server',
@@ -27,7 +28,10 @@ const EVIDENCE = {
 
 export type DebianPackage = keyof typeof EVIDENCE;
 
-export const ALL_PACKAGES = Object.keys(EVIDENCE) as DebianPackage[];
+/** What `npm test` needs. PostgreSQL is only for Airflow, which has its own command. */
+export const ALL_PACKAGES = (Object.keys(EVIDENCE) as DebianPackage[]).filter(
+  (name) => name !== 'postgresql-15',
+);
 
 // While this script exists and exits with 101, Debian's packages do not start their services.
 const SERVICE_POLICY = '/usr/sbin/policy-rc.d';
