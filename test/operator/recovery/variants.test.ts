@@ -1,6 +1,9 @@
 // A slice of test/matrix, in which every pool type, broker and way to die appears.
+import { connect } from 'amqplib';
 import { describe, expect, test } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { describeVariant, type Variant } from '../../integration/worker/stage.ts';
+import { LOST } from '../../support/ledger.ts';
 import {
   expectEarlyAckToFail,
   expectKillerToBeSetAside,
@@ -9,6 +12,7 @@ import {
   expectRevocationsToLast,
   expectToRunAgain,
 } from './scenarios.ts';
+import { startSite } from './site.ts';
 
 const named = <const T>(...cases: [Variant, T][]) =>
   cases.map(([variant, detail]) => [describeVariant(variant), detail, variant] as const);
@@ -44,6 +48,23 @@ describe.concurrent('recovery', () => {
   )('a killer is set aside, and can be replayed: %s, %s', ([, kills, variant], context) =>
     expectKillerToBeSetAside(context, variant, kills),
   );
+
+  test("on RabbitMQ, a redelivery's death is counted once, so a killer's neighbours finish", async (context) => {
+    const pool = { recovery: { onWorkerLost: 'Requeue' } };
+    const site = await startSite(context, { broker: 'rabbitmq', pool: 'threads' }, { pool });
+    const killer = await site.send('crash');
+    const neighbours = await site.send('sleep', { count: 2, args: [2] });
+    // As after a drain, or a look at the head of the queue.
+    const connection = await connect(site.brokerUrl);
+    const channel = await connection.createChannel();
+    for (let taken = 0; taken < 3; taken++) await waitFor('a message', () => channel.get('celery'));
+    await connection.close();
+
+    await site.pod();
+    await site.waitForResults(killer, LOST);
+    await site.waitForResults(neighbours, 'SUCCESS');
+    expect(await site.ledger.startsOf([...killer, ...neighbours])).toEqual([3, 2, 2]);
+  });
 
   test('holds outlast the visibility timeout, with no operator', (context) =>
     expectLongHoldsToLast(context, { broker: 'redis', pool: 'solo' }));

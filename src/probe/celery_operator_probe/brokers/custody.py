@@ -52,6 +52,9 @@ class Custody:
         """Those that the message itself does not show. It may ask the broker."""
         return 0
 
+    def forget_deaths(self, message: Any, task_id: str) -> None:
+        """Those counted for the messages that this is a copy of, which a replay would find."""
+
     def keep(self, run: Run) -> None:
         raise NotImplementedError
 

@@ -73,6 +73,12 @@ class Keeper:
                     self._open_run(held, request, acknowledged=False)
                 held.deaths += earlier
 
+    def forget_deaths(self, request: Any) -> None:
+        custody = self._usable()
+        if custody:
+            with self._trying("release a task"):
+                custody.forget_deaths(request.message, request.id)
+
     def before_start(self, held: Held, request: Any) -> None:
         """Runs in any thread, before the task's first line."""
         custody = self.custody

@@ -129,6 +129,7 @@ class Suspects:
         self._outcomes.count("failed")
         if sets_aside:
             self._quarantine.set_aside(Parcel.of(request.message, held.source), "WorkerLost")
+            self._keeper.forget_deaths(request)
         self._settle(held, request, "failed")
 
     def _settle(self, held: Held, request: Any, outcome: str) -> None:

@@ -2,7 +2,8 @@
 
 An acknowledged task is copied to this worker's log, and a dead worker's log is claimed by another.
 One that is not acknowledged comes back by itself, at once and unchanged. So its deaths are counted
-ahead, in a queue named after it, from the first time that it starts as a redelivery.
+ahead, in a queue named after it, from the first time that it starts as a redelivery. A copy has
+those deaths in its header, and so begins a count of its own.
 """
 
 from __future__ import annotations
@@ -32,6 +33,7 @@ _DECLARE_AGAIN_SECONDS = 24 * 3600
 _PERSISTENT = {"delivery_mode": 2}
 _SPARE_RECORDS = 100
 _READ_ATTEMPTS = 20
+_MOST_COPIES = 100
 
 
 def _declare(channel: Any, queue: str, arguments: dict[str, Any]) -> int:
@@ -44,8 +46,10 @@ def _logs_of(instance: str) -> list[str]:
     return [f"{PREFIX}.running.{instance}.{side}" for side in "ab"]
 
 
-def _count_of(task_id: str) -> str:
-    return f"{PREFIX}.attempts.{hashlib.sha256(task_id.encode(errors='replace')).hexdigest()[:32]}"
+def _count_of(message: Any, task_id: str, deaths: int) -> str:
+    """A retry has the same id, and is another message."""
+    name = f"{task_id} {message.headers.get('retries') or 0} {deaths}"
+    return f"{PREFIX}.attempts.{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:32]}"
 
 
 class RabbitMqCustody(Custody):
@@ -76,7 +80,7 @@ class RabbitMqCustody(Custody):
         if not is_redelivered(message):
             return 0
         message.probe_counted = count = self._outlet.use(
-            lambda channel: _declare(channel, _count_of(task_id), _COUNT_ARGUMENTS)
+            lambda channel: _declare(channel, self._own_count(message, task_id), _COUNT_ARGUMENTS)
         )
         # The run before the first that was counted is taken to have died too.
         return count + 1 if count else 0
@@ -86,7 +90,8 @@ class RabbitMqCustody(Custody):
             if not hasattr(run.message, "probe_counted"):
                 self.look_up_deaths(run.message, run.task_id)
             mark = Message("", delivery_mode=2)
-            self._outlet.use(lambda c: c.basic_publish(mark, routing_key=_count_of(run.task_id)))
+            count = self._own_count(run.message, run.task_id)
+            self._outlet.use(lambda channel: channel.basic_publish(mark, routing_key=count))
         if run.acknowledged:
             marks = {_KEY_HEADER: run.key, _QUEUE_HEADER: run.source, DEATHS_HEADER: run.deaths + 1}
             with self._lock:
@@ -103,7 +108,15 @@ class RabbitMqCustody(Custody):
                     Parcel("", b"", "text/plain", "utf-8", {_KEY_HEADER: run.key}, _PERSISTENT)
                 )
         if hasattr(run.message, "probe_counted"):
-            self._outlet.use(lambda channel: channel.queue_delete(_count_of(run.task_id)))
+            count = self._own_count(run.message, run.task_id)
+            self._outlet.use(lambda channel: channel.queue_delete(count))
+
+    def forget_deaths(self, message: Any, task_id: str) -> None:
+        def forget(channel: Any) -> None:
+            for deaths in range(min(self.deaths_of(message), _MOST_COPIES)):
+                channel.queue_delete(_count_of(message, task_id, deaths))
+
+        self._outlet.use(forget)
 
     def claim(self, instance: str) -> None:
         def claim_on(channel: Any) -> None:
@@ -152,6 +165,9 @@ class RabbitMqCustody(Custody):
             return None
 
         return self._outlet.use(read)
+
+    def _own_count(self, message: Any, task_id: str) -> str:
+        return _count_of(message, task_id, self.deaths_of(message))
 
     def _write(self, record: Parcel | None) -> None:
         """Appends the record, or writes the log anew where that is due."""
