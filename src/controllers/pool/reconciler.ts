@@ -23,7 +23,7 @@ import { policyInput } from './policy-input.ts';
 import { overdueWarnings, setAsideWarnings } from './pool-warnings.ts';
 import { probelessWarnings } from './probeless-warnings.ts';
 import { poolFindings } from './readiness.ts';
-import { advanceRollout, type Rollout } from './rollout.ts';
+import { advanceRollout, provesAt, type Rollout } from './rollout.ts';
 import { Follower, type Followed } from './source/follower.ts';
 import type { NeighbourLists } from './source/neighbours.ts';
 import { StartWatch, type Trouble } from './start-watch.ts';
@@ -55,6 +55,8 @@ export class PoolReconciler {
   #history: History;
   #follower?: Follower;
   #rollout?: Rollout;
+  /** When a pod that runs now will have proven its template. */
+  #provenAt?: number;
   #trouble?: Trouble;
   /** On the monotonic clock: since when every visit has ended early, for one of these reasons. */
   #waitingSince?: number;
@@ -124,7 +126,7 @@ export class PoolReconciler {
     this.#report(observed, decision, applied);
 
     const now = context.clock.now();
-    const times = [decision.reviewAt, observed.reviewAt, starts.reviewAt];
+    const times = [decision.reviewAt, observed.reviewAt, starts.reviewAt, this.#provenAt];
     const { retryInMs } = this.#objects;
     const outcome = revisitAfter(
       retryInMs,
@@ -185,15 +187,21 @@ export class PoolReconciler {
     deployment: Deployment | undefined,
     pods: Observed['pods'],
   ): Rollout | undefined {
+    this.#provenAt = undefined;
     if (!wanted) return this.#rollout;
+    const { context, fleet } = this.#services;
     const { hash, templateHash, input } = wanted;
+    const current = pods.filter((pod) => pod.specHash === hash);
+    const provenAt = Math.min(
+      ...current.map((pod) => provesAt(pod, fleet.reports.liveState(pod)?.phase)),
+    );
+    const hasRun = provenAt <= context.clock.now();
+    this.#provenAt = hasRun || provenAt === Infinity ? undefined : provenAt;
     this.#rollout = advanceRollout(this.#rollout, {
       templateHash,
       deployed: deployment && (deployment.specHash === hash ? 'present' : 'earlier'),
       // A pool from release 0.1.0 has no record but its workers' facts.
-      hasRun:
-        pods.some((pod) => pod.specHash === hash && !pod.unready) ||
-        (!this.#rollout && hasReported),
+      hasRun: hasRun || (!this.#rollout && hasReported),
       isFailing: this.#trouble?.specHash === hash,
       hasUncheckedBroker: hasProbe(input.spec) && !configuresWorkers(input.broker),
     });

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
-import { advanceRollout, type Rollout } from './rollout.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import { advanceRollout, provesAt, type Rollout } from './rollout.ts';
 
 /** Each step is a template's name, with + once a pod of it is ready, ! while one fails, or ? while its broker is unchecked. */
 function statesAlong(steps: string, deployed?: string): string {
@@ -34,4 +35,17 @@ test.for([
   ['b', 'a', 'Trying'],
 ] as const)('%s, after %s', ([steps, deployed, states]) => {
   expect(statesAlong(steps, deployed)).toBe(states);
+});
+
+const restarted = { workerEnded: { at: 500, exitCode: 1 }, workerRunningSince: 1000 };
+
+test.for([
+  ['that is not ready', { unready: { text: '', since: 0 } }, 'Consuming', Infinity],
+  ['that has never restarted', { workerRunningSince: 1000 }, undefined, 0],
+  ['whose worker consumes after a restart', restarted, 'Consuming', 0],
+  ['with no probe after a restart', restarted, 'NoProbe', 61_000],
+  ['that is starting again', restarted, 'Starting', 61_000],
+  ['that cannot be asked after a restart', restarted, undefined, 61_000],
+] as const)('a pod %s', ([, pod, phase, time]) => {
+  expect(provesAt(pod as WorkerPod, phase)).toBe(time);
 });

@@ -1,5 +1,7 @@
 // Whether a pool's template is known to start.
 import type { PoolSpec, PoolStatus } from '../../api/pool.ts';
+import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
+import { PROBE_PATIENCE_MS, type WorkerPhase } from '../../protocol/worker-state.ts';
 
 export type Rollout = NonNullable<PoolStatus['rollout']>;
 
@@ -13,6 +15,17 @@ export interface RolloutEvidence {
   isFailing: boolean;
   /** Only a worker can show that it uses the pool's broker. */
   hasUncheckedBroker?: boolean;
+}
+
+/**
+ * When a ready pod proves its template. A sidecar that has never heard from a probe lets its pod be
+ * ready, and so a container that keeps exiting is ready for a moment at each start.
+ */
+export function provesAt(pod: WorkerPod, phase: WorkerPhase | undefined): number {
+  if (pod.unready) return Infinity;
+  const hasSpoken = phase !== undefined && phase !== 'NoProbe' && phase !== 'Starting';
+  if (hasSpoken || !pod.workerEnded) return 0;
+  return (pod.workerRunningSince ?? Infinity) + PROBE_PATIENCE_MS;
 }
 
 export function advanceRollout(before: Rollout | undefined, evidence: RolloutEvidence): Rollout {

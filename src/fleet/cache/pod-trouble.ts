@@ -7,6 +7,8 @@ import { SIDECAR_NAME } from '../../manifests/sidecar-container.ts';
 type Pod = Wire<V1Pod>;
 
 const ON_ITS_WAY = new Set(['ContainerCreating', 'PodInitializing']);
+const AWAITS_CLAIM =
+  /waiting for ephemeral volume controller|unbound immediate PersistentVolumeClaims/;
 const ARCHITECTURE_FIX = "build it for this node's architecture too";
 
 /** A fault that Kubernetes names as one. */
@@ -17,6 +19,10 @@ export function troubleOf({ spec, status }: Pod): Warning | undefined {
   const unschedulable = status?.conditions?.find((c) => c.reason === 'Unschedulable');
   if (unschedulable) {
     const { message = '' } = unschedulable;
+    // Each such pod waits a moment for its claim. One that goes on waiting is told as a slow start.
+    if (spec?.volumes?.some(({ ephemeral }) => ephemeral) && AWAITS_CLAIM.test(message)) {
+      return undefined;
+    }
     const fix = 'Under hostNetwork a node takes one pod for each sidecar.port';
     const isPortTaken = spec?.hostNetwork && message.includes('free ports');
     return { reason: 'Unschedulable', message: isPortTaken ? `${message} ${fix}` : message };

@@ -78,3 +78,17 @@ test.for<[object, boolean]>([
   const { unheldProxies = [] } = read({ containers: [{ name: 'worker' }, container] });
   expect(unheldProxies).toHaveLength(Number(isUnheld));
 });
+
+test.for<[string, object, string | undefined]>([
+  ['waiting for ephemeral volume controller to create the claim', { ephemeral: {} }, undefined],
+  ['pod has unbound immediate PersistentVolumeClaims', { ephemeral: {} }, undefined],
+  [
+    'pod has unbound immediate PersistentVolumeClaims',
+    { persistentVolumeClaim: {} },
+    'Unschedulable',
+  ],
+  ['1 Insufficient cpu', { ephemeral: {} }, 'Unschedulable'],
+])('"%s", with the volume %j, is a fault or not', ([message, volume, reason]) => {
+  const unscheduled = [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable', message }];
+  expect(read({ volumes: [volume] }, { conditions: unscheduled }).trouble?.reason).toBe(reason);
+});
