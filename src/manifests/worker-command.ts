@@ -64,7 +64,8 @@ export function commandWords({ command, args }: Command): string[] {
 // Each visit to a pool asks, and its template stays the same object until it changes.
 const readBefore = new WeakMap<Command, CeleryCommand[]>();
 
-function likelyWorkers(container: Command): CeleryCommand[] {
+/** Or else what looks like one, such as `manage.py worker -Q a`. */
+export function likelyWorkers(container: Command): CeleryCommand[] {
   let workers = readBefore.get(container);
   if (workers) return workers;
   workers = workersIn(container);

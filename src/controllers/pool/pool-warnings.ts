@@ -6,7 +6,7 @@ import type { WorkerShape } from '../../fleet/workers/shape.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { runsCelery } from '../../manifests/other-containers.ts';
 import { holdingPreStop } from '../../manifests/pre-stop.ts';
-import { commandWords, workerContainer } from '../../manifests/worker-command.ts';
+import { likelyWorkers, workerContainer } from '../../manifests/worker-command.ts';
 import { quarantineOf } from '../../protocol/recovery.ts';
 import type { Decision } from '../../scaling/decide.ts';
 
@@ -61,7 +61,7 @@ export function templateWarnings(spec: PoolSpec): Warning[] {
     (container) =>
       container.name !== worker.name &&
       runsCelery(container) &&
-      commandWords(container).includes('worker'),
+      likelyWorkers(container).length > 0,
   );
   const warnings = others.map(({ name }) => ({
     reason: 'SecondWorker',

@@ -1,7 +1,7 @@
 // Words what workers report. The text is ours: of a pod's, only names from the spec are repeated.
 import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
 import type { Warning } from '../../kube/conditions.ts';
-import { commandWords, workerContainer } from '../../manifests/worker-command.ts';
+import { likelyWorkers, workerContainer } from '../../manifests/worker-command.ts';
 import {
   PROBE_FEATURES,
   STATE_LIMITS,
@@ -50,9 +50,7 @@ export function sidecarsUnreachable(port: number): Warning {
 
 /** Each once, and without those that the pool's owner has waved through. */
 export function worthShowing(spec: PoolSpec, warnings: Warning[]): Warning[] {
-  const words = commandWords(workerContainer(spec));
-  const options = words.includes('worker') ? words.slice(words.indexOf('worker')) : [];
-  const runsBeat = options.includes('-B') || options.includes('--beat');
+  const runsBeat = likelyWorkers(workerContainer(spec)).some(({ options }) => options.has('beat'));
   const ignored = [
     ...(spec.ignoreWarnings ?? []),
     ...(hasOnePod(spec) ? [EMBEDDED_BEAT.reason] : []),
