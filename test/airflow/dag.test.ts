@@ -23,6 +23,8 @@ test("a DAG runs on a pool that follows Airflow's worker: from zero, through a r
     return pool.pods().find(({ status }) => status.podIP === hostname);
   };
   const expectToFinishOn = async (pod: string, id: string) => {
+    // A rollout first starts another Airflow, which is slow on a busy machine.
+    await namespace.waitForObject('Pod', pod, ({ metadata }) => metadata.deletionTimestamp, SLOWLY);
     await waitForPhase(pool, pod, 'Draining');
     await waitForEvent(pool, 'Draining', `${pod} stopped taking tasks, with 1 task running`);
     const isRunning = async () => (await run.task(id)).state === 'running';
