@@ -42,6 +42,7 @@ describe.concurrent('on a real worker', () => {
     named(
       { broker: 'rabbitmq' },
       { broker: 'redis', celery: '5.6', acksLate: true },
+      { broker: 'rabbitmq', acksLate: true, newest: true },
       { broker: 'redis', pool: 'solo' },
     ),
   )('Abandon gives up early-ack tasks only: %s', ([, variant]) =>

@@ -109,7 +109,8 @@ class RabbitMqBroker(Broker):
     def give_back(self, messages: list[tuple[Any, str]]) -> None:
         for message, source in messages:
             if self._is_quorum(source) is not False and self._publish_copy(message, source):
-                message.ack()
+                # A cut has silenced the message's own ack(), to keep Celery from using it.
+                type(message).ack(message)
             else:
                 message.reject(requeue=True)
 
