@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { GROUP, MANAGED_BY_LABEL, OBJECT_NAME_PATTERN } from './names.ts';
 import { withCheck } from './rules.ts';
 
-const MOST_ENTRIES = 64;
+export const MOST_ENTRIES = 64;
 /** Kubernetes allows an object 256 KiB of annotations, and ours need room too. */
 const MOST_ANNOTATION_BYTES = 128 * 1024;
 const NAME = /^[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$/;

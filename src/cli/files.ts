@@ -30,8 +30,8 @@ export async function expandPaths(paths: string[], names = MANIFEST_NAMES): Prom
   return [...files.values()];
 }
 
-/** A folder stands for the files in it and below it, by default those of YAML and JSON. */
-export async function expandPath(path: string, names = MANIFEST_NAMES): Promise<string[]> {
+/** A folder stands for the files of such names in it and below it. */
+async function expandPath(path: string, names: RegExp): Promise<string[]> {
   const isFolder = path !== '-' && (await stat(path).catch(() => undefined))?.isDirectory();
   if (!isFolder) return [path];
   const entries = await readdir(path, { withFileTypes: true });

@@ -1,6 +1,6 @@
 // Options that several commands share.
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { OPERATOR_NAME } from '../api/names.ts';
+import { OBJECT_NAME_PATTERN, OPERATOR_NAME } from '../api/names.ts';
 import { tryParseInstant } from '../calendar/instant.ts';
 import { KubeClient } from '../kube/client.ts';
 import type { ConnectionOptions } from '../kube/transport.ts';
@@ -41,6 +41,11 @@ export function integerBetween(minimum: number, maximum: number): (text: string)
       return Number(text);
     throw new InvalidArgumentError(`Give a whole number from ${minimum} to ${maximum}.`);
   };
+}
+
+export function objectName(text: string): string {
+  if (text.length <= 63 && OBJECT_NAME_PATTERN.test(text)) return text;
+  throw new InvalidArgumentError('Give a Kubernetes name: lower-case letters, digits, - and .');
 }
 
 export function instant(text: string): number {

@@ -36,3 +36,8 @@ export function hashOf(value: unknown): string {
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
+
+/** Anything but an object has none. */
+export function fieldsIn(value: unknown): Record<string, unknown> {
+  return isObject(value) ? value : {};
+}

@@ -1,16 +1,13 @@
 // A broker URL that is made of parts. The operator and the kubelet must arrive at the same text.
 import type { V1EnvVar } from '@kubernetes/client-node';
 import type { BrokerSpec } from '../api/broker.ts';
-import { expand, referencesIn, renameReferences } from './expansion.ts';
+import { expand, isVariableName, referencesIn, renameReferences } from './expansion.ts';
 import { literalVariable } from './worker-config.ts';
 
 const URL_VARIABLE = 'CELERY_BROKER_URL';
 /** So that a name such as PASSWORD replaces none of the app's own variables. */
 const PART_PREFIX = 'CELERY_OPERATOR_BROKER_';
 const LONGEST_VALUE = 16_384;
-
-/** Anything else in the brackets is taken for a piece of a password, and is never quoted. */
-const VARIABLE_NAME = /^[A-Za-z_][-.\w]*$/;
 
 export type ComposedUrl = { url: string } | { field: string; message: string };
 
@@ -26,7 +23,8 @@ export function composeUrl(
       const part = parts.get(name);
       if (part && 'url' in part) values.set(name, part.url);
       else if (part) return part;
-      else if (VARIABLE_NAME.test(name)) return { field, message: lacks(name, field) };
+      // What may be a piece of a password is never quoted.
+      else if (isVariableName(name)) return { field, message: lacks(name, field) };
     }
     const composed = expand(text, (name) => values.get(name));
     if (composed.length <= LONGEST_VALUE) return { url: composed };

@@ -7,6 +7,16 @@ export function expand(text: string, valueOf: (name: string) => string | undefin
   return rewrite(text, (written, name) => (name === undefined ? '$' : (valueOf(name) ?? written)));
 }
 
+/** The text as it must be written to arrive unchanged. */
+export function escapeDollars(text: string): string {
+  return text.replaceAll('$', () => '$$');
+}
+
+/** Anything else in the brackets is a shell's command, or a piece of a password. */
+export function isVariableName(name: string): boolean {
+  return /^[A-Za-z_][-.\w]*$/.test(name);
+}
+
 export function referencesIn(text: string): string[] {
   const names = new Set<string>();
   rewrite(text, (written, name) => {

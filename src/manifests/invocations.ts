@@ -1,7 +1,7 @@
 // The programs that a container's command starts, through any `sh -c`. Nothing is run.
 import type { V1Container } from '@kubernetes/client-node';
 import { forEachChild, parse, type Assignment, type Command, type SyntaxNode } from 'unbash';
-import { expand } from './expansion.ts';
+import { expand, isVariableName } from './expansion.ts';
 import { fieldsOf, gapFor, UNKNOWN, valueOf, type Scope } from './shell-words.ts';
 
 export interface Invocation {
@@ -75,9 +75,7 @@ class Reader {
 
   expandAsKubelet(word: string): string {
     return expand(this.#counted(word), (name) =>
-      /^[A-Za-z_][-.\w]*$/.test(name)
-        ? this.#counted(this.#values(name) ?? gapFor(name))
-        : undefined,
+      isVariableName(name) ? this.#counted(this.#values(name) ?? gapFor(name)) : undefined,
     );
   }
 

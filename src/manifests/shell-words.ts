@@ -1,5 +1,6 @@
 // The words of a command, as far as they can be told before it runs.
 import type { Word, WordPart } from 'unbash';
+import { escapeDollars } from './expansion.ts';
 
 // Private-use characters, which a shell's lexer takes for letters.
 const OPEN = '\uE000';
@@ -26,7 +27,7 @@ export function startsUnknown(word: string): boolean {
 /** The word as a container's variable would have it, with $(NAME). Undefined if it cannot be. */
 export function withReferences(word: string): string | undefined {
   if (word.includes(UNKNOWN)) return undefined;
-  return word.replaceAll('$', () => '$$').replaceAll(GAP, (_gap, name: string) => `$(${name})`);
+  return escapeDollars(word).replaceAll(GAP, (_gap, name: string) => `$(${name})`);
 }
 
 export interface Scope {

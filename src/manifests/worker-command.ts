@@ -3,7 +3,7 @@ import type { V1Container } from '@kubernetes/client-node';
 import type { PoolSpec } from '../api/pool.ts';
 import { isObject } from '../json/json.ts';
 import { celeryCommand, queuesOf, workerLike, type CeleryCommand } from './celery-command.ts';
-import { invocationsOf, type Values } from './invocations.ts';
+import { invocationsOf, type Invocation, type Values } from './invocations.ts';
 
 type Command = Pick<V1Container, 'command' | 'args' | 'env'>;
 
@@ -16,7 +16,11 @@ export function workerContainer({ template, worker }: PoolSpec): V1Container {
 
 /** The Celery workers that the command starts. */
 export function workersIn(container: Command): CeleryCommand[] {
-  return invocationsOf(container, literalValues(container))
+  return workersAmong(invocationsOf(container, literalValues(container)));
+}
+
+function workersAmong(invocations: Invocation[]): CeleryCommand[] {
+  return invocations
     .flatMap((invocation) => celeryCommand(invocation) ?? [])
     .filter(({ subcommand }) => subcommand === 'worker');
 }
@@ -68,9 +72,10 @@ const readBefore = new WeakMap<Command, CeleryCommand[]>();
 export function likelyWorkers(container: Command): CeleryCommand[] {
   let workers = readBefore.get(container);
   if (workers) return workers;
-  workers = workersIn(container);
+  const invocations = invocationsOf(container, literalValues(container));
+  workers = workersAmong(invocations);
   if (workers.length === 0) {
-    workers = invocationsOf(container, literalValues(container))
+    workers = invocations
       .filter((invocation) => !celeryCommand(invocation))
       .flatMap((invocation) => workerLike(invocation) ?? []);
   }

@@ -4,6 +4,7 @@ import { canonicalJson } from '../json/json.ts';
 import { CONFIG_VARIABLE } from '../protocol/pod.ts';
 import type { WorkerConfig } from '../protocol/worker-config.ts';
 import { parseDuration } from '../time/duration.ts';
+import { escapeDollars } from './expansion.ts';
 import type { PoolInput } from './pool-input.ts';
 import { defaultConcurrency, workerContainer } from './worker-command.ts';
 
@@ -40,7 +41,7 @@ export function configVariable(config: WorkerConfig): V1EnvVar {
   return literalVariable(CONFIG_VARIABLE, canonicalJson(config));
 }
 
-/** The kubelet expands $(NAME) and $$ in a value, so each $ is doubled to arrive as written. */
+/** One in which the kubelet expands nothing. */
 export function literalVariable(name: string, value: string): V1EnvVar {
-  return { name, value: value.replaceAll('$', () => '$$') };
+  return { name, value: escapeDollars(value) };
 }

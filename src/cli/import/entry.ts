@@ -1,7 +1,7 @@
 // What both importers make of one of beat's entries.
 import type { ScheduleInput } from '../../api/schedule.ts';
 import { fitsInt64, headerProblem } from '../../celery/task-headers.ts';
-import { isObject, parseJson } from '../../json/json.ts';
+import { fieldsIn, parseJson } from '../../json/json.ts';
 import { formatDuration } from '../../time/duration.ts';
 
 /** A task as beat would send it, after routing. */
@@ -115,7 +115,7 @@ function survivesKubernetes(json: string): boolean {
 
 function allowedHeaders(json: string, notes: string[]): Record<string, unknown> | undefined {
   const headers = parseJson(json);
-  const allowed = Object.entries(isObject(headers) ? headers : {}).filter(([name, value]) => {
+  const allowed = Object.entries(fieldsIn(headers)).filter(([name, value]) => {
     const problem = headerProblem(name, value);
     if (problem) notes.push(`the header ${JSON.stringify(name)} is not carried over: ${problem}`);
     return !problem;

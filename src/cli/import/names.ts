@@ -1,7 +1,7 @@
 import { hashOf } from '../../json/json.ts';
 
 // So that a name can also be a label's value.
-const LONGEST_NAME = 63;
+export const LONGEST_NAME = 63;
 const SUFFIX_LENGTH = 6;
 
 /**

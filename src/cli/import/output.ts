@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { API_VERSION, GROUP, OBJECT_NAME_PATTERN } from '../../api/names.ts';
+import { API_VERSION, GROUP } from '../../api/names.ts';
 import { describeProblems } from '../../api/parse.ts';
 import { scheduleKind } from '../../api/schedule.ts';
 import { isTimeZone } from '../../calendar/time-zone.ts';
 import { parseJson } from '../../json/json.ts';
-import { outputOption } from '../options.ts';
+import { objectName, outputOption } from '../options.ts';
 import { formatManifests } from '../print-manifests.ts';
 import { validateObject } from '../validate/object.ts';
 import type { Entry, Imported, LeftOut } from './entry.ts';
@@ -71,11 +71,6 @@ function toManifest(
   const problems = validateObject(manifest);
   if (problems.length > 0) return { name: entry.name, problem: describeProblems(problems) };
   return { manifest, notes: entry.notes };
-}
-
-function objectName(text: string): string {
-  if (text.length <= 63 && OBJECT_NAME_PATTERN.test(text)) return text;
-  throw new InvalidArgumentError('Give a Kubernetes name: lower-case letters, digits, - and .');
 }
 
 function timeZone(text: string): string {

@@ -1,5 +1,5 @@
 import { dirname } from 'node:path';
-import { isObject } from '../../json/json.ts';
+import { fieldsIn } from '../../json/json.ts';
 import { expandPaths, FileError } from '../files.ts';
 import { describeObject, type Manifest, readManifestFile } from '../manifests.ts';
 import { isOurs } from './object.ts';
@@ -53,7 +53,7 @@ async function readInto(result: Result, path: string): Promise<Manifest[]> {
 function check({ file, line, object }: Manifest, seen: Map<string, Place>, result: Result): void {
   result.checked++;
   const { problems, warnings } = reviewObject(object);
-  const { name, namespace } = isObject(object.metadata) ? object.metadata : {};
+  const { name, namespace } = fieldsIn(object.metadata);
   if (typeof name === 'string') {
     const anywhere = JSON.stringify([object.kind, namespace || null, name]);
     const inFolder = anywhere + dirname(file);

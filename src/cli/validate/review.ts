@@ -3,7 +3,7 @@ import { brokerKind } from '../../api/broker.ts';
 import type { FieldProblem } from '../../api/parse.ts';
 import { poolKind } from '../../api/pool.ts';
 import { scheduleKind } from '../../api/schedule.ts';
-import { isObject } from '../../json/json.ts';
+import { fieldsIn } from '../../json/json.ts';
 import { checkFields, type Findings } from './kubernetes-fields.ts';
 import { limited, validateObject } from './object.ts';
 
@@ -56,7 +56,3 @@ function* slips(kind: unknown, spec: Fields): Generator<FieldProblem> {
 }
 
 const LOCAL_URL = /^\w+:\/\/(?:[^/]*@)?(?:localhost|127\.0\.0\.1|\[::1])(?:[:/?]|$)/;
-
-function fieldsIn(value: unknown): Fields {
-  return isObject(value) ? value : {};
-}

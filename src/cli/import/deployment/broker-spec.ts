@@ -1,5 +1,6 @@
 import type { BrokerSpec } from '../../../api/broker.ts';
 import { canonicalJson, hashOf } from '../../../json/json.ts';
+import { escapeDollars } from '../../../manifests/expansion.ts';
 import { isStored, plainText, type Piece, type Stored } from './environment.ts';
 
 const LONGEST_STEM = 40;
@@ -13,7 +14,7 @@ export function specOf(url: Piece[]): BrokerSpec {
 
   const env = new Map<string, Stored['valueFrom']>();
   const text = url.map((piece) => {
-    if (!isStored(piece)) return plainText([piece])?.replaceAll('$', () => '$$');
+    if (!isStored(piece)) return escapeDollars(plainText([piece]) ?? '');
     // A container may set one name twice, with a use of it in between.
     let { name } = piece;
     while (canonicalJson(env.get(name) ?? piece.valueFrom) !== canonicalJson(piece.valueFrom)) {

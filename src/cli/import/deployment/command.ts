@@ -1,7 +1,6 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { OBJECT_NAME_PATTERN } from '../../../api/names.ts';
 import { readManifests } from '../../manifests.ts';
-import { collect, filesOption, outputOption } from '../../options.ts';
+import { collect, filesOption, objectName, outputOption } from '../../options.ts';
 import { formatManifests } from '../../print-manifests.ts';
 import type { SecretVariable } from './broker.ts';
 import { convertWorkloads, type ConvertOptions } from './convert.ts';
@@ -70,9 +69,4 @@ function secretVariables(text: string, before: SecretVariable[] = []): SecretVar
   const [, variable, name, key] = /^(\w+)=([-.a-z0-9]+)\/([-.\w]+)$/.exec(text) ?? [];
   if (variable && name && key) return [...before, { variable, name, key }];
   throw new InvalidArgumentError('Give NAME=SECRET/KEY, such as PASSWORD=redis/redis-password.');
-}
-
-function objectName(text: string): string {
-  if (text.length <= 63 && OBJECT_NAME_PATTERN.test(text)) return text;
-  throw new InvalidArgumentError('Give a Kubernetes name: lower-case letters, digits, - and .');
 }

@@ -1,5 +1,6 @@
 // The pool's name, and what must happen to the workload that it replaces.
 import { hashOf } from '../../../json/json.ts';
+import { LONGEST_NAME } from '../names.ts';
 import { beside } from './inputs.ts';
 import { ownerOf } from './metadata.ts';
 import type { Workload } from './objects.ts';
@@ -12,7 +13,6 @@ export interface NameOptions {
 
 type Named = { metadata: { name: string; namespace?: string } };
 
-const LONGEST_NAME = 63;
 const FOLLOWING_SUFFIX = '-pool';
 
 export function poolName(

@@ -1,6 +1,6 @@
 // A container's variables, worked out as the kubelet would from the objects in the input.
 import type { BrokerVariable } from '../../../api/broker-env.ts';
-import { expand } from '../../../manifests/expansion.ts';
+import { expand, isVariableName } from '../../../manifests/expansion.ts';
 import { beside } from './inputs.ts';
 import type { Container, Store, Workload } from './objects.ts';
 
@@ -83,7 +83,7 @@ export class Environment {
   resolve(text: string): Piece[] {
     const found: Piece[][] = [];
     const literals = expand(text.replaceAll(SEPARATOR, ''), (name) => {
-      if (!/^[A-Za-z_][-.\w]*$/.test(name)) return undefined;
+      if (!isVariableName(name)) return undefined;
       found.push(this.get(name) ?? [this.#fromUnseen(name)]);
       return SEPARATOR;
     }).split(SEPARATOR);

@@ -1,6 +1,6 @@
 import type { z } from 'zod';
 import { describeProblems, parseField } from '../../../api/parse.ts';
-import { canonicalJson, isObject } from '../../../json/json.ts';
+import { canonicalJson, fieldsIn, isObject } from '../../../json/json.ts';
 import { workersIn } from '../../../manifests/worker-command.ts';
 import { describeObject, type Manifest } from '../../manifests.ts';
 import { BUILD_FIRST, withoutKustomized } from './kustomize.ts';
@@ -33,7 +33,7 @@ export function readInputs(everything: Manifest[]): Inputs {
   const unreadTargets: unknown[] = [];
   const skip = ({ file, line, object }: Manifest, why: string): [] => {
     lines.push(`skipped: ${file}:${line}: ${describeObject(object)}: ${why}`);
-    const target = fieldsOf(fieldsOf(object.spec).scaleTargetRef);
+    const target = fieldsIn(fieldsIn(object.spec).scaleTargetRef);
     unreadTargets.push(target.name ?? target.deploymentName);
     return [];
   };
@@ -105,20 +105,16 @@ export function scalerOf<
 }
 
 function identity({ object, file, line }: Manifest): string {
-  const { namespace, name = [file, line] } = fieldsOf(object.metadata);
+  const { namespace, name = [file, line] } = fieldsIn(object.metadata);
   return JSON.stringify([object.kind, namespace, name]);
 }
 
 function isWorkerOfOtherKind({ object }: Manifest): boolean {
   if (!/^(?:DaemonSet|Rollout|DeploymentConfig|ScaledJob)$/.test(String(object.kind))) return false;
-  const spec = fieldsOf(object.spec);
-  const template = withoutNulls(spec.template ?? fieldsOf(spec.jobTargetRef).template);
+  const spec = fieldsIn(object.spec);
+  const template = withoutNulls(spec.template ?? fieldsIn(spec.jobTargetRef).template);
   const containers = objects.podTemplate.safeParse(template).data?.spec.containers ?? [];
   return containers.some(({ command, args }) => workersIn({ command, args }).length > 0);
-}
-
-function fieldsOf(value: unknown): Record<string, unknown> {
-  return isObject(value) ? value : {};
 }
 
 /** To Kubernetes a null field is an absent one, and rendered charts are full of them. */

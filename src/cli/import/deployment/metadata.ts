@@ -1,5 +1,5 @@
 // A workload's labels and annotations, less those by which a tool claims it.
-import { commonMetadata } from '../../../api/common-metadata.ts';
+import { commonMetadata, MOST_ENTRIES } from '../../../api/common-metadata.ts';
 import type { Workload } from './objects.ts';
 import { notesOf, type Part } from './part.ts';
 
@@ -10,7 +10,6 @@ const MARK =
   /^(?:[^/]*\.)?(?:kubectl\.kubernetes\.io|deployment\.kubernetes\.io|helm\.sh|argoproj\.io|fluxcd\.io|k14s\.io|cattle\.io|keda\.sh|config\.k8s\.io|applyset\.kubernetes\.io)\/|^(?:app\.kubernetes\.io\/managed-by|kubernetes\.io\/change-cause|heritage|chart)$/;
 /** Argo CD goes by the first, and the second would go stale. */
 const OF_THE_RELEASE = /^app\.kubernetes\.io\/(?:instance|version)$/;
-const MOST_ENTRIES = 64;
 
 /** Who would undo a change to the workload, or its deletion. */
 export function ownerOf({ metadata, spec }: Workload): string | undefined {

@@ -1,6 +1,7 @@
 // What KEDA's queue triggers say of a workload's broker.
 import type { KedaParameters } from '../../../brokers/broker-type.ts';
 import { kedaTrigger } from '../../../brokers/table.ts';
+import { escapeDollars } from '../../../manifests/expansion.ts';
 import { Environment, knownText, plainText, type Piece } from './environment.ts';
 import { beside, scalerOf, type Inputs } from './inputs.ts';
 import type { Trigger, Workload } from './objects.ts';
@@ -86,7 +87,7 @@ function parametersOf(
 ): KedaParameters {
   const text = (name: string): string | undefined => {
     const variable = metadata[`${name}FromEnv`];
-    const literal = metadata[name]?.replaceAll('$', () => '$$');
+    const literal = escapeDollars(metadata[name] ?? '');
     const found = texts.get(name) || literal || (variable && `$(${variable})`);
     return found && knownText(environment.resolve(found)) !== '' ? found : undefined;
   };

@@ -15,7 +15,6 @@ import { SourceWatch, type Source } from './watch.ts';
 const FIRST_LIST_PATIENCE_MS = 5000;
 
 export interface Followed {
-  from: TemplateSource;
   /** Absent if none is known. What runs is then left as it is. */
   template?: PodTemplate;
   /** For the pool's Deployment. */
@@ -87,7 +86,6 @@ export class Follower {
     const gone = source || unread ? undefined : missing(from, last !== undefined);
     const around: Surroundings = last ? this.#around(last.template, source) : { autoscalers: [] };
     return {
-      from,
       template: last?.template,
       record: last?.record,
       generation: unfit ? undefined : source?.metadata.generation,
