@@ -66,6 +66,26 @@ describe.concurrent('recovery', () => {
     expect(await site.ledger.startsOf([...killer, ...neighbours])).toEqual([3, 2, 2]);
   });
 
+  test('on RabbitMQ, a redelivery that the dead worker never ran holds up no other task', async (context) => {
+    const site = await startSite(context, { broker: 'rabbitmq', acksLate: true });
+    const pod = await site.pod();
+    const connection = await connect(site.brokerUrl);
+    const channel = await connection.createChannel();
+    const queue = () => channel.checkQueue('celery');
+    await waitFor('a consumer', async () => (await queue()).consumerCount === 1);
+    pod.worker.signal('SIGSTOP');
+    const held = await site.send('hold', { count: site.slots + 1 });
+    await waitFor('all but one to be delivered', async () => (await queue()).messageCount === 1);
+    await connection.close();
+    await pod.worker.kill();
+
+    const starts = await site.ledger.waitForStarts(held.slice(0, site.slots));
+    expect(starts.map(({ redelivered }) => redelivered)).toEqual(Array(site.slots).fill(true));
+    await site.ledger.release();
+    await site.waitForResults(held, 'SUCCESS');
+    await site.ledger.expectRanOnce(held);
+  });
+
   test('holds outlast the visibility timeout, with no operator', (context) =>
     expectLongHoldsToLast(context, { broker: 'redis', pool: 'solo' }));
 

@@ -52,6 +52,10 @@ class Custody:
         """Those that the message itself does not show. It may ask the broker."""
         return 0
 
+    def has_died_here(self, message: Any, task_id: str) -> bool:
+        """It was running when an earlier worker of this pod died, though no death is counted."""
+        return False
+
     def forget_deaths(self, message: Any, task_id: str) -> None:
         """Those counted for the messages that this is a copy of, which a replay would find."""
 

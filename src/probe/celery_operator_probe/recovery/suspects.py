@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from typing import Any, Callable
 
 from celery.exceptions import WorkerLostError
@@ -14,16 +13,12 @@ from ..hand_back import acknowledge, disown
 from ..pools.base import Pool
 from ..record_failure import has_succeeded, record_request_failure
 from ..support.config import Config
-from ..support.lives import dead_workers
 from ..support.native import log
 from ..tasks.tracker import Held, Tracker
 from . import rules
 from .keeper import Keeper
 from .outcomes import Outcomes
 from .quarantine import Quarantine
-
-# For so long after a restart, what is delivered again may be what the last worker here died of.
-_WARY_SECONDS = 60
 
 
 class Suspects:
@@ -49,7 +44,6 @@ class Suspects:
         self._alone: Held | None = None
         self._line: dict[Held, tuple[Any, bool]] = {}
         """Those that wait for it or for their own turn, and whether each must run alone."""
-        self._wary_until = time.monotonic() + _WARY_SECONDS if any(dead_workers(config)) else 0
 
     @property
     def fills_worker(self) -> bool:
@@ -110,10 +104,11 @@ class Suspects:
         return bool(request.task.acks_late or self._config.requeue_lost)
 
     def _may_have_killed_last_worker(self, request: Any) -> bool:
-        is_uncounted = hasattr(request.message, "probe_counted")
+        custody = self._keeper.custody
         return (
-            is_uncounted
-            and time.monotonic() < self._wary_until
+            custody is not None
+            and is_redelivered(request.message)
+            and custody.has_died_here(request.message, request.id)
             and self._pool.slots() <= rules.MOST_SLOTS_TO_ISOLATE
         )
 

@@ -10,6 +10,8 @@ from typing import Iterator
 
 from .config import Config
 
+_MARK = ".mark"
+
 
 def _root(config: Config) -> str:
     return os.path.join(config.run_directory, "workers")
@@ -33,3 +35,24 @@ def dead_workers(config: Config) -> Iterator[str]:
             with open(os.path.join(folder, "lock"), "r+") as lock:
                 fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             yield folder
+
+
+class Marks:
+    """Names that outlast this worker if it dies. One that cannot be written is done without."""
+
+    def __init__(self, config: Config) -> None:
+        self._folder = own_folder(config)
+        self.left_by_the_dead = {
+            name[: -len(_MARK)]
+            for folder in dead_workers(config)
+            for name in os.listdir(folder)
+            if name.endswith(_MARK)
+        }
+
+    def add(self, name: str) -> None:
+        with contextlib.suppress(OSError):
+            open(os.path.join(self._folder, name + _MARK), "w").close()
+
+    def remove(self, name: str) -> None:
+        with contextlib.suppress(OSError):
+            os.unlink(os.path.join(self._folder, name + _MARK))

@@ -3,7 +3,8 @@
 An acknowledged task is copied to this worker's log, and a dead worker's log is claimed by another.
 One that is not acknowledged comes back by itself, at once and unchanged. So its deaths are counted
 ahead, in a queue named after it, from the first time that it starts as a redelivery. A copy has
-those deaths in its header, and so begins a count of its own.
+those deaths in its header, and so begins a count of its own. Its first death shows only in its own
+pod, by a mark that it leaves on the volume.
 """
 
 from __future__ import annotations
@@ -17,6 +18,7 @@ from amqp import Message
 from amqp.exceptions import AccessRefused, NotFound
 
 from ...support.config import Config
+from ...support.lives import Marks
 from ...support.native import sleep
 from ..base import Broker
 from ..custody import DEATHS_HEADER, PREFIX, Custody, Refused, Run
@@ -59,6 +61,7 @@ class RabbitMqCustody(Custody):
         self._registry = f"{PREFIX}.workers.{config.pool_id}"
         self._lock = threading.RLock()
         self._live: dict[str, Parcel] = {}
+        self._marks = Marks(config)
         self._records = 0
         self._declared_at: float | None = None
         """None while the log may not be what `_live` says."""
@@ -85,7 +88,12 @@ class RabbitMqCustody(Custody):
         # The run before the first that was counted is taken to have died too.
         return count + 1 if count else 0
 
+    def has_died_here(self, message: Any, task_id: str) -> bool:
+        return self._own_count(message, task_id) in self._marks.left_by_the_dead
+
     def keep(self, run: Run) -> None:
+        if not run.acknowledged:
+            self._marks.add(self._own_count(run.message, run.task_id))
         if is_redelivered(run.message):
             if not hasattr(run.message, "probe_counted"):
                 self.look_up_deaths(run.message, run.task_id)
@@ -107,6 +115,8 @@ class RabbitMqCustody(Custody):
                 self._write(
                     Parcel("", b"", "text/plain", "utf-8", {_KEY_HEADER: run.key}, _PERSISTENT)
                 )
+        else:
+            self._marks.remove(self._own_count(run.message, run.task_id))
         if hasattr(run.message, "probe_counted"):
             count = self._own_count(run.message, run.task_id)
             self._outlet.use(lambda channel: channel.queue_delete(count))
