@@ -53,7 +53,7 @@ export const strategy = withRules(
   ],
 );
 
-export const worker = z.object({
+const workerFields = z.object({
   container: z
     .string()
     .min(1)
@@ -64,6 +64,17 @@ export const worker = z.object({
     .optional()
     .describe(
       "Tasks that one pod runs at once. Unless set: the command's or the app's, else the CPU limit or request rounded up, else 1. Never the node's cores.",
+    ),
+  maxConcurrency: count(1, 100_000)
+    .optional()
+    .describe(
+      'Lets a pod add slots, from concurrency up to this, while work waits and its container has CPU and memory to spare. Each slot may open its own database connection. Unless set, the number is fixed.',
+    ),
+  shareMemory: z
+    .boolean()
+    .optional()
+    .describe(
+      "Freezes the loaded app before prefork's children are made, so that they share its memory. True unless set.",
     ),
   prefetch: z
     .enum(['Adaptive', 'App'])
@@ -88,6 +99,23 @@ export const worker = z.object({
       "How the probe gets into the worker. Auto adds it to the image's PYTHONPATH through /bin/sh where the container has a command, and otherwise acts as Env. Env sets PYTHONPATH on the container, which hides the image's own. Disabled leaves scaling by depth and a plain SIGTERM.",
     ),
 });
+
+export const worker = withRules(workerFields, [
+  {
+    cel: '!has(self.maxConcurrency) || !has(self.concurrency) || self.maxConcurrency >= self.concurrency',
+    holds: ({ concurrency = 1, maxConcurrency = Infinity }) => maxConcurrency >= concurrency,
+    field: 'maxConcurrency',
+    message: 'must be at least concurrency',
+  },
+  {
+    cel: "!has(self.maxConcurrency) || (self.probe != 'Disabled' && self.prefetch == 'Adaptive')",
+    holds: ({ maxConcurrency, probe, prefetch }) =>
+      maxConcurrency === undefined || (probe !== 'Disabled' && prefetch === 'Adaptive'),
+    field: 'maxConcurrency',
+    message:
+      'needs the probe and adaptive prefetch; remove it, or remove probe: Disabled and prefetch: App',
+  },
+]);
 
 export const shutdown = withRules(
   z.object({

@@ -102,7 +102,12 @@ const learned = z.object({
     .boolean()
     .optional()
     .describe("No worker of that spec could be asked, so the facts are an earlier spec's, if any."),
-  slotsPerReplica: z.int().optional().describe('Tasks that one pod runs at once.'),
+  slotsPerReplica: z
+    .int()
+    .optional()
+    .describe(
+      'Tasks that one pod runs at once. With maxConcurrency, those that one could last hold.',
+    ),
   taskDigests: z
     .string()
     .optional()
@@ -153,6 +158,17 @@ const status = z.object({
   reason: z.string().optional().describe('Why the pool has this size.'),
   queues: z.array(z.string()).optional().describe('The queues that the pool scales by.'),
   selector: z.string().optional().describe("The label selector of the pool's pods."),
+  slots: z
+    .object({
+      inUse: z.int().describe('Slots that have a task.'),
+      open: z.int().describe('Slots that exist.'),
+      capacity: z.int().describe('Tasks like the latest that the present pods could hold.'),
+      limitedBy: z
+        .string()
+        .describe('What limits the fullest pod: maxConcurrency, cpu, memory, pace or system.'),
+    })
+    .optional()
+    .describe('With maxConcurrency, and while the memory guard holds tasks back.'),
   setAside: z
     .array(
       z.object({

@@ -16,6 +16,8 @@ export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
     queues: spec.queues,
     concurrency: spec.worker.concurrency,
     defaultConcurrency: defaultConcurrency(workerContainer(spec)),
+    maxConcurrency: worker.maxConcurrency,
+    shareMemory: worker.shareMemory,
     prefetch: spec.worker.prefetch,
     settings: spec.worker.settings ?? {},
     transportOptions: broker.transportOptions ?? {},

@@ -2,7 +2,9 @@ import type { V1Container, V1EnvVar } from '@kubernetes/client-node';
 import { configuresWorkers } from '../api/broker.ts';
 import { hasProbe } from '../api/pool.ts';
 import {
+  CPU_REQUEST_VARIABLE,
   LAUNCHED_FILE,
+  MEMORY_REQUEST_VARIABLE,
   POD_UID_VARIABLE,
   POOL_ID_VARIABLE,
   PROBE_DIRECTORY,
@@ -27,6 +29,12 @@ const LAUNCHED_MOUNT = {
   subPath: LAUNCHED_FILE,
 };
 
+// From the pod, since a LimitRange or a vertical autoscaler may change what the template says.
+const REQUEST_VARIABLES: V1EnvVar[] = [
+  { name: CPU_REQUEST_VARIABLE, resource: 'requests.cpu', divisor: '1m' },
+  { name: MEMORY_REQUEST_VARIABLE, resource: 'requests.memory', divisor: '1' },
+].map(({ name, ...resourceFieldRef }) => ({ name, valueFrom: { resourceFieldRef } }));
+
 const TEMPLATE_PYTHONPATH = 'CELERY_OPERATOR_PYTHONPATH';
 
 /** The user's container, pointed at the broker and, unless it is disabled, with the probe. */
@@ -44,6 +52,7 @@ export function buildWorkerContainer(
   const configured = withVariables(connected, [
     configVariable(workerConfig(pool)),
     ...(hasLayout2(runtime) ? identityVariables(pool) : []),
+    ...(pool.spec.worker.maxConcurrency ? REQUEST_VARIABLES : []),
   ]);
   const hasShell = hasLauncher(pool.spec, container);
   const ownPreStop = container.lifecycle?.preStop;

@@ -1,4 +1,4 @@
-import type { DueGroup, WorkerState } from './worker-state.ts';
+import type { DueGroup, WorkerFacts, WorkerState } from './worker-state.ts';
 
 export function countDue(groups: readonly DueGroup[]): number {
   let sum = 0;
@@ -11,4 +11,9 @@ export function runningIn({ queues }: Pick<WorkerState, 'queues'>): number {
   let sum = 0;
   for (const { running } of queues) sum += running;
   return sum;
+}
+
+/** The tasks that a worker could run at once. */
+export function capacityOf({ capacity, slots }: WorkerFacts): number {
+  return capacity?.slots ?? slots;
 }

@@ -37,6 +37,10 @@ export const POD_LAYOUT_VARIABLE = 'CELERY_OPERATOR_POD_LAYOUT';
 export const POOL_ID_VARIABLE = 'CELERY_OPERATOR_POOL_ID';
 export const POD_UID_VARIABLE = 'CELERY_OPERATOR_POD_UID';
 
+/** In the worker's environment, with maxConcurrency: millicores and bytes, or 0. */
+export const CPU_REQUEST_VARIABLE = 'CELERY_OPERATOR_CPU_REQUEST';
+export const MEMORY_REQUEST_VARIABLE = 'CELERY_OPERATOR_MEMORY_REQUEST';
+
 /** In the worker's environment: a WorkerConfig as JSON. */
 export const CONFIG_VARIABLE = 'CELERY_OPERATOR_CONFIG';
 

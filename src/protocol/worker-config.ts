@@ -7,6 +7,10 @@ export interface WorkerConfig {
   concurrency?: number;
   /** Used where neither the pool, the command nor the app sets one, in place of the node's cores. */
   defaultConcurrency: number;
+  /** Slots grow in place up to this. Absent: they are fixed. */
+  maxConcurrency?: number;
+  /** Absent: true. */
+  shareMemory?: boolean;
   prefetch: 'Adaptive' | 'App';
   /** Celery settings by their lower-case names. They win over the app's. */
   settings: Record<string, unknown>;

@@ -125,6 +125,7 @@ export interface RecoveryState extends Record<(typeof RECOVERY_COUNTS)[number], 
 export interface RunningTasks {
   phase: WorkerPhase;
   slots?: number;
+  capacity?: SlotCapacity;
   /** All that run, of which `tasks` lists the oldest. */
   running: number;
   tasks: RunningTask[];
@@ -136,9 +137,21 @@ export interface WorkerFacts {
   pool: string;
   /** Tasks that it can run at once: the maximum under --autoscale, 1 for solo. */
   slots: number;
+  /** Under maxConcurrency, and while the memory guard holds tasks back. */
+  capacity?: SlotCapacity;
   /** The queues that it is set to take, also while it drains. */
   queues: string[];
   setup?: WorkerSetup;
+}
+
+/** pace: tasks end as fast as they are let in. system: no more files, processes or threads. */
+export const SLOT_LIMITS = ['maxConcurrency', 'cpu', 'memory', 'pace', 'system'] as const;
+export type SlotLimit = (typeof SLOT_LIMITS)[number];
+
+/** How many tasks like its latest a worker could hold, which may be more or fewer than its slots. */
+export interface SlotCapacity {
+  slots: number;
+  limitedBy: SlotLimit;
 }
 
 /** A digest is the start of a SHA-256 in base64url. */
@@ -235,6 +248,10 @@ export const PROBLEM_CODES = [
   'ChildrenNotStarting',
   /** Its accept_content lacks JSON, in which schedules are sent. */
   'JsonNotAccepted',
+  /** The memory guard has held tasks back in the last few minutes. */
+  'MemoryNearLimit',
+  /** It has maxConcurrency, and neither a memory limit nor a request. */
+  'NoMemoryLimit',
   /** The sidecar's own: another probe in the pod keeps calling. */
   'SecondWorker',
 ] as const;
@@ -252,6 +269,9 @@ export const PROBE_FEATURES = [
   'pause',
   'checks',
   'recovery',
+  'slots',
+  'maxConcurrency',
+  'shareMemory',
 ] as const;
 
 export interface Problem {

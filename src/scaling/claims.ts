@@ -68,8 +68,8 @@ export function doubtClaims(situation: Situation): Claim[] {
  * pod has some short task, so those do not count, or the pool could never shrink.
  */
 export function busyClaim(situation: Situation): { claim: Claim; longTaskPods: number } {
-  const { observation, ownPods, demands, size } = situation;
-  const { now, settings, slotsPerReplica } = observation;
+  const { observation, ownPods, demands, size, slotsPerPod } = situation;
+  const { now, settings } = observation;
   // A task that began as the surplus did is still a little younger than scaleDownAfter.
   const longMs = settings.scaleDownAfterMs / 2;
   let running = 0;
@@ -83,7 +83,7 @@ export function busyClaim(situation: Situation): { claim: Claim; longTaskPods: n
     );
     if (hasLongTask) longTaskPods += 1;
   }
-  const needed = Math.max(Math.ceil(running / Math.max(slotsPerReplica, 1)), longTaskPods);
+  const needed = Math.max(0, Math.ceil(running / slotsPerPod - 1e-9), longTaskPods);
   const replicas = Math.min(needed, size);
   return {
     claim: { replicas, cause: 'Busy', reason: `${describeWork(demands)}; busy pods stay` },

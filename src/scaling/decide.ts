@@ -1,5 +1,6 @@
 import { formatDuration } from '../time/duration.ts';
 import { type Average, blend, mean } from './average.ts';
+import { type Capacity, capacityIn } from './capacity.ts';
 import { busyClaim, doubtClaims, standingClaims } from './claims.ts';
 import { type Demand, demandOf, type Need } from './demand.ts';
 import type { History } from './history.ts';
@@ -7,7 +8,7 @@ import type { Observation } from './observation.ts';
 import { overdueAt, overduePatienceMs, type WaitWatch, watchWait } from './overdue.ts';
 import { type PodView, viewPods } from './pods.ts';
 import { newQueueMemory } from './queue-memory.ts';
-import { type Cause, type Claim, countPods, describeWork } from './reasons.ts';
+import { type Cause, type Claim, countPods, describeAbsorption, describeWork } from './reasons.ts';
 import { NO_REBOUND, reboundClaims, watchRebound } from './rebound.ts';
 import type { Situation } from './situation.ts';
 import { addHold, liveHolds, type Rise, settle, SETTLE_MS } from './stabilise.ts';
@@ -23,6 +24,7 @@ export interface Decision {
   history: History;
   /** The queues whose tasks have waited far past their target, though the pool could be larger. */
   overdue: string[];
+  capacity?: Capacity;
   /** When the answer may change with no new observation. Absent when it cannot. */
   reviewAt?: number;
 }
@@ -43,6 +45,7 @@ export function decide(observation: Observation, history: History): Decision {
   const times = isFull ? [] : [...dueTimes];
   return {
     ...decision,
+    capacity: situation.capacity,
     overdue: times.flatMap(([queue, at]) => (at <= now ? queue : [])),
     reviewAt: earliest(now, [
       decision.reviewAt,
@@ -110,6 +113,7 @@ function assess(
   const { now, queues, settings } = observation;
   const pods = viewPods(observation, history.pods);
   const ownPods = [...pods.values()].filter(({ own }) => own);
+  const capacity = capacityIn(ownPods.flatMap(({ state, leaving }) => (!leaving && state) || []));
   const starts = learnStarts(history.startMs, ownPods);
   const startMs = mean(starts) ?? ASSUMED_START_MS;
   const elapsedMs = Math.max(now - history.at, 0);
@@ -145,6 +149,8 @@ function assess(
       size,
       leadMs,
       ownPods,
+      capacity,
+      slotsPerPod: Math.max(capacity?.perPod ?? observation.slotsPerReplica, 1),
       demands,
       windows,
       depthUnknownSince,
@@ -182,11 +188,11 @@ function pinnedClaim({ settings, replicas }: Observation): Claim | undefined {
 }
 
 function workClaim(
-  { observation, demands, size, ownPods }: Situation,
+  { observation, demands, size, ownPods, capacity, slotsPerPod }: Situation,
   earlierRise: Rise | undefined,
 ): { work: Claim; rise?: Rise } {
-  const { now, settings, slotsPerReplica, queues } = observation;
-  const perReplica = Math.max(settings.tasksPerReplica ?? slotsPerReplica, 1);
+  const { now, settings, queues } = observation;
+  const perReplica = Math.max(settings.tasksPerReplica ?? slotsPerPod, 1);
   const replicasFor = (need: keyof Need): number =>
     Math.max(Math.ceil(total(demands, need) / perReplica - 1e-9), 0);
   const wanted = replicasFor('wanted');
@@ -203,7 +209,10 @@ function workClaim(
     readAt,
   });
   const granted = Math.max(certain, settled.replicas, useful, Math.min(wanted, Math.max(size, 1)));
-  const reason = describeWork(demands);
+  const work = describeWork(demands);
+  const goesByCapacity = capacity && work !== 'no work' && settings.tasksPerReplica === undefined;
+  const replicas = Math.min(granted, settings.maxReplicas);
+  const reason = goesByCapacity ? `${work}; ${describeAbsorption(capacity, replicas)}` : work;
   return {
     work: {
       replicas: granted >= settings.maxReplicas ? Math.max(granted, wanted) : granted,

@@ -1,4 +1,5 @@
 import { formatDuration } from '../time/duration.ts';
+import type { Capacity } from './capacity.ts';
 import type { Demand, Errand } from './demand.ts';
 
 export type Cause =
@@ -52,6 +53,12 @@ export function describeWork(demands: readonly Demand[]): string {
   if (dueSoon > 0) text += `, ${dueSoon} due soon`;
   if (timed > 0) text += `, ${describeRuntime(timedMs / timed)} a task`;
   return shared ? `${text}, shared with other pools` : text;
+}
+
+/** Such as "1 pod can absorb 64 (limited by memory), 2 more for the rest". */
+export function describeAbsorption({ pods, total, limitedBy }: Capacity, replicas: number): string {
+  const present = `${countPods(pods)} can absorb ${total} (limited by ${limitedBy})`;
+  return replicas > pods ? `${present}, ${replicas - pods} more for the rest` : present;
 }
 
 function describeRuntime(milliseconds: number): string {

@@ -1,3 +1,4 @@
+import type { Capacity } from './capacity.ts';
 import type { Demand } from './demand.ts';
 import type { Observation } from './observation.ts';
 import type { PodView } from './pods.ts';
@@ -11,6 +12,9 @@ export interface Situation {
   /** How long before a task is due its pod is ordered. */
   leadMs: number;
   ownPods: PodView[];
+  capacity?: Capacity;
+  /** The tasks that a pod holds: as the present ones say, else as the observation does. */
+  slotsPerPod: number;
   demands: Demand[];
   windows: WindowMemory[];
   depthUnknownSince?: number;

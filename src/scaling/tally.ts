@@ -1,4 +1,4 @@
-import { countDue, runningIn } from '../protocol/counts.ts';
+import { capacityOf, countDue, runningIn } from '../protocol/counts.ts';
 import type { DueGroup, QueueState, QueueTotals, WorkerState } from '../protocol/worker-state.ts';
 import type { PodMemory, PodView } from './pods.ts';
 
@@ -17,7 +17,7 @@ export interface Tally {
   ownKept: number;
   /** Tasks of any kind on any pod that reports. */
   held: number;
-  /** Of the workers that consume from the queue. */
+  /** Of the workers that consume from the queue, with those that they could add. */
   slots: number;
   freeSlots: number;
   mutePods: number;
@@ -93,8 +93,8 @@ function addHoldings(tally: Tally, pod: PodView, queue: string, now: number): vo
   const { state, report } = pod;
   if (!state || !report) return;
   if (state.phase === 'Consuming' && !pod.leaving && state.worker?.queues.includes(queue)) {
-    tally.slots += state.worker.slots;
-    tally.freeSlots += Math.max(state.worker.slots - runningIn(state), 0);
+    tally.slots += capacityOf(state.worker);
+    tally.freeSlots += Math.max(capacityOf(state.worker) - runningIn(state), 0);
   }
   const held = stateOf(state, queue);
   if (!held) return;
@@ -137,7 +137,9 @@ function addProgress(tally: Tally, pod: PodView, queue: string, backloggedSince?
   const [from, to] = [baseline.state, report.state];
   const consuming = from.phase === 'Consuming' && to.phase === 'Consuming';
   if (!consuming || !to.worker || baseline.receivedAt < backloggedSince) return;
-  const offeredMs = to.worker.slots * Math.max(to.now - from.now, 0);
+  // A slot that the container has no room to use is not idle for want of a task.
+  const offeredMs =
+    Math.min(to.worker.slots, capacityOf(to.worker)) * Math.max(to.now - from.now, 0);
   tally.starved.idleMs += offeredMs - (sumOver(to, busyMsOf) - sumOver(from, busyMsOf));
   tally.starved.finished += sumOver(to, finishedOf) - sumOver(from, finishedOf);
 }

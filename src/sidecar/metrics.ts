@@ -57,6 +57,16 @@ export const WORKER_METRICS: WorkerFamily[] = [
     samples: ({ state: { worker } }) => (worker ? [{ labels: {}, value: worker.slots }] : []),
   },
   {
+    name: 'celery_worker_slot_capacity',
+    type: 'gauge',
+    labelNames: ['limited_by'],
+    help: 'Tasks that it could hold, with maxConcurrency or while the memory guard acts.',
+    samples: ({ state: { worker } }) =>
+      worker?.capacity
+        ? [{ labels: { limited_by: worker.capacity.limitedBy }, value: worker.capacity.slots }]
+        : [],
+  },
+  {
     name: 'celery_worker_tasks_running',
     type: 'gauge',
     labelNames: ['queue_name'],

@@ -6,6 +6,7 @@ import {
   RUN_STATES,
   RUNTIME_BUCKETS,
   SETUP_LIMITS,
+  SLOT_LIMITS,
   STATE_LIMITS,
   type DrainState,
   type Problem,
@@ -13,6 +14,7 @@ import {
   type RecoveryState,
   type RunningTask,
   type ScheduledRun,
+  type SlotCapacity,
   type TaskTotals,
   type WorkerFacts,
   type WorkerSetup,
@@ -79,9 +81,15 @@ function workerFacts(value: unknown): WorkerFacts {
     celeryVersion: text(facts.celeryVersion, SHORT_TEXT_BYTES),
     pool: text(facts.pool, SHORT_TEXT_BYTES),
     slots: count(facts.slots),
+    ...(facts.capacity !== undefined && { capacity: slotCapacity(facts.capacity) }),
     queues: list(facts.queues, STATE_LIMITS.queues, (name) => text(name)),
     ...(facts.setup !== undefined && { setup: workerSetup(facts.setup) }),
   };
+}
+
+function slotCapacity(value: unknown): SlotCapacity {
+  const { slots, limitedBy } = object(value);
+  return { slots: count(slots), limitedBy: oneOf(limitedBy, SLOT_LIMITS) };
 }
 
 function workerSetup(value: unknown): WorkerSetup {

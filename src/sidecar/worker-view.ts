@@ -175,6 +175,7 @@ export class WorkerView {
     return {
       phase: this.phase(),
       slots: worker?.slots,
+      capacity: worker?.capacity,
       running: runningIn({ queues }),
       tasks: running.map((task) => ({ ...task, ageMs: task.ageMs + elapsedMs })),
     };

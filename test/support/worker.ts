@@ -13,11 +13,14 @@ export interface AppOptions {
   settings?: Record<string, unknown>;
   /** A PYTHONPATH given here is kept, after the app's own folder. */
   env?: Record<string, string | undefined>;
+  /** A command that Python is run through. */
+  launcher?: string[];
 }
 
 export interface WorkerOptions extends AppOptions {
   ledger: { url: string };
   acksLate?: boolean;
+  app?: string;
   concurrency?: number;
   queues?: string[];
   /** More arguments for `celery worker`. */
@@ -32,8 +35,8 @@ export type Worker = Process & AsyncDisposable & { host: string; dispose(): Prom
 
 /** Runs Python with test/apps on its path and the ledger app set up. */
 export async function startApp(args: string[], options: AppOptions): Promise<Process> {
-  const { brokerUrl, settings = {}, env = {} } = options;
-  return new Process([options.python ?? (await celeryEnvironment()), ...args], {
+  const { brokerUrl, settings = {}, env = {}, launcher = [] } = options;
+  return new Process([...launcher, options.python ?? (await celeryEnvironment()), ...args], {
     cwd: CACHE,
     env: {
       CELERY_BROKER_URL: brokerUrl,
@@ -51,7 +54,7 @@ export async function startWorker(options: WorkerOptions): Promise<Worker> {
   const { ledger, acksLate, concurrency = 2, queues, args = [], wait = true } = options;
   const host = options.host ?? `worker-${randomUUID().slice(0, 8)}`;
   const command = [
-    ...'-m celery -A ledger_app worker --loglevel INFO --without-mingle'.split(' '),
+    ...`-m celery -A ${options.app ?? 'ledger_app'} worker -l INFO --without-mingle`.split(' '),
     `--hostname=celery@${host}`,
     `--concurrency=${concurrency}`,
     ...(queues ? [`--queues=${queues.join()}`] : []),

@@ -208,6 +208,13 @@ spec:
                     prefetch: Adaptive
                     probe: Auto
                   type: object
+                  x-kubernetes-validations:
+                    - rule: "!has(self.maxConcurrency) || !has(self.concurrency) || self.maxConcurrency >= self.concurrency"
+                      message: must be at least concurrency
+                      fieldPath: .maxConcurrency
+                    - rule: "!has(self.maxConcurrency) || (self.probe != 'Disabled' && self.prefetch == 'Adaptive')"
+                      message: "needs the probe and adaptive prefetch; remove it, or remove probe: Disabled and prefetch: App"
+                      fieldPath: .maxConcurrency
                   properties:
                     container:
                       description: The container that runs the Celery worker. The first unless set.
@@ -219,6 +226,14 @@ spec:
                       type: integer
                       minimum: 1
                       maximum: 100000
+                    maxConcurrency:
+                      description: Lets a pod add slots, from concurrency up to this, while work waits and its container has CPU and memory to spare. Each slot may open its own database connection. Unless set, the number is fixed.
+                      type: integer
+                      minimum: 1
+                      maximum: 100000
+                    shareMemory:
+                      description: Freezes the loaded app before prefork's children are made, so that they share its memory. True unless set.
+                      type: boolean
                     prefetch:
                       default: Adaptive
                       description: Adaptive hands back prefetched tasks that wait behind long ones. App leaves the app's prefetch alone.
@@ -528,6 +543,27 @@ spec:
                 selector:
                   description: The label selector of the pool's pods.
                   type: string
+                slots:
+                  description: With maxConcurrency, and while the memory guard holds tasks back.
+                  type: object
+                  required:
+                    - inUse
+                    - open
+                    - capacity
+                    - limitedBy
+                  properties:
+                    inUse:
+                      type: integer
+                      description: Slots that have a task.
+                    open:
+                      type: integer
+                      description: Slots that exist.
+                    capacity:
+                      type: integer
+                      description: Tasks like the latest that the present pods could hold.
+                    limitedBy:
+                      type: string
+                      description: "What limits the fullest pod: maxConcurrency, cpu, memory, pace or system."
                 setAside:
                   description: Tasks that were set aside, until they are replayed or purged.
                   type: array
@@ -588,7 +624,7 @@ spec:
                       description: No worker of that spec could be asked, so the facts are an earlier spec's, if any.
                       type: boolean
                     slotsPerReplica:
-                      description: Tasks that one pod runs at once.
+                      description: Tasks that one pod runs at once. With maxConcurrency, those that one could last hold.
                       type: integer
                     taskDigests:
                       description: Hashes of the names of the app's tasks, to check schedules against.

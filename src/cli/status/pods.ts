@@ -6,6 +6,7 @@ import type { KubeClient } from '../../kube/client.ts';
 import { hasStatus } from '../../kube/errors.ts';
 import { PODS, type ObjectName } from '../../kube/types.ts';
 import { SIDECAR_ROUTES } from '../../protocol/pod.ts';
+import { slotCapacity } from '../../fleet/workers/state-schema.ts';
 import { STATE_LIMITS, WORKER_PHASES, type RunningTasks } from '../../protocol/worker-state.ts';
 import { forEachConcurrently } from '../../support/collections.ts';
 import { listAll } from './list-all.ts';
@@ -19,6 +20,7 @@ const count = z.int().min(0);
 const runningTasks = z.object({
   phase: z.enum(WORKER_PHASES),
   slots: count.optional(),
+  capacity: slotCapacity,
   running: count,
   tasks: z
     .array(z.object({ name: text, id: text, queue: text, ageMs: count }))
@@ -68,8 +70,8 @@ function podReport(pod: WorkerPod, answer: RunningTasks | undefined): PodReport 
   const state = pod.trouble?.reason ?? answer?.phase ?? stateInKubernetes(pod);
   // With no probe to count them, a sidecar's zero says nothing.
   if (!answer || answer.phase === 'NoProbe') return { name, createdAt, state };
-  const { slots, running, tasks } = answer;
-  return { name, createdAt, state, slots, running, tasks };
+  const { slots, capacity, running, tasks } = answer;
+  return { name, createdAt, state, slots, capacity, running, tasks };
 }
 
 function stateInKubernetes({ ended, terminating, readySince }: WorkerPod): string {

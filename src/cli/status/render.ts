@@ -53,6 +53,16 @@ export function render(report: Report, { now, namespace }: View): string[] {
       pool.reason,
     ]),
     section(
+      ['POOL', 'SLOTS IN USE', 'CAPACITY', 'LIMITED BY'],
+      report.pools.flatMap((pool) => (pool.slots ? { ...pool, ...pool.slots } : [])),
+      ({ name, inUse, open, capacity, limitedBy }) => [
+        name,
+        `${inUse}/${open}`,
+        capacity,
+        limitedBy,
+      ],
+    ),
+    section(
       ['SCHEDULE', 'READY', 'WHEN', 'NEXT', 'LAST', 'OUTCOME', 'LAST SUCCESS'],
       report.schedules,
       (schedule) => [
@@ -80,18 +90,23 @@ export function render(report: Report, { now, namespace }: View): string[] {
 }
 
 function podSections(pods: PodReport[], now: number): string[][] {
-  const podRows = pods.map(({ name, state, running, slots, createdAt }) => [
+  const hasCapacity = pods.some(({ capacity }) => capacity);
+  const podRows = pods.map(({ name, state, running, slots, capacity, createdAt }) => [
     name,
     state,
     running === undefined ? '?' : [running, slots].filter((n) => n !== undefined).join('/'),
     age(now - Date.parse(createdAt)),
+    ...(hasCapacity ? [capacity?.slots, capacity?.limitedBy] : []),
   ]);
   const taskRows = pods.flatMap(({ name: pod, running = 0, tasks = [] }): Cell[][] => [
     ...tasks.map(({ name, id, queue, ageMs }) => [pod, age(ageMs), queue, id, name]),
     ...(running > tasks.length ? [[pod, '', '', '', `(${running - tasks.length} newer)`]] : []),
   ]);
   return [
-    table(['POD', 'STATE', 'TASKS', 'AGE'], podRows),
+    table(
+      ['POD', 'STATE', 'TASKS', 'AGE', ...(hasCapacity ? ['CAPACITY', 'LIMITED BY'] : [])],
+      podRows,
+    ),
     table(['POD', 'RUNNING FOR', 'QUEUE', 'ID', 'TASK'], taskRows),
   ];
 }

@@ -1,6 +1,7 @@
 // What `status` knows, in the shape that `-o json` prints. Fields are only ever added.
+import type { PoolStatus } from '../../api/pool.ts';
 import type { Condition } from '../../kube/conditions.ts';
-import type { RunningTask } from '../../protocol/worker-state.ts';
+import type { RunningTask, SlotCapacity } from '../../protocol/worker-state.ts';
 
 export interface Subject {
   namespace: string;
@@ -32,6 +33,7 @@ export interface PoolReport extends Subject {
   drainingReplicas?: number;
   maxReplicas?: number;
   reason?: string;
+  slots?: PoolStatus['slots'];
 }
 
 export interface ScheduleReport extends Subject {
@@ -51,6 +53,7 @@ export interface PodReport {
   /** The worker's phase, or else what Kubernetes says of the pod. */
   state: string;
   slots?: number;
+  capacity?: SlotCapacity;
   /** These two are absent when the pod could not be asked. */
   running?: number;
   tasks?: RunningTask[];

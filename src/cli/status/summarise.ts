@@ -98,7 +98,7 @@ function queueReport(queue: QueueResource): QueueReport {
 
 function poolReport(pool: PoolResource): PoolReport {
   const spec = pool.spec.ok ? pool.spec.value : undefined;
-  const { desiredReplicas, readyReplicas, drainingReplicas, reason } = pool.status ?? {};
+  const { desiredReplicas, readyReplicas, drainingReplicas, reason, slots } = pool.status ?? {};
   return {
     ...subject(pool),
     broker: spec?.broker,
@@ -108,6 +108,7 @@ function poolReport(pool: PoolResource): PoolReport {
     drainingReplicas,
     maxReplicas: spec?.replicas ?? spec?.scaling.maxReplicas,
     reason,
+    slots,
   };
 }
 

@@ -15,6 +15,7 @@ export function presentStatus(
   const staying = all.filter((pod) => !pod.terminating);
   const paused = shape.queues.filter((queue) => directives.get(queue)?.paused);
   const note = paused.length > 0 ? `; paused: ${paused.join(', ')}` : '';
+  const { capacity } = decision;
   return {
     replicas: staying.length,
     readyReplicas: staying.filter((pod) => pod.readySince !== undefined).length,
@@ -22,6 +23,12 @@ export function presentStatus(
     drainingReplicas: all.length - staying.length,
     selector: `${POOL_LABEL}=${resource.metadata.name}`,
     queues: shape.queues,
+    slots: capacity && {
+      inUse: capacity.inUse,
+      open: capacity.open,
+      capacity: capacity.total,
+      limitedBy: capacity.limitedBy,
+    },
     reason: deployment && decision.reason + note,
   };
 }

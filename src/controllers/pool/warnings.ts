@@ -25,6 +25,9 @@ const WITHOUT: Record<Feature, string> = {
   pause: 'workers may go on taking from a paused queue',
   checks: 'unsafe settings go unnoticed',
   recovery: "a dead worker's tasks may be lost, or wait for the broker's timeout",
+  slots: 'slots no longer grow, and nothing guards the memory limit',
+  maxConcurrency: 'worker.maxConcurrency has no effect',
+  shareMemory: "each child has its own copy of the app's memory",
 };
 
 export const PROBE_NOT_LOADED: Warning = {
@@ -32,6 +35,9 @@ export const PROBE_NOT_LOADED: Warning = {
   message:
     'The probe did not load, so the pool scales on depth alone and drains as plain Celery does; keep the PYTHONPATH that the container starts with, or set worker.probe to Disabled',
 };
+
+const CANNOT_GROW =
+  'worker.maxConcurrency has no effect: it needs a prefork, threads, gevent or eventlet pool, adaptive prefetch that works, and a cgroup that the worker can read; remove it';
 
 const RECOVERY_REFUSED =
   "The broker refuses the workers' records, so tasks are recovered only within a pod that stays; let its user run scripts and use names that begin with celery-operator";
@@ -110,12 +116,21 @@ function describeProblem(spec: PoolSpec, { code, subject = '' }: Problem): Warni
       return warn(
         "No process of a worker's pool comes up, so it runs no task; see its log, and raise worker_proc_alive_timeout if a worker_process_init handler is slow",
       );
+    case 'MemoryNearLimit':
+      return warn(
+        'A worker came near its memory limit, so it took one task at a time and replaced its largest idle processes; raise the limit, or lower worker.concurrency',
+      );
+    case 'NoMemoryLimit':
+      return warn(
+        'The worker has no memory limit or request, so slots grow only until it uses twice what it began with, or 256 MiB more; set resources.limits.memory',
+      );
     case 'SecondWorker':
       return warn(
         'A pod runs more than one worker. Only the first is counted and waited for in a drain; give each a pool of its own',
       );
     case 'Unsupported':
       if (feature === 'recovery') return warn(RECOVERY_REFUSED);
+      if (feature === 'maxConcurrency') return warn(CANNOT_GROW);
       if (!feature || !isAskedFor(spec, feature)) return undefined;
       return warn(`With this kind of worker pool or broker, ${WITHOUT[feature]}`);
     case 'HookFailed':

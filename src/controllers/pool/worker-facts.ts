@@ -4,6 +4,7 @@ import type { WorkerFacts } from '../../fleet/workers/shape.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { sidecarPort } from '../../manifests/sidecar-container.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
+import { capacityIn, hasHadTask } from '../../scaling/capacity.ts';
 import { LASTING_REASONS, type Surroundings } from './unsafe-settings.ts';
 import {
   PROBE_NOT_LOADED,
@@ -50,7 +51,9 @@ export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts
     return {
       specHash,
       workerQueues: spec.queues ? undefined : watched,
-      slotsPerReplica: Math.max(1, ...workers.map((worker) => worker.slots)),
+      slotsPerReplica:
+        learnedCapacity(spec, states, isCurrent && !known.unconfirmed ? known : {}) ??
+        Math.max(1, ...workers.map((worker) => worker.slots)),
       taskDigests: workers.flatMap((worker) => worker.setup?.taskDigests ?? []).toSorted()[0],
       refusesJson:
         states.some(({ problems }) => problems.some(({ code }) => code === 'JsonNotAccepted')) ||
@@ -69,4 +72,15 @@ export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts
   if (isCurrent) return { ...known, warnings };
   const { workerQueues, slotsPerReplica } = known;
   return { specHash, workerQueues, slotsPerReplica, unconfirmed: true, warnings };
+}
+
+/** A pool at zero orders its pods by this, so only a worker that has had tasks can change it. */
+function learnedCapacity(
+  spec: PoolSpec,
+  states: WorkerState[],
+  known: WorkerFacts,
+): number | undefined {
+  if (spec.worker.maxConcurrency === undefined) return undefined;
+  const capacity = capacityIn(states.filter(hasHadTask));
+  return capacity ? Math.floor(capacity.perPod) : known.slotsPerReplica;
 }

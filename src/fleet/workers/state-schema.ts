@@ -5,6 +5,7 @@ import {
   RUN_STATES,
   RUNTIME_BUCKETS,
   SETUP_LIMITS,
+  SLOT_LIMITS,
   STATE_LIMITS,
   STATE_VERSION,
   WORKER_PHASES,
@@ -22,6 +23,12 @@ function known<S extends z.ZodType>(item: S, most: number): z.ZodType<z.output<S
     .max(most)
     .transform((items) => items.flatMap((value) => item.safeParse(value).data ?? []));
 }
+
+/** A later sidecar may know of other limits. Its slots are then all that we go by. */
+export const slotCapacity = z
+  .object({ slots: count, limitedBy: z.enum(SLOT_LIMITS) })
+  .optional()
+  .catch(undefined);
 
 const queue = z.object({
   name: text,
@@ -107,6 +114,7 @@ const workerState = z.object({
       celeryVersion: text,
       pool: text,
       slots: count,
+      capacity: slotCapacity,
       queues: z.array(text).max(STATE_LIMITS.queues),
       setup: setup.optional(),
     })

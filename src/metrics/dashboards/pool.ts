@@ -107,6 +107,24 @@ export const pool = dashboard({
     ],
     [
       graph({
+        title: 'Slots',
+        description: 'Slots in use, slots that exist, and the tasks that the pods could hold.',
+        unit: 'short',
+        series: {
+          'in use': RUNNING,
+          open: SLOTS,
+          capacity: `sum(celery_pool_slot_capacity${POOL})`,
+        },
+      }),
+      graph({
+        title: 'What limits the slots',
+        description: 'Pods by their limit. Empty without maxConcurrency, unless memory runs short.',
+        unit: 'short',
+        series: { '{{limited_by}}': `sum by (limited_by) (celery_pool_limited_replicas${POOL})` },
+      }),
+    ],
+    [
+      graph({
         title: 'Scaling and drains',
         description: 'Changes of size, and drains begun.',
         unit: 'short',

@@ -7,7 +7,7 @@ import { governing, targetWaitMs } from '../../fleet/queues/governing.ts';
 import { queueKey } from '../../fleet/queues/queue-index.ts';
 import { workerShape } from '../../fleet/workers/shape.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
-import { countDue, runningIn } from '../../protocol/counts.ts';
+import { capacityOf, countDue, runningIn } from '../../protocol/counts.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
 import type { Labels } from '../../telemetry/families.ts';
 import { estimatedWait } from './estimated-wait.ts';
@@ -24,6 +24,8 @@ export interface PoolNow {
   /** Pods that take tasks, and their slots. */
   workers: number;
   slots: number;
+  /** With those that they could add, and without those that they have no room to use. */
+  capacity: number;
   running: number;
   /** Of the pods whose stream is open. */
   states: WorkerState[];
@@ -85,6 +87,7 @@ function viewPool(
     pods: { ready: 0, unready: 0, draining: 0 },
     workers: 0,
     slots: 0,
+    capacity: 0,
     running: 0,
     states: [],
   };
@@ -101,12 +104,14 @@ function viewPool(
     const isMute = !state || state.phase === 'NoProbe' || state.phase === 'Silent';
     if (pod.terminating || !(isMute ? isReady : state.phase === 'Consuming')) continue;
     pool.workers++;
-    pool.slots +=
+    const slots =
       state?.worker?.slots ??
       (spec.ok
         ? workerShape(templates.specOf(key, spec.value), undefined, status?.learned ?? {})
             .slotsPerReplica
         : 1);
+    pool.slots += slots;
+    pool.capacity += state?.worker ? capacityOf(state.worker) : slots;
   }
   return pool;
 }
@@ -166,7 +171,7 @@ function waitIn(name: string, ready: number, pools: PoolNow[]): number | undefin
     waiting: ready + sum(held, (queue) => queue.reserved),
     running: sum(held, (queue) => queue.running),
     runningSeconds: sum(held, (queue) => queue.runningMs) / 1000,
-    slots: sum(pools, (pool) => pool.slots / (1 + otherBusyQueues(pool, name))),
+    slots: sum(pools, (pool) => pool.capacity / (1 + otherBusyQueues(pool, name))),
     runtimeSeconds: runtimes.length > 0 ? Math.max(...runtimes) : undefined,
   });
 }

@@ -1,6 +1,6 @@
 import { SLOT_RESULTS } from '../../fleet/schedules/activity.ts';
 import type { Condition } from '../../kube/conditions.ts';
-import { RUNTIME_BUCKETS } from '../../protocol/worker-state.ts';
+import { RUNTIME_BUCKETS, SLOT_LIMITS, type SlotLimit } from '../../protocol/worker-state.ts';
 import { histogram } from '../../telemetry/families.ts';
 import { DRAIN_BUCKETS, START_BUCKETS, type PoolTotals } from './pool-totals.ts';
 import { POD_STATES, type PoolNow } from './present.ts';
@@ -116,6 +116,19 @@ export const POOL_FAMILIES: LeaderFamily[] = [
     sizeLimit(pool, 'maxReplicas'),
   ),
   poolGauge('celery_pool_slots', 'Slots of the pods that take tasks.', (pool) => pool.slots),
+  poolGauge(
+    'celery_pool_slot_capacity',
+    'Tasks that those pods could hold. It differs from the slots with maxConcurrency, or near the memory limit.',
+    (pool) => pool.capacity,
+  ),
+  family('gauge', [...POOL, 'limited_by'])(
+    'celery_pool_limited_replicas',
+    'Pods by what limits their capacity. Those with only their fixed slots are left out.',
+    ({ pools }) =>
+      SLOT_LIMITS.flatMap((limit) =>
+        gauged(pools, (pool) => countLimitedBy(pool, limit) || undefined, { limited_by: limit }),
+      ),
+  ),
   family('gauge', [...QUEUE, 'pool'])(
     'celery_pool_target_wait_seconds',
     'The target wait of each queue that the pool takes from.',
@@ -229,3 +242,9 @@ export const SCHEDULE_FAMILIES: LeaderFamily[] = [
     'lastSuccessTime',
   ),
 ];
+
+function countLimitedBy({ states }: PoolNow, limit: SlotLimit): number {
+  return states.filter(
+    ({ phase, worker }) => phase === 'Consuming' && worker?.capacity?.limitedBy === limit,
+  ).length;
+}

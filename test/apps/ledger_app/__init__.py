@@ -13,7 +13,7 @@ import os
 
 from celery import Celery
 
-app = Celery("ledger_app", include=["ledger_app.tasks", "ledger_app.mishaps"])
+app = Celery("ledger_app", include=["ledger_app.tasks", "ledger_app.mishaps", "ledger_app.loads"])
 app.conf.update(
     broker_connection_retry_on_startup=True,
     task_acks_late=os.environ.get("LEDGER_ACKS_LATE") == "1",

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable
+from typing import TYPE_CHECKING, Any, Callable
 
 from ..tasks.tracker import Held
+
+if TYPE_CHECKING:
+    from .children import Children
 
 
 class Pool:
@@ -15,6 +18,9 @@ class Pool:
     can_warn = False
     can_warn_from_any_thread = False
     can_kill = False
+    can_resize = False
+    children: Children | None = None
+    """Of a prefork pool that has started, where they can be told apart."""
     runs_tasks_in_threads = False
     accepts_before_start = False
     """Celery's on_accepted runs just before the task, in its own thread or greenlet."""
@@ -35,6 +41,12 @@ class Pool:
 
     def _size(self) -> int:
         return int(self._worker.pool.limit)
+
+    def add_slot(self) -> None:
+        """If can_resize. It raises OSError or RuntimeError where the system refuses."""
+
+    def remove_slots(self, count: int) -> None:
+        """If can_resize: up to so many, and none that has a task."""
 
     def submit(self, request: Any) -> None:
         self._execute(request)

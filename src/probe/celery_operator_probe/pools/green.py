@@ -14,7 +14,7 @@ from .base import Pool
 class GreenPool(Pool):
     """A full green pool would block the event loop, so tasks wait in a queue of the probe's."""
 
-    can_withdraw = can_warn = accepts_before_start = shares_main_thread = True
+    can_withdraw = can_warn = can_resize = accepts_before_start = shares_main_thread = True
 
     def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
         super().__init__(worker, execute)
@@ -24,6 +24,20 @@ class GreenPool(Pool):
     def _size(self) -> int:
         pool = self._worker.pool
         return int(pool._pool.size if pool._pool is not None else pool.limit)
+
+    def add_slot(self) -> None:
+        """Celery's own grow() wakes nobody who waits for a slot, before 5.7."""
+        self._resize(1)
+        self._semaphore().release()
+
+    def remove_slots(self, count: int) -> None:
+        count = min(count, self._semaphore().counter)
+        self._semaphore().counter -= count
+        self._resize(-count)
+
+    def _resize(self, change: int) -> None:
+        self._worker.pool._pool.size += change
+        self._worker.pool.limit += change
 
     def submit(self, request: Any) -> None:
         if not self._feeding and self._has_free_slot():
@@ -59,6 +73,9 @@ class GreenPool(Pool):
     def on_disconnected(self) -> None:
         self._queue.clear()
 
+    def _semaphore(self) -> Any:
+        raise NotImplementedError
+
     def _has_free_slot(self) -> bool:
         raise NotImplementedError
 
@@ -68,6 +85,9 @@ class GreenPool(Pool):
 
 class GeventPool(GreenPool):
     kind = "gevent"
+
+    def _semaphore(self) -> Any:
+        return self._worker.pool._pool._semaphore
 
     def _has_free_slot(self) -> bool:
         return not self._worker.pool._pool.full()
@@ -81,6 +101,9 @@ class GeventPool(GreenPool):
 
 class EventletPool(GreenPool):
     kind = "eventlet"
+
+    def _semaphore(self) -> Any:
+        return self._worker.pool._pool.sem
 
     def _has_free_slot(self) -> bool:
         return bool(self._worker.pool._pool.free() > 0)

@@ -10,6 +10,7 @@ from typing import Any
 from ..support.versions import keep_running_jobs_on_reconnect
 from ..tasks.tracker import Held
 from .base import Pool
+from .children import Children
 
 
 class PreforkPool(Pool):
@@ -18,6 +19,18 @@ class PreforkPool(Pool):
 
     def on_pool_started(self) -> None:
         keep_running_jobs_on_reconnect(self._worker.pool)
+        # Without an event loop all children read one pipe, and a thread of Celery's replaces them.
+        if self._worker.use_eventloop:
+            self.children = Children(self._worker.pool._pool)
+            self.can_resize = True
+
+    def add_slot(self) -> None:
+        assert self.children is not None
+        self.children.add()
+
+    def remove_slots(self, count: int) -> None:
+        assert self.children is not None
+        self.children.remove(count)
 
     def _size(self) -> int:
         pool = self._worker.pool

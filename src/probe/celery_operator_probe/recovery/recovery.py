@@ -50,7 +50,7 @@ class Recovery:
         self._unknown = UnknownTasks(consumer, config, tracker, outlet, quarantine)
         self._notices = Notices(consumer.app, tracker, keeper, quarantine, outcomes)
         self._etas = LongEtas(consumer, tracker, outlet)
-        self._revocations = Revocations()
+        self._revocations = Revocations(consumer)
         self._renewal = Renewal(keeper, problems, self._held)
         self._longest_hold = float("inf")
         self.next_step = 0.0

@@ -59,7 +59,7 @@ class Suspects:
             deaths=held.deaths,
             max_attempts=self._config.max_attempts,
             may_repeat=self._may_repeat(request),
-            slots=self._pool.slots(),
+            slots=self._most_slots(),
         )
         if verdict in ("fail", "setAside"):
             self._fail(held, request, sets_aside=verdict == "setAside")
@@ -79,7 +79,8 @@ class Suspects:
         self._alone = None
         for held, (request, is_alone) in list(self._line.items()):
             if not held.withdrawn and (held in tracker.waiting or held in tracker.delayed):
-                if is_alone and (tracker.running or any(h.offered for h in list(tracker.waiting))):
+                ahead = (h for h in list(tracker.waiting) if h.offered or h.is_at_gate)
+                if is_alone and (tracker.running or any(ahead)):
                     return
                 del self._line[held]
                 self._alone = held if is_alone else None
@@ -100,6 +101,9 @@ class Suspects:
         self._settle(held, request, "requeued")
         return True
 
+    def _most_slots(self) -> int:
+        return self._config.max_concurrency or self._pool.slots()
+
     def _may_repeat(self, request: Any) -> bool:
         return bool(request.task.acks_late or self._config.requeue_lost)
 
@@ -109,7 +113,7 @@ class Suspects:
             custody is not None
             and is_redelivered(request.message)
             and custody.has_died_here(request.message, request.id)
-            and self._pool.slots() <= rules.MOST_SLOTS_TO_ISOLATE
+            and self._most_slots() <= rules.MOST_SLOTS_TO_ISOLATE
         )
 
     def _fail(self, held: Held, request: Any, sets_aside: bool) -> None:

@@ -81,6 +81,14 @@ class Settings:
             autoscale = worker.options.get("autoscale")
             if autoscale:
                 worker.options["autoscale"] = (concurrency, min(autoscale[1], concurrency))
+        most = self._config.max_concurrency
+        if most:
+            # Two that size one pool would undo each other's work.
+            autoscale = worker.options.pop("autoscale", None)
+            least = concurrency or (autoscale[1] if autoscale else worker.concurrency)
+            # Such as "auto", which Celery works out later.
+            least = least if isinstance(least, int) else self._config.default_concurrency
+            worker.concurrency = min(max(least, 1), most)
 
     def _write(self) -> None:
         conf = self._app.conf

@@ -19,6 +19,10 @@ class Config:
         self.queues: list[str] | None = fields.get("queues")
         self.concurrency: int | None = fields.get("concurrency")
         self.default_concurrency = int(fields["defaultConcurrency"])
+        self.max_concurrency: int | None = fields.get("maxConcurrency")
+        self.cpu_request = int(os.environ.get("CELERY_OPERATOR_CPU_REQUEST") or 0) / 1000
+        self.memory_request = int(os.environ.get("CELERY_OPERATOR_MEMORY_REQUEST") or 0)
+        self.share_memory: bool = fields.get("shareMemory", True)
         self.adaptive_prefetch: bool = fields["prefetch"] == "Adaptive"
         self.settings: dict[str, Any] = fields["settings"]
         self.transport_options: dict[str, Any] = fields["transportOptions"]

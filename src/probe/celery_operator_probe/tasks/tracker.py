@@ -42,9 +42,12 @@ class Held:
     """Another worker could take it from its queue."""
     offered = False
     """Celery has passed it on towards the pool."""
+    is_at_gate = False
+    """It waits for the container to have room."""
     withdrawn = False
     """The probe has settled the message, and Celery must do no more with the task."""
     ended = False
+    has_succeeded = False
     handle: Any = None
     """What the pool needs in order to withdraw or interrupt it."""
     scheduled_id: str | None = None
@@ -84,7 +87,7 @@ class Tracker:
         self.buffered: dict[Any, tuple[str, QueueTotals]] = {}
         """Messages that a task's own strategy has taken and not acknowledged, with their queue."""
         self.changes = 0
-        self.on_finished: Callable[[float], None] = lambda _seconds: None
+        self.on_finished: Callable[[Held, float], None] = lambda _held, _seconds: None
         self.on_ending: Callable[[Held], None] = lambda _held: None
 
     def received(self, request: Any, source: str, queue_name: str, rate_limited: bool) -> Held:
@@ -119,7 +122,14 @@ class Tracker:
             self.changes += 1
 
     def offered(self, held: Held) -> None:
-        held.offered = True
+        held.offered, held.is_at_gate = True, False
+        self._now_waits(held)
+
+    def held_at_gate(self, held: Held) -> None:
+        held.offered, held.is_at_gate = False, True
+        self._now_waits(held)
+
+    def _now_waits(self, held: Held) -> None:
         if held in self.delayed:
             with self.lock:
                 self.delayed.pop(held, None)
@@ -146,7 +156,7 @@ class Tracker:
         with self.lock:
             if held.ended:
                 return
-            held.ended = True
+            held.ended, held.has_succeeded = True, outcome == "succeeded"
             ran = held in self.running
             if ran:
                 seconds = max(time.monotonic() - held.since, runtime)
@@ -164,7 +174,7 @@ class Tracker:
             self.forget(held)
             self._changed(held, _RUN_STATES[outcome])
         if ran:
-            self.on_finished(seconds)
+            self.on_finished(held, seconds)
 
     def handed_back(self, held: Held) -> None:
         with self.lock:

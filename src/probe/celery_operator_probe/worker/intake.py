@@ -13,6 +13,7 @@ from ..drain.drain import Drain
 from ..pools.base import Pool
 from ..queues.pause import Pause
 from ..recovery.recovery import Recovery
+from ..slots.gate import Gate
 from ..support.problems import Problems
 from ..tasks.tracker import Held, Tracker
 from . import request_hooks
@@ -28,6 +29,7 @@ class Intake:
         checks: Checks,
         pause: Pause,
         drain: Drain,
+        gate: Gate,
         recovery: Recovery | None,
     ) -> None:
         self._consumer = consumer
@@ -37,6 +39,7 @@ class Intake:
         self._checks = checks
         self._pause = pause
         self._drain = drain
+        self._gate = gate
         self._recovery = recovery
         self._fail_unknown = consumer.on_unknown_task
         self._broker: Broker | None = None
@@ -83,8 +86,9 @@ class Intake:
 
     def start(self, held: Held, request: Any) -> None:
         """For a task that was held back, and whose turn has come."""
-        self._tracker.offered(held)
-        self._pool.submit(request)
+        if not self._gate.holds_back(held, request):
+            self._tracker.offered(held)
+            self._pool.submit(request)
 
     def _keep_or_fail_unknown(self, body: Any, message: Any, error: Exception) -> None:
         def fail() -> None:
@@ -133,7 +137,7 @@ class Intake:
             return False
         if self._pause.holds_back(held, request):
             return False
-        if self._is_held_back_as_suspect(held, request):
+        if self._is_held_back_as_suspect(held, request) or self._gate.holds_back(held, request):
             return False
         self._tracker.offered(held)
         return True

@@ -20,6 +20,8 @@ from ..pools.table import pool_of
 from ..prefetch.adaptive import AdaptivePrefetch
 from ..queues.pause import Pause
 from ..recovery.recovery import Recovery
+from ..settings.share_memory import share_memory
+from ..slots.gate import Gate
 from ..support.config import Config
 from ..support.problems import Problems
 from ..tasks.tracker import Held, Tracker
@@ -54,6 +56,7 @@ class Supervisor:
         )
         cut = Cut(outlet, pool, tracker, config.requeue, self._release)
         drain = Drain(worker, config, pool, tracker, problems, flush_report, cut)
+        gate = Gate(config, pool, tracker, problems, lambda: drain.begun)
 
         self.drain = drain
         self.shutdown_requests = ShutdownRequests(app, config, drain)
@@ -65,8 +68,9 @@ class Supervisor:
         self._pause = pause
         self._checks = checks
         self._health = health
+        self._gate = gate
         self._intake = Intake(
-            consumer, pool, tracker, problems, checks, pause, drain, self.recovery
+            consumer, pool, tracker, problems, checks, pause, drain, gate, self.recovery
         )
         self._turns = Turns(
             pool,
@@ -75,6 +79,7 @@ class Supervisor:
             health,
             pause,
             drain,
+            gate,
             prefetch,
             self.recovery,
             self._intake.start,
@@ -84,6 +89,9 @@ class Supervisor:
 
         with problems.guard("declare"), app.connection_for_read() as connection:
             setup_of(connection.transport).prepare(app, connection.transport)
+        if config.share_memory and pool.kind == "prefork":
+            with problems.guard("shareMemory"):
+                share_memory(worker.pool)
         if not pool.can_withdraw:
             problems.add("Unsupported", "handBack")
         if config.warn_before and not pool.can_warn:
@@ -96,10 +104,12 @@ class Supervisor:
         self._unseen.install()
 
     def facts(self) -> dict[str, Any]:
+        capacity = self._gate.capacity()
         return {
             "celeryVersion": celery.__version__,
             "pool": self._pool.kind,
             "slots": self._pool.slots(),
+            **({"capacity": capacity} if capacity else {}),
             "queues": self._health.queue_names(),
             "setup": {"paused": self._pause.settled, **self._checks.facts},
         }
@@ -128,6 +138,8 @@ class Supervisor:
         if self._turns.prefetch and not (broker.can_limit and self._pool.can_withdraw and sees_all):
             self._problems.add("Unsupported", "adaptivePrefetch")
             self._turns.prefetch = None
+        with self._problems.guard("slots"):
+            self._gate.on_connected(self._consumer, can_limit=self._turns.prefetch is not None)
         with self._problems.guard("pause"):
             self._pause.on_connected(broker)
         self.shutdown_requests.poll()
@@ -152,6 +164,7 @@ class Supervisor:
         if self._broker is None or not self._broker.connected:
             return
         self._pool.on_disconnected()
+        self._gate.on_disconnected()
         if self.recovery is not None:
             self.recovery.on_disconnected()
         for held in self._tracker.unstarted():
@@ -203,7 +216,7 @@ class Supervisor:
         if self._health.lacks_children:
             return 0
         runs_alone = self.recovery is not None and self.recovery.suspects.fills_worker
-        return 1 if runs_alone else self._pool.slots()
+        return 1 if runs_alone else self._gate.usable_slots()
 
     def _release(self, held: Held) -> None:
         if self.recovery is not None:

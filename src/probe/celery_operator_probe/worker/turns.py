@@ -12,6 +12,7 @@ from ..pools.base import Pool
 from ..prefetch.adaptive import AdaptivePrefetch
 from ..queues.pause import Pause
 from ..recovery.recovery import Recovery
+from ..slots.gate import Gate
 from ..support.problems import Problems
 from ..tasks.tracker import Held, Tracker
 from .event_loop import EventLoop
@@ -29,6 +30,7 @@ class Turns:
         health: Health,
         pause: Pause,
         drain: Drain,
+        gate: Gate,
         prefetch: AdaptivePrefetch | None,
         recovery: Recovery | None,
         start: Callable[[Held, Any], None],
@@ -44,6 +46,7 @@ class Turns:
         self._health = health
         self._pause = pause
         self._drain = drain
+        self._gate = gate
         self._recovery = recovery
         self._start = start
         self._broker: Broker | None = None
@@ -55,12 +58,17 @@ class Turns:
         self._broker = broker
         self._next_check = 0
 
-    def on_finished(self, seconds: float) -> None:
-        prefetch = self.prefetch
+    def on_finished(self, held: Held, seconds: float) -> None:
+        prefetch, gate = self.prefetch, self._gate
+        gate.on_finished(held)
         if prefetch:
             prefetch.mode.note_finished(seconds)
-            if prefetch.mode.limited and self._pool.runs_tasks_in_threads:
+        if self._pool.runs_tasks_in_threads:
+            if gate.line or (prefetch and prefetch.mode.limited):
                 self.loop.wake()
+        elif gate.line and self._pool.shares_main_thread and not self._pool.holds_event_loop:
+            # A green pool's loop cannot be woken.
+            gate.step(time.monotonic())
 
     def wake_if_needed(self, now: float) -> None:
         if self._is_busy() or now >= self._next_check:
@@ -79,17 +87,20 @@ class Turns:
             if self._drain.begun:
                 self._run("drain", self._step_drain, broker, now)
                 self._run("recovery", self._step_recovery, broker, now)
+                if self._gate.line:
+                    self._run("slots", self._step_gate, broker, now)
                 return
             self._run("pause", self._pause.step, broker, now)
             if self._recovery is not None and now >= self._recovery.next_step:
                 self._run("recovery", self._step_recovery, broker, now)
+            self._run("slots", self._step_gate, broker, now)
             if self.prefetch:
                 self._run("adaptivePrefetch", self._step_prefetch, broker, now)
             if now >= self._next_check:
                 self._next_check = now + 1
                 self._run("health", self._health.check, broker, now)
             is_limited = self.prefetch is not None and self.prefetch.mode.limited
-            if self._tracker.waiting and not is_limited:
+            if self._tracker.waiting and not is_limited and not self._gate.line:
                 self._rests_until = now + _REST_SECONDS
         finally:
             self._turning = False
@@ -124,10 +135,18 @@ class Turns:
             start = None if self._drain.begun else self._start
             self._recovery.step(broker, now, self._pause.queues, start)
 
+    def _step_gate(self, _broker: Broker, now: float) -> None:
+        if self._gate.step(now):
+            self.loop.wake()
+        seconds = self._gate.looks_again_in
+        if seconds is not None:
+            self.loop.wake_in(seconds)
+
     def _step_prefetch(self, broker: Broker, now: float) -> None:
         problems = self._problems
         if problems.has_failed("adaptivePrefetch") or problems.has_failed("reporting"):
             self.prefetch = None
+            self._gate.stop_growing()
             try:
                 broker.limit(None)
                 broker.step()

@@ -1,0 +1,1 @@
+"""How many tasks may run at once, by what the container has to spare."""

@@ -1,0 +1,135 @@
+"""Tells what each running task takes, as well as the pool's type allows."""
+
+from __future__ import annotations
+
+from typing import Collection
+
+from ..pools.children import Children
+from ..support import processes
+from ..support.cgroup import Cgroup
+from ..tasks.tracker import Held
+
+_NOISE_BYTES = 256 * 1024
+# A child's first task unshares pages of the app, which its heap does not show.
+_UNSHARED_BYTES = 4 * 1024 * 1024
+_SLOT_IN_PROCESS_BYTES = 128 * 1024
+_MOST_THREADS_TO_READ = 256
+
+
+class Run:
+    """A task that has been let in."""
+
+    def __init__(self, held: Held) -> None:
+        self.held = held
+        self.name = held.task.name
+        self.memory = 0.0
+        self.pid = 0
+
+    def find_pid(self) -> int:
+        """Of its child, once it has started. Celery lets go of the request at its end."""
+        self.pid = self.pid or getattr(self.held.request(), "worker_pid", None) or 0
+        return self.pid
+
+
+class Meter:
+    reads_each_task = False
+    """measure_memory() takes time for every task."""
+    settle_seconds = 0.04
+    """In which a task that wants much memory or CPU will have begun to take it."""
+
+    def __init__(self) -> None:
+        self._times: dict[int, tuple[float, float]] = {}
+
+    def slot_memory(self) -> float:
+        raise NotImplementedError
+
+    def measure_memory(self, runs: Collection[Run], newest: Collection[Run]) -> bool:
+        """Sets the `memory` of each, and returns whether any may have changed."""
+        raise NotImplementedError
+
+    def final_memory(self, run: Run) -> float:
+        return run.memory
+
+    def measure_cpu(self, runs: Collection[Run], used: float) -> tuple[dict[Run, float], float]:
+        """Seconds since the last call, run or waited for: each task's own, and nobody's."""
+        raise NotImplementedError
+
+    def _times_since(self, threads: list[int]) -> dict[int, tuple[float, float]]:
+        """Leaves out those that are new, whose start is no task's doing."""
+        before, self._times = self._times, {each: processes.cpu_times(each) for each in threads}
+        return {
+            each: (max(ran - before[each][0], 0), max(waited - before[each][1], 0))
+            for each, (ran, waited) in self._times.items()
+            if each in before
+        }
+
+
+class ChildMeter(Meter):
+    """Prefork, where a task has a process to itself."""
+
+    reads_each_task = True
+
+    def __init__(self, children: Children) -> None:
+        super().__init__()
+        self._children = children
+        self._resting: dict[int, int] = {}
+        """The heap of each child, as its last task left it."""
+
+    def slot_memory(self) -> float:
+        return self._children.new_private_bytes + _UNSHARED_BYTES
+
+    def measure_memory(self, runs: Collection[Run], newest: Collection[Run]) -> bool:
+        for run in runs:
+            if run.find_pid():
+                pids = [run.pid, *processes.descendants(run.pid)]
+                run.memory = self._growth(run.pid, sum(map(processes.heap_bytes, pids)))
+        return True
+
+    def final_memory(self, run: Run) -> float:
+        if not run.pid:
+            return run.memory
+        peak, heap = processes.take_peak(run.pid)
+        growth = self._growth(run.pid, peak)
+        self._resting[run.pid] = heap
+        return max(growth, run.memory)
+
+    def measure_cpu(self, runs: Collection[Run], used: float) -> tuple[dict[Run, float], float]:
+        pids, known = self._children.pids(), set(self._times)
+        self._resting = {pid: self._resting[pid] for pid in pids if pid in self._resting}
+        times = self._times_since(pids)
+        own = {run: sum(times[run.pid]) for run in runs if run.find_pid() in times}
+        # The rest is the main process's and that of subprocesses, unless it went into forks.
+        is_steady = known == set(pids)
+        return own, max(used - sum(ran for ran, _ in times.values()), 0) if is_steady else 0
+
+    def _growth(self, pid: int, heap: int) -> int:
+        return max(heap - (self._resting.get(pid) or self._children.new_heap_bytes), 0)
+
+
+class SharedMeter(Meter):
+    """Threads and greenlets, where a rise can only be put down to the tasks that came last."""
+
+    def __init__(self, cgroup: Cgroup, is_green: bool) -> None:
+        super().__init__()
+        # A greenlet has run up to its first wait before the loop turns again.
+        self.settle_seconds = 0.005 if is_green else 0.02
+        self._cgroup = cgroup
+        self._used = 0
+
+    def slot_memory(self) -> float:
+        return _SLOT_IN_PROCESS_BYTES
+
+    def measure_memory(self, runs: Collection[Run], newest: Collection[Run]) -> bool:
+        used = self._cgroup.memory_used()
+        change = used - self._used
+        if runs and abs(change) < _NOISE_BYTES:
+            return False
+        self._used = used
+        blamed = newest if newest and change > 0 else runs
+        for run in blamed:
+            run.memory = max(run.memory + change / len(blamed), 0)
+        return True
+
+    def measure_cpu(self, runs: Collection[Run], used: float) -> tuple[dict[Run, float], float]:
+        times = self._times_since(processes.own_threads()[:_MOST_THREADS_TO_READ])
+        return dict.fromkeys(runs, 0), used + sum(waited for _, waited in times.values())

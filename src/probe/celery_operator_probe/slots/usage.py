@@ -1,0 +1,134 @@
+"""Follows the tasks that have been let in, and learns from them what each name costs."""
+
+from __future__ import annotations
+
+import time
+from collections import Counter, defaultdict, deque
+
+from ..support.cgroup import Cgroup
+from ..tasks.tracker import Held, Tracker
+from . import rules
+from .meters import Meter, Run
+
+_SAMPLE_SECONDS = 0.25
+# A shorter reading of the CPU says nothing.
+_SHORTEST_CPU_SECONDS = 0.03
+
+
+class Usage:
+    """Runs in the event loop, but for on_finished()."""
+
+    def __init__(self, cgroup: Cgroup, meter: Meter, tracker: Tracker) -> None:
+        self.costs: defaultdict[str, rules.Cost] = defaultdict(rules.Cost)
+        """The totals bound the names."""
+        self.counts: Counter[str] = Counter()
+        self.runs: dict[Held, Run] = {}
+        self.unsettled: dict[Held, Run] = {}
+        self.used: float = cgroup.memory_used()
+        self._cgroup = cgroup
+        self._meter = meter
+        self._tracker = tracker
+        self._memory: dict[str, float] = {}
+        self._finished: deque[Run] = deque()
+        self._last_used = self.used
+        self._is_cpu_full = False
+        self._sampled = self._glanced = (time.monotonic(), cgroup.cpu_seconds())
+
+    def add(self, held: Held, now: float) -> None:
+        run = self.runs[held] = self.unsettled[held] = Run(held)
+        self.counts[run.name] += 1
+        self.costs[run.name].note_start(now)
+
+    def on_finished(self, held: Held) -> None:
+        run = self.runs.get(held)
+        if run is not None:
+            run.find_pid()
+            self._finished.append(run)
+
+    def drop_finished(self, now: float) -> None:
+        while self._finished:
+            run = self._finished.popleft()
+            if run.held in self.runs:
+                size = self._meter.final_memory(run)
+                self.costs[run.name].note_end(size, now, succeeded=run.held.has_succeeded)
+                # It may have left that behind, and the next reading will tell.
+                self.used += size - run.memory
+                self._drop(run)
+
+    def drop_gone(self) -> None:
+        """Those that never ran, such as the revoked, and those that were taken back."""
+        tracker = self._tracker
+        with tracker.lock:
+            gone = [
+                run
+                for held, run in self.runs.items()
+                if held not in tracker.running and not (held.offered and held in tracker.waiting)
+            ]
+        for run in gone:
+            if run not in self._finished:
+                self._drop(run)
+
+    def load(self, size: int, ceiling: float, now: float, *, outlook: bool = False) -> rules.Load:
+        promised = feared = cpu = 0.0
+        for name, count in self.counts.items():
+            cost, taken = self.costs[name], self._memory.get(name, 0)
+            need = cost.outlook(ceiling, now) if outlook else cost.need(ceiling, now)
+            promised += max(count * need.memory - taken, 0)
+            feared += max(count * need.feared_memory - taken, 0)
+            cpu += count * need.cpu
+        active, unsettled = len(self.runs), len(self.unsettled)
+        return rules.Load(size, active, unsettled, self.used, promised, feared, cpu)
+
+    def is_sample_due(self, now: float) -> bool:
+        return now - self._sampled[0] >= _SAMPLE_SECONDS
+
+    def look(self, bounds: rules.Bounds, now: float) -> None:
+        is_sample = self.is_sample_due(now)
+        if is_sample or not self._meter.reads_each_task:
+            self._measure_memory(now)
+        # After the tasks, or what they took in between would be in neither figure.
+        self.used = self._cgroup.memory_used()
+        cpu = (now, self._cgroup.cpu_seconds())
+        if is_sample:
+            self._measure_cpu(cpu, bounds.share)
+        seconds = now - self._glanced[0]
+        if seconds >= _SHORTEST_CPU_SECONDS:
+            used = (cpu[1] - self._glanced[1]) / seconds
+            self._is_cpu_full, self._glanced = rules.is_saturated(used, bounds.share), cpu
+        is_calm = not self._is_cpu_full and rules.is_steady(self.used - self._last_used, bounds)
+        self._last_used = self.used
+        for held in [held for held in self.unsettled if held in self._tracker.running]:
+            if rules.has_settled(now - held.since, self._meter.settle_seconds, is_calm=is_calm):
+                del self.unsettled[held]
+
+    def _measure_memory(self, now: float) -> None:
+        runs = self.runs.values()
+        if not self._meter.measure_memory(runs, self.unsettled.values()):
+            return
+        self._memory = dict.fromkeys(self.counts, 0)
+        largest = dict(self._memory)
+        for run in runs:
+            self._memory[run.name] += run.memory
+            largest[run.name] = max(largest[run.name], run.memory)
+        for name, size in largest.items():
+            self.costs[name].note_memory(size, now)
+
+    def _measure_cpu(self, reading: tuple[float, float], share: float) -> None:
+        seconds, used = reading[0] - self._sampled[0], reading[1] - self._sampled[1]
+        self._sampled = reading
+        running = [run for held, run in self.runs.items() if held in self._tracker.running]
+        own, rest = self._meter.measure_cpu(running, used)
+        each = rules.cpu_wanted(rest / seconds, share) / max(len(running), 1)
+        by_name = defaultdict(list)
+        for run, busy in own.items():
+            by_name[run.name].append(busy / seconds + each)
+        for name, cores in by_name.items():
+            self.costs[name].note_cpu(sum(cores) / len(cores), seconds)
+
+    def _drop(self, run: Run) -> None:
+        del self.runs[run.held]
+        self.unsettled.pop(run.held, None)
+        self._memory[run.name] = max(self._memory.get(run.name, 0) - run.memory, 0)
+        self.counts[run.name] -= 1
+        if not self.counts[run.name]:
+            del self.counts[run.name]

@@ -1,0 +1,154 @@
+import { describe, expect, test } from 'vitest';
+import { expectToHold } from '../../../rig/wait.ts';
+import { MEMORY_REQUEST_VARIABLE } from '../../../src/protocol/pod.ts';
+import {
+  confinedPod,
+  expectGrownPodToDrain,
+  expectNoKillForMemory,
+  expectSlotsToComeAndGo,
+  MOST,
+  mostAtOnce,
+  SLOWLY,
+} from './slot-scenarios.ts';
+import { describeVariant, type Variant } from './stage.ts';
+
+const named = (...variants: Variant[]) => variants.map((v) => [describeVariant(v), v] as const);
+const REDIS = { broker: 'redis' } as const;
+const FIXED = { maxConcurrency: undefined };
+
+describe.concurrent('with maxConcurrency', () => {
+  test.for(
+    named(
+      { broker: 'redis', celery: '5.2', acksLate: true },
+      { broker: 'rabbitmq', autoscale: true },
+      { broker: 'rabbitmq', pool: 'threads', acksLate: true },
+      { broker: 'redis', pool: 'gevent' },
+      { broker: 'redis', pool: 'eventlet' },
+    ),
+  )('slots come with the work, and go when idle: %s', ([, variant]) =>
+    expectSlotsToComeAndGo(variant),
+  );
+
+  test.for(named(REDIS, { broker: 'redis', pool: 'threads' }))(
+    'tasks that turn large get only the slots that fit: %s',
+    ([, variant]) => expectNoKillForMemory(variant),
+  );
+
+  test('a pod that has grown drains like any other', () =>
+    expectGrownPodToDrain({ broker: 'rabbitmq' }));
+
+  test('tasks that take their memory late, or in a subprocess, get only the slots that fit', async () => {
+    await using site = await confinedPod(REDIS, { mebibytes: 512, cores: 2 });
+    const ids = [
+      ...(await site.send('occupy', { count: 12, args: [50, 1, 1] })),
+      ...(await site.send('occupy_in_subprocess', { count: 12, args: [50, 2] })),
+    ];
+    await site.ledger.waitForEnds(ids, SLOWLY);
+    expect(site.cgroup.outOfMemoryKills()).toBe(0);
+    await site.ledger.expectRanOnce(ids);
+  });
+
+  test('tasks that use the CPU get no more slots than its share serves', async () => {
+    await using site = await confinedPod(REDIS, { mebibytes: 1024, cores: 0.5 });
+    const ids = await site.send('compute', { count: 14, args: [0.3] });
+    expect(await site.waitForLimit('cpu')).toEqual({ slots: 2, limitedBy: 'cpu' });
+    await site.ledger.waitForEnds(ids, SLOWLY);
+    // The first few were let in before anything was known of them.
+    expect(mostAtOnce(await site.ledger.entries(), ids.slice(7))).toBeLessThanOrEqual(2);
+  });
+
+  test('with no memory limit it says so, and a request ends that', async () => {
+    await using site = await confinedPod(REDIS, { cores: 2 });
+    const ids = await site.send('occupy', { count: 8, args: [80, 2] });
+    await site.waitForLimit('memory');
+    expect(site.pod.state().problems).toContainEqual({ code: 'NoMemoryLimit' });
+    await site.ledger.waitForEnds(ids, SLOWLY);
+
+    const env = { [MEMORY_REQUEST_VARIABLE]: String(2 ** 30) };
+    const other = await site.anotherPod({ config: { maxConcurrency: MOST }, env });
+    await other.waitForState('a capacity', ({ worker }) => worker?.capacity);
+    expect(other.state().problems).not.toContainEqual({ code: 'NoMemoryLimit' });
+  });
+
+  test('a worker that may start no more processes says so, and works on', async () => {
+    await using site = await confinedPod(REDIS, { mebibytes: 1024, cores: 2, processes: 8 });
+    const ids = await site.send('hold', { count: MOST });
+    expect((await site.waitForLimit('system')).slots).toBeLessThan(8);
+    await site.ledger.release();
+    await site.ledger.waitForEnds(ids);
+    await site.ledger.expectRanOnce(ids);
+    expect(site.pod.faults()).toEqual([]);
+  });
+
+  test('a solo worker says that it cannot grow', async () => {
+    await using site = await confinedPod({ ...REDIS, pool: 'solo' }, {});
+    expect(site.pod.faults()).toEqual([{ code: 'Unsupported', subject: 'maxConcurrency' }]);
+  });
+
+  test('a fault in the probe leaves a pool of a fixed size, which says so', async () => {
+    await using site = await confinedPod(
+      REDIS,
+      { mebibytes: 1024 },
+      {
+        app: 'ledger_app.variations',
+        env: { LEDGER_VARIATIONS: 'break:slots.growth.Growth._add_slot' },
+      },
+    );
+    const ids = await site.send('sleep', { count: 6, args: [1] });
+    await site.ledger.waitForEnds(ids);
+    await site.ledger.expectRanOnce(ids);
+    expect(site.pod.faults()).toEqual([{ code: 'HookFailed', subject: 'slots' }]);
+  });
+});
+
+describe.concurrent('the memory guard, at a fixed size', () => {
+  const LIMIT = 400;
+  /** What takes the container to this share of its limit. */
+  const upTo = (share: number, { cgroup }: { cgroup: { heapMebibytes(): number } }) =>
+    Math.round(LIMIT * share - cgroup.heapMebibytes());
+
+  test.for(['Adaptive', 'App'] as const)(
+    'starts nothing beside a task that fills the container, with prefetch %s',
+    async (prefetch) => {
+      const config = { ...FIXED, prefetch };
+      await using site = await confinedPod(REDIS, { mebibytes: LIMIT }, { config });
+      const { pod, ledger, send } = site;
+      const large = await send('occupy_until', { args: [upTo(0.92, site), 'default'] });
+      expect(await site.waitForLimit('memory')).toEqual({ slots: 1, limitedBy: 'memory' });
+      expect(pod.state().problems).toContainEqual({ code: 'MemoryNearLimit' });
+
+      const next = await send('occupy', { count: 2, args: [100, 0] });
+      await expectToHold('one start', async () => (await ledger.entries('start')).length === 1, {
+        forMs: 3000,
+      });
+      await ledger.release();
+      await ledger.waitForEnds([...large, ...next]);
+      expect(site.cgroup.outOfMemoryKills()).toBe(0);
+      await pod.waitForState('the guard to let go', ({ worker }) => !worker!.capacity);
+    },
+  );
+
+  test('replaces the child that has leaked, and no other', async () => {
+    await using site = await confinedPod(REDIS, { mebibytes: LIMIT }, { config: FIXED });
+    const { ledger, send } = site;
+    const [innocent] = await ledger.waitForStarts(await send('hold'));
+    const [leaky] = await ledger.waitForEnds(await send('leak', { args: [upTo(0.92, site)] }));
+
+    const [next] = await ledger.waitForEnds(await send('occupy', { args: [100, 0] }));
+    expect([leaky!.pid, innocent!.pid]).not.toContain(next!.pid);
+    expect(site.pod.worker.output()).toContain(`replacing idle process ${leaky!.pid}`);
+    await ledger.release();
+    await ledger.waitForEnds([innocent!.id]);
+    expect(site.cgroup.outOfMemoryKills()).toBe(0);
+  });
+
+  test('never stalls a worker whose memory it cannot free', async () => {
+    const variant = { ...REDIS, pool: 'threads' } as const;
+    await using site = await confinedPod(variant, { mebibytes: LIMIT }, { config: FIXED });
+    await site.send('leak', { args: [upTo(0.92, site)] });
+    await site.waitForLimit('memory');
+    const ids = await site.send('sleep', { count: 5, args: [0.2] });
+    await site.ledger.waitForEnds(ids);
+    expect(mostAtOnce(await site.ledger.entries(), ids)).toBe(1);
+  });
+});
