@@ -11,7 +11,7 @@ import { PROGRAM_NAMES } from './cpu.ts';
 import { readFlags } from './flags.ts';
 import { plot } from './plot.ts';
 import { race, type Result } from './race.ts';
-import { rightSize } from './scenarios.ts';
+import { MAX_PODS, rightSize, SCENARIOS } from './scenarios.ts';
 
 const HEADER = [
   'Broker',
@@ -23,7 +23,7 @@ const HEADER = [
   'p95 wait',
   'Finish',
   'Range',
-  'To floor',
+  'To best rival',
   'Pod-seconds',
   'Lost',
   'Repeated',
@@ -48,7 +48,8 @@ await main(async () => {
   for (let run = 0; run < flags.runs; run++) {
     for (const broker of flags.brokers) {
       for (const scenario of flags.scenarios) {
-        for (const contender of run % 2 === 0 ? contenders : contenders.toReversed()) {
+        const entered = SCENARIOS[scenario].contenders.filter((name) => contenders.includes(name));
+        for (const contender of run % 2 === 0 ? entered : entered.toReversed()) {
           const result = await race(kube, { broker, scenario, contender }, rabbitmq);
           const sizes = result.sizes.map(({ replicas }) => replicas).join(', ');
           console.error(
@@ -84,14 +85,22 @@ function report(results: Result[], plotFile: string): void {
   console.log(`
 Medians, but for lost and repeated tasks, which are totals. Wake: from the first message to a size
 above zero. Full size: from the last message to the size that the work calls for. Pod-seconds: until
-the last task ends. Load average before a run: ${Math.min(...loads).toFixed(1)} to ${Math.max(...loads).toFixed(1)}.`);
+the last task ends. The best rival is the floor, or in one pod the best fixed size that lost no
+task. Load average before a run: ${Math.min(...loads).toFixed(1)} to ${Math.max(...loads).toFixed(1)}.`);
 
   console.log('\nCPU-seconds until the first wave of tasks has started, as medians:');
-  printTable([...HEADER.slice(0, 3), ...PROGRAM_NAMES], heats.flat().map(cpuRow));
+  printTable(
+    [...HEADER.slice(0, 3), ...PROGRAM_NAMES],
+    heats.flat().filter(isFromZero).map(cpuRow),
+  );
 
   const middleRun = (runs: Result[]) =>
     runs.toSorted((a, b) => a.finish - b.finish)[runs.length >> 1]!;
-  const plotted = heats.filter((heat) => heat[0]![0]!.broker === results[0]!.broker);
+  const plotted = heats.filter((heat) => {
+    const { broker, scenario } = heat[0]![0]!;
+    return broker === results[0]!.broker && SCENARIOS[scenario].maxPods === MAX_PODS;
+  });
+  if (plotted.length === 0) return;
   writeFileSync(plotFile, plot(plotted.map((heat) => heat.map(middleRun))));
   console.log(`The middle runs are plotted in ${plotFile}`);
 }
@@ -103,18 +112,18 @@ function row(runs: Result[], heat: Result[]): string[] {
   const reached = ({ sizes }: Result, size: number) =>
     sizes.find(({ replicas }) => replicas >= size)?.at ?? Infinity;
   const finishes = runs.map(({ finish }) => finish);
-  const floor = median(heat.filter((run) => run.contender === 'floor').map(({ finish }) => finish));
+  const rival = bestRival(heat);
   return [
     broker,
     scenario,
     CONTENDERS[contender].label,
     String(runs.length),
     seconds(
-      middle((run) => reached(run, 1)),
+      middle((run) => Math.max(reached(run, 1), 0)),
       2,
     ),
     seconds(
-      middle((run) => Math.max(reached(run, rightSize(scenario)) - run.lastSent, 0)),
+      middle((run) => Math.max(reached(run, rightSize(SCENARIOS[scenario])) - run.lastSent, 0)),
       2,
     ),
     seconds(
@@ -123,11 +132,26 @@ function row(runs: Result[], heat: Result[]): string[] {
     ),
     seconds(median(finishes), 1),
     `${Math.min(...finishes).toFixed(0)}–${Math.max(...finishes).toFixed(0)} s`,
-    Number.isNaN(floor) ? '' : `${(median(finishes) / floor).toFixed(2)}×`,
+    rival === Infinity || !isClean(runs) ? '' : `${(median(finishes) / rival).toFixed(2)}×`,
     middle(({ podSeconds }) => podSeconds).toFixed(0),
     String(total('lost')),
     String(total('repeated')),
   ];
+}
+
+function isClean(runs: Result[]): boolean {
+  return runs.every(({ lost, repeated }) => lost + repeated === 0);
+}
+
+function isFromZero([run]: Result[]): boolean {
+  return SCENARIOS[run!.scenario].warmPods === 0;
+}
+
+function bestRival(heat: Result[]): number {
+  const rivals = SCENARIOS[heat[0]!.scenario].rivals
+    .map((name) => heat.filter(({ contender }) => contender === name))
+    .filter((runs) => runs.length > 0 && isClean(runs));
+  return Math.min(...rivals.map((runs) => median(runs.map(({ finish }) => finish))));
 }
 
 function cpuRow(runs: Result[]): string[] {

@@ -2,7 +2,7 @@ import { ApiError, type Kube, type KubeObject } from '../../../rig/kube/client.t
 import { waitFor } from '../../../rig/wait.ts';
 import { poolManifest } from '../../support/cluster/pool.ts';
 import type { Namespace } from '../../support/kube/namespace.ts';
-import { MAX_PODS, SLOTS_PER_POD } from './scenarios.ts';
+import { MAX_PODS, type Scenario, SLOTS_PER_POD } from './scenarios.ts';
 
 export const DEPLOYMENT = 'workers';
 
@@ -12,21 +12,32 @@ export interface Stage {
   /** RabbitMQ's management API, with the vhost as its path. */
   managementUrl?: string;
   ledgerUrl: string;
+  scenario: Scenario;
 }
 
 export interface Contender {
   label: string;
-  /** Returns once it is watching the queue, at zero. */
+  /** Returns once it is watching the queue, and has asked for the scenario's warm pods. */
   install(stage: Stage): Promise<void>;
   onSend?(stage: Stage, rightSize: number): Promise<unknown>;
 }
 
-const WORKER = ['celery', '-A', 'ledger_app', 'worker'];
+const MAX_CONCURRENCY = 100;
+const FOUR_SLOTS = `--concurrency=${SLOTS_PER_POD}`;
 const NO_MINGLE = ['--without-mingle', '--without-gossip'];
 const TUNING = ['--prefetch-multiplier=1', ...NO_MINGLE];
 const KEDA_API = '/apis/keda.sh/v1alpha1';
 
+const fixed = (slots: number): Contender => ({
+  label: `Fixed at ${slots}`,
+  install: (stage) => installDeployment(stage, true, `--concurrency=${slots}`),
+});
+
 export const CONTENDERS = {
+  'ours-growing': {
+    label: 'Ours, growing',
+    install: (stage) => installPool(stage, [], MAX_CONCURRENCY),
+  },
   ours: { label: 'Ours', install: (stage) => installPool(stage, []) },
   'ours-no-mingle': { label: 'Ours, no mingle', install: (stage) => installPool(stage, NO_MINGLE) },
   floor: {
@@ -37,6 +48,17 @@ export const CONTENDERS = {
   },
   'keda-tuned': { label: 'KEDA tuned', install: (stage) => installKeda(stage, true) },
   'keda-default': { label: 'KEDA default', install: (stage) => installKeda(stage, false) },
+  'fixed-1': fixed(1),
+  'fixed-2': fixed(2),
+  'fixed-8': fixed(8),
+  'fixed-9': fixed(9),
+  'fixed-10': fixed(10),
+  autoscale: {
+    label: '--autoscale',
+    // It grows by the tasks that it holds, so it needs Celery's default prefetch.
+    install: (stage) =>
+      installDeployment(stage, false, `--autoscale=${MAX_CONCURRENCY},${SLOTS_PER_POD}`),
+  },
 } satisfies Record<string, Contender>;
 
 export type ContenderName = keyof typeof CONTENDERS;
@@ -52,10 +74,21 @@ export function hasKeda(kube: Kube): Promise<boolean> {
   );
 }
 
-async function installPool(
-  { namespace, brokerUrl, ledgerUrl }: Stage,
-  flags: string[],
-): Promise<void> {
+function workerContainer({ scenario, brokerUrl }: Stage, flags: string[]) {
+  const { loadSeconds, limits } = scenario;
+  return {
+    command: ['celery', '-A', loadSeconds ? 'ledger_app.slow' : 'ledger_app', 'worker', ...flags],
+    env: [
+      { name: 'CELERY_BROKER_URL', value: brokerUrl },
+      { name: 'LEDGER_LOAD_SECONDS', value: String(loadSeconds ?? 0) },
+    ],
+    // Without small requests, ten pods would not fit on the node.
+    resources: limits && { limits, requests: { memory: '64Mi', cpu: limits.cpu && '100m' } },
+  };
+}
+
+async function installPool(stage: Stage, flags: string[], maxConcurrency?: number): Promise<void> {
+  const { namespace, brokerUrl, ledgerUrl, scenario } = stage;
   await namespace.apply({
     kind: 'CeleryBroker',
     metadata: { name: 'default' },
@@ -63,18 +96,16 @@ async function installPool(
   });
   const pool = {
     name: DEPLOYMENT,
-    container: { command: [...WORKER, ...flags] },
-    worker: { concurrency: SLOTS_PER_POD },
+    container: workerContainer(stage, flags),
+    worker: { concurrency: SLOTS_PER_POD, maxConcurrency },
+    scaling: { minReplicas: scenario.warmPods, maxReplicas: scenario.maxPods },
   };
   await namespace.apply(poolManifest(pool, ledgerUrl));
-  await namespace.waitForCondition('CeleryWorkerPool', DEPLOYMENT);
+  await namespace.waitForCondition('CeleryWorkerPool', DEPLOYMENT, {}, { timeoutMs: 120_000 });
 }
 
-async function installDeployment(stage: Stage, tuned: boolean): Promise<void> {
-  const container = {
-    command: [...WORKER, `--concurrency=${SLOTS_PER_POD}`, ...(tuned ? TUNING : [])],
-    env: [{ name: 'CELERY_BROKER_URL', value: stage.brokerUrl }],
-  };
+async function installDeployment(stage: Stage, tuned: boolean, size = FOUR_SLOTS): Promise<void> {
+  const container = workerContainer(stage, [size, ...(tuned ? TUNING : [])]);
   const { template } = poolManifest({ container, acksLate: tuned }, stage.ledgerUrl)
     .spec as KubeObject;
   const labels = { app: DEPLOYMENT };
@@ -82,7 +113,7 @@ async function installDeployment(stage: Stage, tuned: boolean): Promise<void> {
     kind: 'Deployment',
     metadata: { name: DEPLOYMENT },
     spec: {
-      replicas: 0,
+      replicas: stage.scenario.warmPods,
       selector: { matchLabels: labels },
       template: { ...template, metadata: { labels } },
     },

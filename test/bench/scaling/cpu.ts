@@ -7,7 +7,7 @@ const TICKS_PER_SECOND = 100;
 const PROGRAMS = {
   Sidecars: /\/app\/sidecar\.js/,
   Operator: /celery-operator\.js/,
-  Workers: /celery -A ledger_app worker/,
+  Workers: /celery -A ledger_app\S* worker/,
   'Container runtime': /^\S*(containerd|runc)/,
   Kubelet: /^\S*kubelet /,
   'Control plane': /^\S*(etcd|kube-[a-z-]+) /,

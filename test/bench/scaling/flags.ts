@@ -15,8 +15,10 @@ export function readFlags() {
       plot: { type: 'string', default: 'scaling.svg' },
     },
   });
+  const scenarios = chooseFrom('scenarios', values.scenarios, [...SCENARIO_NAMES, 'memory']);
   return {
-    scenarios: chooseFrom('scenarios', values.scenarios, SCENARIO_NAMES),
+    scenarios: scenarios.filter((name) => name !== 'memory'),
+    comparesMemory: scenarios.includes('memory'),
     brokers: chooseFrom('brokers', values.brokers, BROKER_KINDS),
     /** Absent: all that can run. */
     contenders:

@@ -8,10 +8,13 @@ import { requirePackages } from '../../../rig/packages.ts';
 import { celeryEnvironment } from '../../../rig/python.ts';
 import { workerImage } from '../../support/images.ts';
 import { readFlags } from './flags.ts';
+import { compareMemory } from './memory.ts';
 
 await main(async () => {
   // A wrong flag should not cost a cluster's start.
-  readFlags();
+  const { comparesMemory, scenarios } = readFlags();
+  if (comparesMemory) await compareMemory();
+  if (scenarios.length === 0) return 0;
   await useCluster();
   await loadImage(await workerImage());
   // Nothing can be downloaded from inside.

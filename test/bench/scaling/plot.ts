@@ -1,8 +1,9 @@
 import { type ContenderName, CONTENDERS } from './contenders.ts';
 import type { Result } from './race.ts';
-import { MAX_PODS, SCENARIOS } from './scenarios.ts';
+import { countTasks, MAX_PODS, SCENARIOS } from './scenarios.ts';
 
-const STROKES: Record<ContenderName, string> = {
+const STROKES: Partial<Record<ContenderName, string>> = {
+  'ours-growing': 'stroke="#009e73" stroke-width="2.5"',
   ours: 'stroke="#0072b2" stroke-width="2.5"',
   floor: 'stroke="#333" stroke-width="1.5" stroke-dasharray="4 3"',
   'ours-no-mingle': 'stroke="#56b4e9" stroke-width="1.5"',
@@ -24,17 +25,18 @@ export function plot(heats: Result[][]): string {
     return `<path d="M${x} 18h24" ${STROKES[name]}/><text x="${x + 30}" y="22">${CONTENDERS[name].label}</text>`;
   });
   const panels = heats.flatMap((runs, column) => {
-    const { tasks, seconds } = SCENARIOS[runs[0]!.scenario];
+    const scenario = SCENARIOS[runs[0]!.scenario];
+    const tasks = countTasks(scenario);
     const backlog = ({ starts }: Result): Point[] => [
       [0, tasks],
       ...starts.map((at, i): Point => [at, tasks - i - 1]),
     ];
     const replicas = ({ sizes }: Result): Point[] => [
       [0, 0],
-      ...sizes.map((size): Point => [size.at, size.replicas]),
+      ...sizes.map((size): Point => [Math.max(size.at, 0), size.replicas]),
     ];
     return [
-      panel(runs, [column, 0], `${tasks} tasks of ${seconds} s: not yet started`, tasks, backlog),
+      panel(runs, [column, 0], `${scenario.title}: not yet started`, tasks, backlog),
       panel(runs, [column, 1], 'Replicas, until the last task ends', MAX_PODS, replicas),
     ];
   });

@@ -6,11 +6,12 @@ import { waitFor } from '../../../rig/wait.ts';
 import { type BrokerKind, type RabbitmqServer, startRedis } from '../../support/brokers/index.ts';
 import { clearAway } from '../../support/cluster/scenario.ts';
 import { createNamespace, type Namespace } from '../../support/kube/namespace.ts';
-import { type LedgerEntry, startLedger } from '../../support/ledger.ts';
+import { type Ledger, type LedgerEntry, startLedger } from '../../support/ledger.ts';
 import { startProducer } from '../../support/producer.ts';
+import { startApp } from '../../support/worker.ts';
 import { type Contender, type ContenderName, CONTENDERS } from './contenders.ts';
 import { startCpuProfile } from './cpu.ts';
-import { rightSize, type ScenarioName, SCENARIOS, SLOTS_PER_POD } from './scenarios.ts';
+import { countTasks, rightSize, type ScenarioName, SCENARIOS, SLOTS_PER_POD } from './scenarios.ts';
 
 export interface Entry {
   scenario: ScenarioName;
@@ -36,19 +37,23 @@ export interface Result extends Entry {
 }
 
 const GIVE_UP_MS = 240_000;
+/** Longer than any task. */
+const SILENCE_MS = 40_000;
 
 /** One contender on one scenario, with a namespace, a broker and a ledger of its own. */
 export async function race(kube: Kube, entry: Entry, rabbitmq?: RabbitmqServer): Promise<Result> {
   const contender: Contender = CONTENDERS[entry.contender];
-  const { tasks, seconds } = SCENARIOS[entry.scenario];
+  const scenario = SCENARIOS[entry.scenario];
+  const tasks = countTasks(scenario);
   await using resources = new AsyncDisposableStack();
   const broker = await emptyBroker(resources, entry.broker === 'rabbitmq' ? rabbitmq : undefined);
   const ledger = resources.use(await startLedger({ host: NODE_ADDRESS }));
   const producer = resources.use(await startProducer({ brokerUrl: broker.brokerUrl }));
   const namespace = resources.adopt(await createNamespace(kube), clearAway);
   const seen = await watch(namespace, resources);
-  const stage = { ...broker, namespace, ledgerUrl: ledger.url };
+  const stage = { ...broker, namespace, ledgerUrl: ledger.url, scenario };
   await contender.install(stage);
+  if (scenario.warmPods > 0) await waitForWorker(broker.brokerUrl);
   await producer.send('noop', { queue: 'warm-up' });
   // So that no poll is favoured by being in step with the set-up.
   await delay(1000 + Math.random() * 1000);
@@ -57,23 +62,20 @@ export async function race(kube: Kube, entry: Entry, rabbitmq?: RabbitmqServer):
   const cpuSoFar = startCpuProfile();
   const sentAt = Date.now();
   const since = (time: number) => (time - sentAt) / 1000;
-  const scaled = contender.onSend?.(stage, rightSize(entry.scenario));
-  const ids = await producer.send('sleep', { count: tasks, args: [seconds] });
+  const scaled = contender.onSend?.(stage, rightSize(scenario));
+  for (const { task, ...batch } of scenario.batches) await producer.send(task, batch);
   const lastSent = since(Date.now());
   await scaled;
-  const firstWave = Math.min(rightSize(entry.scenario) * SLOTS_PER_POD, tasks);
+  const firstWave = Math.min(rightSize(scenario) * SLOTS_PER_POD, tasks);
   await waitFor('the first wave', async () => (await ledger.entries('start')).length >= firstWave, {
     timeoutMs: GIVE_UP_MS,
     intervalMs: 250,
   });
   const startCpu = cpuSoFar();
-  const finishedAt = await ledger.waitForEnds(ids, { timeoutMs: GIVE_UP_MS, intervalMs: 500 }).then(
-    (ends) => Math.max(...firstTimes(ends)),
-    () => Date.now(),
-  );
+  const finishedAt = await lastEnd(ledger, tasks);
   const starts = await ledger.entries('start');
   const lives = [...seen.pods.values()].map(
-    ({ from, to = Infinity }) => Math.min(to, finishedAt) - from,
+    ({ from, to = Infinity }) => Math.min(to, finishedAt) - Math.max(from, sentAt),
   );
   return {
     ...entry,
@@ -87,6 +89,28 @@ export async function race(kube: Kube, entry: Entry, rabbitmq?: RabbitmqServer):
     repeated: starts.length - firstTimes(starts).length,
     load,
   };
+}
+
+/** By remote control, since a task would teach the pool a runtime. */
+async function waitForWorker(brokerUrl: string): Promise<void> {
+  const ping = async () => {
+    const command = await startApp('-m celery -A ledger_app inspect ping'.split(' '), {
+      brokerUrl,
+    });
+    return (await command.exited).code === 0;
+  };
+  await waitFor('the warm pod', ping, { timeoutMs: GIVE_UP_MS, intervalMs: 1000 });
+}
+
+/** Or, where tasks were lost, the last sign of life. */
+async function lastEnd(ledger: Ledger, tasks: number): Promise<number> {
+  const giveUpAt = Date.now() + GIVE_UP_MS;
+  for (; ; await delay(500)) {
+    const ends = firstTimes(await ledger.entries('end'));
+    if (ends.length === tasks) return ends.at(-1)!;
+    const latest = (await ledger.entries()).at(-1)!.time;
+    if (Date.now() > Math.min(latest + SILENCE_MS, giveUpAt)) return latest;
+  }
 }
 
 async function emptyBroker(resources: AsyncDisposableStack, rabbitmq?: RabbitmqServer) {
