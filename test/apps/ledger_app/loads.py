@@ -7,7 +7,7 @@ import time
 
 from celery import shared_task
 
-from ledger_app.ledger import is_released, recorded
+from ledger_app.ledger import is_released, record, recorded
 
 _kept = []
 
@@ -47,6 +47,13 @@ def occupy_in_subprocess(self, mebibytes, seconds):
     script = f"import time; taken = b'x' * ({mebibytes} * 2**20); time.sleep({seconds})"
     with recorded(self):
         subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@shared_task(name="sleep_until", bind=True)
+def sleep_until(self, epoch_seconds):
+    """Records nothing at its end, so that many end in the same instant."""
+    record(self, "start")
+    time.sleep(max(epoch_seconds - time.time(), 0))
 
 
 @shared_task(name="leak", bind=True)

@@ -10,7 +10,7 @@ import {
   mostAtOnce,
   SLOWLY,
 } from './slot-scenarios.ts';
-import { describeVariant, type Variant } from './stage.ts';
+import { describeVariant, setStage, type Variant } from './stage.ts';
 
 const named = (...variants: Variant[]) => variants.map((v) => [describeVariant(v), v] as const);
 const REDIS = { broker: 'redis' } as const;
@@ -99,6 +99,14 @@ describe.concurrent('with maxConcurrency', () => {
     await site.ledger.expectRanOnce(ids);
     expect(site.pod.faults()).toEqual([{ code: 'HookFailed', subject: 'slots' }]);
   });
+});
+
+test("many slots do not use up the connections of Redis's client", async () => {
+  await using stage = await setStage({ ...REDIS, pool: 'gevent' });
+  const pod = await stage.pod({ config: { concurrency: 50, prefetch: 'App' } });
+  await stage.send('sleep_until', { count: 50, args: [Date.now() / 1000 + 4] });
+  await pod.waitForCounts({ finished: 50 });
+  expect(pod.worker.output()).not.toContain('could not');
 });
 
 describe.concurrent('the memory guard, at a fixed size', () => {

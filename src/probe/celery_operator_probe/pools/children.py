@@ -55,15 +55,18 @@ class Children:
         return (files - _SPARE_FILES) // _FILES_PER_CHILD
 
     def count_leaving(self) -> int:
-        now = time.monotonic()
+        return len(self._leaving)
+
+    def see_off(self, now: float) -> None:
         for child, deadline in list(self._leaving.items()):
-            if child not in self._pool._pool:
+            if child.exitcode is not None:
                 del self._leaving[child]
+                # Celery can look an instant too early, and then not again for five seconds.
+                self._pool.maintain_pool()
             elif now >= deadline:
                 del self._leaving[child]
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(child.pid, signal.SIGKILL)
-        return len(self._leaving)
 
     def add(self) -> None:
         pool = self._pool

@@ -120,6 +120,8 @@ class Gate:
 
     def _look(self, now: float) -> None:
         tracker, guard, growth = self._tracker, self._guard, self._growth
+        if self._pool.children is not None:
+            self._pool.children.see_off(now)
         if guard is not None:
             was_holding = guard.is_holding
             guard.step(now)

@@ -66,17 +66,11 @@ class Growth:
     @property
     def looks_again_in(self) -> float | None:
         """Tasks that settle make room, and nothing else would wake the loop for it."""
-        return self._meter.settle_seconds if self.usage.unsettled else None
+        return self._meter.settle_seconds / 2 if self.usage.unsettled else None
 
     def room(self, now: float) -> rules.Room:
         """For tasks like the last that asked."""
-        bounds, size = self._bounds, self._pool.slots()
-        need = self.usage.costs[self._latest].need(bounds.ceiling, now)
-        load = self.usage.load(size, bounds.ceiling, now)
-        if size <= bounds.least and self._pool.children and self._pool.children.count_leaving():
-            # Their memory is not free yet.
-            load = load._replace(size=max(size, bounds.least + 1))
-        return rules.room_for(bounds, load, need)
+        return rules.room_for(*self._situation(now))
 
     def admit(self, held: Held, now: float) -> bool:
         self._latest = held.task.name
@@ -104,6 +98,17 @@ class Growth:
             if is_sample:
                 self.capacity = self._estimate.smooth(self._capacity(now), now)
         self._follow_with_window()
+
+    def _situation(self, now: float) -> tuple[rules.Bounds, rules.Load, rules.Need]:
+        bounds, size = self._bounds, self._pool.slots()
+        need = self.usage.costs[self._latest].need(bounds.ceiling, now)
+        load = self.usage.load(size, bounds.ceiling, now)
+        if size <= bounds.least and self._is_freeing_memory():
+            load = load._replace(size=max(size, bounds.least + 1))
+        return bounds, load, need
+
+    def _is_freeing_memory(self) -> bool:
+        return bool(self._pool.children and self._pool.children.count_leaving())
 
     def _read_bounds(self, now: float) -> rules.Bounds:
         config, pool = self._config, self._pool
@@ -145,11 +150,11 @@ class Growth:
             self._needed, self._busiest = self._busiest, active
             self._next_shrink = now + _IDLE_SECONDS
         keep = max(self._needed, self._busiest)
-        if self._pool.slots() > max(active, self._least):
-            tasks, limit = self.room(now)
-            if limit == "memory" and not tasks:
+        if self._pool.slots() > max(active, self._least) and not self._is_freeing_memory():
+            situation = self._situation(now)
+            if rules.room_for(*situation) == (0, "memory"):
                 # Idle slots hold what the next task lacks.
-                keep = 0
+                keep = min(rules.capacity_for(*situation).tasks, self._pool.slots() - 1)
         surplus = self._pool.slots() - max(keep, active, self._least)
         if surplus > 0:
             self._pool.remove_slots(surplus)

@@ -10,8 +10,8 @@ from ..support.cgroup import Cgroup
 from ..tasks.tracker import Held
 
 _NOISE_BYTES = 256 * 1024
-# A child's first task unshares pages of the app, which its heap does not show.
-_UNSHARED_BYTES = 4 * 1024 * 1024
+# What any first task costs a child: pages of the app that it unshares, and its connections.
+_WARM_UP_BYTES = 4 * 1024 * 1024
 _SLOT_IN_PROCESS_BYTES = 128 * 1024
 _MOST_THREADS_TO_READ = 256
 
@@ -34,7 +34,7 @@ class Run:
 class Meter:
     reads_each_task = False
     """measure_memory() takes time for every task."""
-    settle_seconds = 0.04
+    settle_seconds = 0.02
     """In which a task that wants much memory or CPU will have begun to take it."""
 
     def __init__(self) -> None:
@@ -76,7 +76,7 @@ class ChildMeter(Meter):
         """The heap of each child, as its last task left it."""
 
     def slot_memory(self) -> float:
-        return self._children.new_private_bytes + _UNSHARED_BYTES
+        return self._children.new_private_bytes + _WARM_UP_BYTES
 
     def measure_memory(self, runs: Collection[Run], newest: Collection[Run]) -> bool:
         for run in runs:
@@ -103,7 +103,8 @@ class ChildMeter(Meter):
         return own, max(used - sum(ran for ran, _ in times.values()), 0) if is_steady else 0
 
     def _growth(self, pid: int, heap: int) -> int:
-        return max(heap - (self._resting.get(pid) or self._children.new_heap_bytes), 0)
+        resting = self._resting.get(pid) or self._children.new_heap_bytes + _WARM_UP_BYTES
+        return max(heap - resting, 0)
 
 
 class SharedMeter(Meter):
@@ -111,8 +112,9 @@ class SharedMeter(Meter):
 
     def __init__(self, cgroup: Cgroup, is_green: bool) -> None:
         super().__init__()
-        # A greenlet has run up to its first wait before the loop turns again.
-        self.settle_seconds = 0.005 if is_green else 0.02
+        if is_green:
+            # A greenlet has run up to its first wait before the loop turns again.
+            self.settle_seconds = 0.005
         self._cgroup = cgroup
         self._used = 0
 

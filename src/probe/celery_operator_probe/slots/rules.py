@@ -14,7 +14,7 @@ _GUARD_FROM = 0.9
 _GUARD_UNTIL = 0.85
 _UNKNOWN_TASK = 1 / 8
 _WORTH_REPLACING = 0.02
-_STEADY = 1 / 128
+_STEADY_A_SECOND = 1 / 5
 
 _MIB = 1024 * 1024
 _LEAST_GROWTH_BYTES = 256 * _MIB
@@ -164,9 +164,9 @@ class Room(NamedTuple):
     limit: Limit
 
 
-def is_steady(rise: float, bounds: Bounds) -> bool:
+def is_steady(rise: float, seconds: float, ceiling: float) -> bool:
     """`rise`: of the container's memory, from one look to the next."""
-    return rise < bounds.ceiling * _STEADY
+    return rise < ceiling * _STEADY_A_SECOND * min(seconds, 0.05)
 
 
 def has_settled(age: float, shortest: float, *, is_calm: bool) -> bool:

@@ -30,7 +30,7 @@ class Usage:
         self._tracker = tracker
         self._memory: dict[str, float] = {}
         self._finished: deque[Run] = deque()
-        self._last_used = self.used
+        self._looked = (time.monotonic(), self.used)
         self._is_cpu_full = False
         self._sampled = self._glanced = (time.monotonic(), cgroup.cpu_seconds())
 
@@ -95,8 +95,9 @@ class Usage:
         if seconds >= _SHORTEST_CPU_SECONDS:
             used = (cpu[1] - self._glanced[1]) / seconds
             self._is_cpu_full, self._glanced = rules.is_saturated(used, bounds.share), cpu
-        is_calm = not self._is_cpu_full and rules.is_steady(self.used - self._last_used, bounds)
-        self._last_used = self.used
+        (then, used_then), self._looked = self._looked, (now, self.used)
+        is_steady = rules.is_steady(self.used - used_then, now - then, bounds.ceiling)
+        is_calm = is_steady and not self._is_cpu_full
         for held in [held for held in self.unsettled if held in self._tracker.running]:
             if rules.has_settled(now - held.since, self._meter.settle_seconds, is_calm=is_calm):
                 del self.unsettled[held]

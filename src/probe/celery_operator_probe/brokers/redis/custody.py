@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import threading
 import time
+from collections import defaultdict
 from typing import Any, Callable
 
 from kombu.utils.encoding import bytes_to_str
@@ -10,6 +12,7 @@ from kombu.utils.json import dumps
 from redis.exceptions import ResponseError
 
 from ...support.config import Config
+from ...support.native import socket_owner
 from ..base import Broker
 from ..custody import Custody, Refused, Run
 from ..outlet import Outlet
@@ -18,6 +21,8 @@ from .broker import RedisBroker
 from .fetch import Fetch
 
 _BEAT_SECONDS = 1.5
+# Of the ten connections that kombu has, and needs for its own acks.
+_MOST_CONNECTIONS = 3
 _REGISTRY_SECONDS = 30 * 24 * 3600
 # Only what is still this worker's, or an entry would outlive its acknowledgement.
 _MARK_STARTED = """
@@ -43,6 +48,10 @@ class RedisCustody(Custody):
         self._unrecorded: list[tuple[str, Any]] = []
         self._has_connected = False
         self._beaten_at = 0.0
+        # Green where the pool is, and a green one belongs to its thread.
+        self._turns: dict[int, threading.Semaphore] = defaultdict(
+            lambda: threading.Semaphore(_MOST_CONNECTIONS)
+        )
 
     def attach(self, broker: Broker, held: list[Any]) -> None:
         assert isinstance(broker, RedisBroker)
@@ -71,18 +80,20 @@ class RedisCustody(Custody):
         message, client = run.message, self._broker.client
         source = getattr(message, "probe_list", None) or self._key(run.source)
         instance = self._config.instance
-        if run.acknowledged:
-            record = f"{instance}\n{message.delivery_tag}\n{source}\n{dumps(message._raw)}"
-            client.hset(self._key(keys.RUNNING), f"{instance}.{run.key}", record)
-        else:
-            before, after = (f"{instance}\n{started}\n{source}" for started in (0, 1))
-            client.eval(
-                _MARK_STARTED, 1, self._key(keys.OWNERS), message.delivery_tag, before, after
-            )
+        with self._turns[socket_owner()]:
+            if run.acknowledged:
+                record = f"{instance}\n{message.delivery_tag}\n{source}\n{dumps(message._raw)}"
+                client.hset(self._key(keys.RUNNING), f"{instance}.{run.key}", record)
+            else:
+                before, after = (f"{instance}\n{started}\n{source}" for started in (0, 1))
+                owners = self._key(keys.OWNERS)
+                client.eval(_MARK_STARTED, 1, owners, message.delivery_tag, before, after)
 
     def release(self, run: Run) -> None:
         if run.acknowledged:
-            self._broker.client.hdel(self._key(keys.RUNNING), f"{self._config.instance}.{run.key}")
+            field = f"{self._config.instance}.{run.key}"
+            with self._turns[socket_owner()]:
+                self._broker.client.hdel(self._key(keys.RUNNING), field)
 
     def acknowledge(self, message: Any) -> None:
         channel, tag = self._broker.channel, message.delivery_tag
