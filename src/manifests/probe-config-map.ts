@@ -1,6 +1,6 @@
 import type { CommonMetadata } from '../api/common-metadata.ts';
 import { GROUP } from '../api/names.ts';
-import { hashOf } from '../json/json.ts';
+import { canonicalJson, hashOf } from '../json/json.ts';
 import {
   ownedMetadata,
   type OwnedMetadata,
@@ -10,6 +10,24 @@ import {
 
 /** The probe's source, by path. */
 export type ProbeFiles = Record<string, string>;
+
+const PACKAGE = 'celery_operator_probe/';
+const LOADERS = [`${PACKAGE}__init__.py`, `${PACKAGE}packed.py`];
+
+/**
+ * Puts the modules into one file, which packed.py imports them from. Each file is an entry in every
+ * pod's spec, which the API server then carries through each change, and a write for the kubelet.
+ */
+export function packProbe(files: ProbeFiles): ProbeFiles {
+  const loose: ProbeFiles = {};
+  const modules: ProbeFiles = {};
+  for (const [path, text] of Object.entries(files)) {
+    if (path.startsWith(PACKAGE) && !LOADERS.includes(path))
+      modules[path.slice(PACKAGE.length)] = text;
+    else loose[path] = text;
+  }
+  return { ...loose, [`${PACKAGE}modules.json`]: canonicalJson(modules) };
+}
 
 export function probeVersion(files: ProbeFiles): Runtime['probe'] {
   return { hash: hashOf(files), paths: Object.keys(files).toSorted() };

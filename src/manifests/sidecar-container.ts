@@ -6,6 +6,7 @@ import type {
 } from '@kubernetes/client-node';
 import type { PoolSpec } from '../api/pool.ts';
 import {
+  LAYOUT_1_SIDECAR_COMMAND,
   POD_LAYOUT_VARIABLE,
   RUN_DIRECTORY,
   SIDECAR_COMMAND,
@@ -15,7 +16,7 @@ import {
 } from '../protocol/pod.ts';
 import { hasLayout2, type PoolInput, type Runtime } from './pool-input.ts';
 import { isGuaranteed } from './quality-of-service.ts';
-import { NO_TOKEN_VOLUME, RUN_VOLUME } from './volumes.ts';
+import { NO_TOKEN_VOLUME, PROBE_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, workerConfig } from './worker-config.ts';
 
 export const SIDECAR_NAME = 'celery-operator';
@@ -42,6 +43,7 @@ export function buildSidecarContainer(
 ): V1Container {
   const port = sidecarPort(pool.spec);
   const isLayout2 = hasLayout2(runtime);
+  const command = isLayout2 ? SIDECAR_COMMAND : LAYOUT_1_SIDECAR_COMMAND;
   const resources =
     isLayout2 && isGuaranteed(pod)
       ? { requests: GUARANTEED, limits: GUARANTEED }
@@ -52,7 +54,7 @@ export function buildSidecarContainer(
     imagePullPolicy: runtime.sidecarImagePullPolicy,
     // A native sidecar: it starts before the worker and stops after it.
     restartPolicy: 'Always',
-    command: port === SIDECAR_PORT ? SIDECAR_COMMAND : [...SIDECAR_COMMAND, `--port=${port}`],
+    command: port === SIDECAR_PORT ? command : [...command, `--port=${port}`],
     env: [
       configVariable({ ...workerConfig(pool), settings: {}, transportOptions: {} }),
       ...(isLayout2 ? [{ name: POD_LAYOUT_VARIABLE, value: String(runtime.podLayout) }] : []),
@@ -70,7 +72,12 @@ export function buildSidecarContainer(
     securityContext: securityContext(pod, pool.spec),
     volumeMounts: [
       { name: RUN_VOLUME, mountPath: RUN_DIRECTORY },
-      { name: NO_TOKEN_VOLUME, mountPath: TOKEN_DIRECTORY, readOnly: true },
+      // The probe holds no secret, and saves the kubelet a volume.
+      {
+        name: isLayout2 ? PROBE_VOLUME : NO_TOKEN_VOLUME,
+        mountPath: TOKEN_DIRECTORY,
+        readOnly: true,
+      },
     ],
   };
 }

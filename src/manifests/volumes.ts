@@ -1,5 +1,5 @@
 import type { V1Volume } from '@kubernetes/client-node';
-import type { PoolIdentity, Runtime } from './pool-input.ts';
+import { hasLayout2, type PoolIdentity, type Runtime } from './pool-input.ts';
 import { probeConfigMapName, probeKey } from './probe-config-map.ts';
 import { queuesConfigMapName } from './queues-config-map.ts';
 
@@ -8,7 +8,9 @@ export const QUEUES_VOLUME = 'celery-operator-queues';
 export const RUN_VOLUME = 'celery-operator-run';
 export const NO_TOKEN_VOLUME = 'celery-operator-no-token';
 
-export function buildVolumes(pool: PoolIdentity, { probe }: Runtime): V1Volume[] {
+export function buildVolumes(pool: PoolIdentity, runtime: Runtime): V1Volume[] {
+  const { probe } = runtime;
+  const noToken = { name: NO_TOKEN_VOLUME, emptyDir: { medium: 'Memory', sizeLimit: '1Mi' } };
   return [
     {
       name: PROBE_VOLUME,
@@ -21,6 +23,6 @@ export function buildVolumes(pool: PoolIdentity, { probe }: Runtime): V1Volume[]
     { name: QUEUES_VOLUME, configMap: { name: queuesConfigMapName(pool), optional: true } },
     // In memory, since the cluster autoscaler will not remove a node whose pods use its disk.
     { name: RUN_VOLUME, emptyDir: { medium: 'Memory', sizeLimit: '16Mi' } },
-    { name: NO_TOKEN_VOLUME, emptyDir: { medium: 'Memory', sizeLimit: '1Mi' } },
+    ...(hasLayout2(runtime) ? [] : [noToken]),
   ];
 }

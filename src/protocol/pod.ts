@@ -56,10 +56,13 @@ export const SIDECAR_PORT = 9797;
 
 export const SIDECAR_COMMAND = [
   'node',
-  '--optimize-for-size',
+  // Most other flags void the code that Node has compiled ahead, and make its start half as long again.
+  '--max-semi-space-size=1',
   '--max-old-space-size=64',
   '/app/sidecar.js',
 ];
+
+export const LAYOUT_1_SIDECAR_COMMAND = SIDECAR_COMMAND.with(1, '--optimize-for-size');
 
 /** The sidecar's preStop. It starts the drain and returns at once. */
 export const SIDECAR_DRAIN_COMMAND = ['node', '/app/sidecar.js', 'drain'];

@@ -3,7 +3,7 @@ import { hostname } from 'node:os';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { IdentityGrants } from '../../controllers/broker/cloud-identity.ts';
 import type { ConnectionOptions } from '../../kube/transport.ts';
-import { probeVersion } from '../../manifests/probe-config-map.ts';
+import { packProbe, probeVersion } from '../../manifests/probe-config-map.ts';
 import { POD_LAYOUT } from '../../protocol/pod.ts';
 import { createLogger, LOG_LEVELS, type LogLevel } from '../../telemetry/log.ts';
 import { systemClock } from '../../time/clock.ts';
@@ -92,7 +92,7 @@ async function run(flags: RunFlags): Promise<void> {
   const stop = new AbortController();
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => stop.abort());
 
-  const probeFiles = readAssets('probe');
+  const probeFiles = packProbe(readAssets('probe'));
   const runtime = {
     sidecarImage: flags.sidecarImage,
     sidecarImagePullPolicy: flags.sidecarImagePullPolicy,

@@ -6,6 +6,8 @@ It is compiled anew on each start, so the rest is imported only once a worker is
 from __future__ import annotations
 
 import contextlib
+import gc
+import json
 import os
 import sys
 from typing import Any
@@ -25,6 +27,9 @@ def _before_task_imports(sender: Any, **_: Any) -> None:
         return
     signals.import_modules.disconnect(_before_task_imports)
     try:
+        from .packed import unpack
+
+        unpack()
         from .worker.probe import install
 
         install(sender, os.environ[CONFIG_VARIABLE], RUN_DIRECTORY)
@@ -32,9 +37,25 @@ def _before_task_imports(sender: Any, **_: Any) -> None:
         print(f"celery-operator: the worker runs without its probe: {error!r}", file=sys.stderr)
 
 
+def _collect_seldom_while_loading() -> None:
+    """Imports make little garbage, and looking for it takes a sixth of their time."""
+    usual = gc.get_threshold()
+    seldom = (max(usual[0], 50_000), *usual[1:])
+
+    def restore(**_: Any) -> None:
+        if gc.get_threshold() == seldom:
+            gc.set_threshold(*usual)
+
+    if usual[0] and json.loads(os.environ[CONFIG_VARIABLE]).get("shareMemory", True):
+        gc.set_threshold(*seldom)
+        signals.worker_init.connect(restore, weak=False)
+
+
 if CONFIG_VARIABLE in os.environ:
     signals.import_modules.connect(_before_task_imports)
     if "worker" in sys.argv:
+        with contextlib.suppress(ValueError, AttributeError):
+            _collect_seldom_while_loading()
         # Tells the sidecar to be patient with an app that is slow to import.
         with contextlib.suppress(OSError):
             open(os.path.join(RUN_DIRECTORY, "loading"), "w").close()

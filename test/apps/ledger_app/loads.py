@@ -65,6 +65,6 @@ def leak(self, mebibytes):
 @shared_task(name="collect", bind=True)
 def collect(self, seconds):
     """Runs a full collection, as every child does sooner or later."""
-    with recorded(self, frozen=gc.get_freeze_count()):
+    with recorded(self, frozen=gc.get_freeze_count(), threshold=gc.get_threshold()[0]):
         gc.collect()
         time.sleep(seconds)
