@@ -100,3 +100,30 @@ describe.concurrent.each(BROKER_KINDS)('on %s', (broker) => {
     await ledger.expectRanOnce([...running, ...waiting]);
   });
 });
+
+test('a pod grows within its own limits, and the pool says so and remembers it at zero', async (context) => {
+  const { applyPool, producer, ledger } = await startScenario(context, {
+    broker: 'redis',
+    pods: 1,
+  });
+  const pool = await applyPool({
+    worker: { concurrency: 1, maxConcurrency: 16 },
+    scaling: { maxReplicas: 1, scaleDownAfter: '1s' },
+    container: { resources: { requests: { cpu: '10m' }, limits: { memory: '384Mi', cpu: '1' } } },
+  });
+  await ledger.release('first');
+  const ids = [
+    ...(await producer.send('occupy_until', { args: [60, 'first'] })),
+    ...(await producer.send('occupy_until', { count: 10, args: [60, 'default'] })),
+  ];
+  const { status } = await pool.waitForStatus(
+    ({ slots }) => slots?.limitedBy === 'memory' && slots.inUse >= 3,
+  );
+  expect(status.reason).toMatch(/1 pod can absorb [3-4] \(limited by memory\)/);
+
+  await ledger.release();
+  await ledger.waitForEnds(ids);
+  await ledger.expectRanOnce(ids);
+  const atZero = await pool.waitForStatus(({ replicas, slots }) => replicas === 0 && !slots);
+  expect([3, 4]).toContain(atZero.status.learned.slotsPerReplica);
+});

@@ -9,7 +9,16 @@ import {
   expectToOutliveAnOutage,
   expectWarningBeforeDeadline,
 } from '../integration/worker/scenarios.ts';
+import {
+  expectGrownPodToDrain,
+  expectNoKillForMemory,
+  expectSlotsToComeAndGo,
+} from '../integration/worker/slot-scenarios.ts';
 import { describeVariant, type Variant } from '../integration/worker/stage.ts';
+import {
+  expectChildrenToShare,
+  expectMingleToTellOfRevocations,
+} from '../integration/worker/start-scenarios.ts';
 import { BROKER_KINDS } from '../support/brokers/index.ts';
 
 const OLD_AND_NEW = ['5.2', NEWEST_CELERY] as const;
@@ -38,9 +47,17 @@ for (const early of variants) {
     test('warnBefore', () => expectWarningBeforeDeadline(early));
     test('adaptive prefetch', () => expectPrefetchToAdapt(early));
     test('outcomes', () => expectOutcomesToBeCounted(early));
+    test('mingle', () => expectMingleToTellOfRevocations(early));
     // A solo worker acknowledges only after the task, so a lost connection repeats it.
     if (early.pool === 'solo') return;
     test('broker lost in a drain', () => expectDrainToSurviveBrokerLoss(early));
     test('outage', () => expectToOutliveAnOutage(early));
+    test('slots come and go', () => expectSlotsToComeAndGo(late));
+    test('slots fit the memory', () => expectNoKillForMemory(early));
+    test('slots and a drain', () => expectGrownPodToDrain(early));
   });
 }
+
+test.concurrent.for(CELERY_VERSIONS)('Celery %s shares the app with every child', (celery) =>
+  expectChildrenToShare({ broker: 'redis', celery }),
+);

@@ -1,5 +1,6 @@
+import { SLOTS_PER_POD } from './pod.ts';
 import { hpa, policy } from './scalers.ts';
-import { type Conditions, type Outcome, simulate, SLOTS_PER_POD } from './simulate.ts';
+import { type Conditions, type Outcome, simulate } from './simulate.ts';
 import { generateTasks, type Task, type Workload } from './workloads.ts';
 
 const HPA_TARGETS = [1, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 12, 14, 16, 20, 24, 32, 48];
@@ -12,12 +13,23 @@ export interface Trial {
 export function trialOf(workload: Workload, startSeconds: number, seed: number): Trial {
   return {
     tasks: generateTasks(workload, seed),
-    conditions: { startSeconds, targetWaitSeconds: 30, maxReplicas: 20, seconds: workload.seconds },
+    conditions: {
+      startSeconds,
+      targetWaitSeconds: 30,
+      minReplicas: 0,
+      maxReplicas: 20,
+      seconds: workload.seconds,
+    },
   };
 }
 
 export function runPolicy({ tasks, conditions }: Trial): Outcome {
   return simulate(tasks, policy(conditions), conditions);
+}
+
+/** With one warm pod, and slots that grow in place. */
+export function runGrowingPolicy({ tasks, conditions }: Trial, mostSlots: number): Outcome {
+  return runPolicy({ tasks, conditions: { ...conditions, minReplicas: 1, mostSlots } });
 }
 
 /** Every target, on both metrics, so that the best can be chosen in hindsight. */

@@ -1,5 +1,10 @@
 import { EMPTY_DEPTH, type QueueDepth } from '../../src/protocol/queue-depth.ts';
-import type { QueueState, QueueTotals, WorkerPhase } from '../../src/protocol/worker-state.ts';
+import type {
+  QueueState,
+  QueueTotals,
+  SlotCapacity,
+  WorkerPhase,
+} from '../../src/protocol/worker-state.ts';
 import { type Decision, decide } from '../../src/scaling/decide.ts';
 import { type History, type Learned, startHistory } from '../../src/scaling/history.ts';
 import type {
@@ -24,6 +29,7 @@ export interface PodSketch extends Partial<Omit<QueueState, 'totals'>> {
   uid?: string;
   totals?: Partial<QueueTotals>;
   phase?: WorkerPhase;
+  capacity?: SlotCapacity;
   terminating?: boolean;
   ready?: boolean;
   createdAt?: number;
@@ -40,6 +46,7 @@ export function podAt(now: number, sketch: PodSketch, fallbackUid: string): PodO
     createdAt = START,
     reportAge = 0,
     totals,
+    capacity,
     ...held
   } = sketch;
   const pod = { uid, createdAt, terminating, ready };
@@ -62,7 +69,13 @@ export function podAt(now: number, sketch: PodSketch, fallbackUid: string): PodO
     },
   };
   const spoken = phase !== 'Starting' && phase !== 'NoProbe';
-  const worker = { celeryVersion: '5.7.0', pool: 'prefork', slots: 4, queues: [queue.name] };
+  const worker = {
+    celeryVersion: '5.7.0',
+    pool: 'prefork',
+    slots: 4,
+    capacity,
+    queues: [queue.name],
+  };
   return {
     ...pod,
     report: {

@@ -1,5 +1,13 @@
 import { describe, expect, test, vi } from 'vitest';
-import { cheapest, leastPodSeconds, runPolicy, sweepFixed, sweepHpa, trialOf } from './compare.ts';
+import {
+  cheapest,
+  leastPodSeconds,
+  runGrowingPolicy,
+  runPolicy,
+  sweepFixed,
+  sweepHpa,
+  trialOf,
+} from './compare.ts';
 import { simulate } from './simulate.ts';
 import { WORKLOADS } from './workloads.ts';
 
@@ -55,6 +63,26 @@ describe('the policy', () => {
     const trial = trialOf(lasting('bursts', 3), 15, SEED);
     trial.conditions.maxReplicas = 40;
     expect(runPolicy(trial).onTime).toBeGreaterThanOrEqual(0.95);
+  });
+
+  test('meets bursts with a start of twice the target, if one warm pod can grow', () => {
+    const trial = trialOf(lasting('bursts', 3), 60, SEED);
+    const [fixed, growing] = [runGrowingPolicy(trial, 4), runGrowingPolicy(trial, 64)];
+    expect(fixed.onTime).toBeLessThan(0.5);
+    expect(growing.onTime).toBeGreaterThanOrEqual(0.95);
+    expect(growing.podSeconds).toBeLessThan(0.5 * fixed.podSeconds);
+  });
+
+  test.each([
+    ['steady', 8],
+    ['heavy-tail', 12],
+    ['long', 12],
+  ] as const)('orders pods for what growth cannot absorb: %s, at most %d slots', (name, most) => {
+    const trial = trialOf(lasting(name, 3), 60, SEED);
+    const { onTime, podSeconds, changesPerHour } = runGrowingPolicy(trial, most);
+    expect(onTime).toBeGreaterThanOrEqual(0.95);
+    expect(podSeconds).toBeLessThan(0.6 * runPolicy(trial).podSeconds);
+    expect(changesPerHour).toBeLessThanOrEqual(12);
   });
 
   // A load just under a whole number of pods is the hardest to hold still.

@@ -1,12 +1,14 @@
+import type { WorkerFacts } from '../../src/protocol/worker-state.ts';
 import { decide } from '../../src/scaling/decide.ts';
 import { startHistory } from '../../src/scaling/history.ts';
 import type { PodObservation } from '../../src/scaling/observation.ts';
 import { observationAt, START } from './fixtures.ts';
-import { type Conditions, type Pod, type Scaler, SLOTS_PER_POD } from './simulate.ts';
+import { type Pod, SLOTS_PER_POD } from './pod.ts';
+import type { Conditions, Scaler } from './simulate.ts';
 
 /** The real policy with its default settings, knowing nothing at first. */
 export function policy(
-  { targetWaitSeconds, maxReplicas }: Conditions,
+  { targetWaitSeconds, minReplicas, maxReplicas }: Conditions,
   readEverySeconds = 1,
 ): Scaler {
   let history = startHistory(undefined, START);
@@ -15,7 +17,7 @@ export function policy(
     if (time - read.time >= readEverySeconds) read = { time, waiting };
     const observation = observationAt(START + time * 1000, {
       replicas,
-      settings: { maxReplicas },
+      settings: { minReplicas, maxReplicas },
       targetWaitMs: targetWaitSeconds * 1000,
       depth: { ready: read.waiting },
     });
@@ -33,6 +35,11 @@ const WORKER = {
   slots: SLOTS_PER_POD,
   queues: ['celery'],
 };
+
+function workerOf({ most, slots, capacity }: Pod): WorkerFacts {
+  if (most === SLOTS_PER_POD) return WORKER;
+  return { ...WORKER, slots: slots.length, capacity: { slots: capacity, limitedBy: 'memory' } };
+}
 
 function observe(pod: Pod, time: number): PodObservation {
   const { running, finished, terminating } = pod;
@@ -59,7 +66,7 @@ function observe(pod: Pod, time: number): PodObservation {
         now,
         instance: uid,
         phase: terminating ? 'Draining' : ready ? 'Consuming' : 'Starting',
-        worker: ready ? WORKER : undefined,
+        worker: ready ? workerOf(pod) : undefined,
         queues: [
           { name: 'celery', running, runningMs, reserved: 0, rateLimited: 0, due: [], totals },
         ],

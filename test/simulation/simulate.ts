@@ -1,57 +1,8 @@
 // A queue and its pods, second by second. Every contender gets the same ideal workers: they take a
 // task only when a slot is free, and finish their tasks before they go. So only sizing is compared.
 
+import { Pod, type Slot } from './pod.ts';
 import type { Task } from './workloads.ts';
-
-export const SLOTS_PER_POD = 4;
-
-interface Slot {
-  freeAt: number;
-  busy: boolean;
-  startedAt: number;
-}
-
-export class Pod {
-  readonly id: number;
-  readonly createdAt: number;
-  readonly readyAt: number;
-  readonly slots: Slot[];
-  terminating = false;
-  finished = 0;
-  finishedSeconds = 0;
-  running = 0;
-  /** The sum of the running tasks' ages. */
-  runningSeconds = 0;
-
-  constructor(id: number, createdAt: number, startSeconds: number) {
-    this.id = id;
-    this.createdAt = createdAt;
-    this.readyAt = createdAt + startSeconds;
-    this.slots = Array.from({ length: SLOTS_PER_POD }, () => ({
-      freeAt: this.readyAt,
-      busy: false,
-      startedAt: 0,
-    }));
-  }
-
-  release(slot: Slot): void {
-    if (!slot.busy) return;
-    this.finished += 1;
-    this.finishedSeconds += slot.freeAt - slot.startedAt;
-    slot.busy = false;
-  }
-
-  advanceTo(time: number): void {
-    this.running = 0;
-    this.runningSeconds = 0;
-    for (const slot of this.slots) {
-      if (slot.freeAt <= time) this.release(slot);
-      if (!slot.busy) continue;
-      this.running += 1;
-      this.runningSeconds += time - slot.startedAt;
-    }
-  }
-}
 
 export interface World {
   time: number;
@@ -65,7 +16,10 @@ export type Scaler = (world: World) => number;
 export interface Conditions {
   startSeconds: number;
   targetWaitSeconds: number;
+  minReplicas: number;
   maxReplicas: number;
+  /** The slots that a pod can grow to within its limits. Absent: it cannot grow. */
+  mostSlots?: number;
   seconds: number;
 }
 
@@ -78,7 +32,7 @@ export interface Outcome {
 }
 
 export function simulate(tasks: readonly Task[], scaler: Scaler, conditions: Conditions): Outcome {
-  const { startSeconds, targetWaitSeconds, seconds } = conditions;
+  const { startSeconds, targetWaitSeconds, mostSlots, seconds } = conditions;
   let pods: Pod[] = [];
   let [replicas, created, arrived, started, onTime, podSeconds, changes] = [0, 0, 0, 0, 0, 0, 0];
 
@@ -87,10 +41,13 @@ export function simulate(tasks: readonly Task[], scaler: Scaler, conditions: Con
     for (const pod of pods) pod.advanceTo(time);
     const wanted = scaler({ time, replicas, waiting: arrived - started, pods });
     if (wanted !== replicas) changes++;
-    for (; replicas < wanted; replicas++) pods.push(new Pod(created++, time, startSeconds));
+    for (; replicas < wanted; replicas++)
+      pods.push(new Pod(created++, time, startSeconds, mostSlots));
     for (; replicas > wanted; replicas--) leastBusy(pods).terminating = true;
     if (pods.some(hasExited)) pods = pods.filter((pod) => !hasExited(pod));
     podSeconds += pods.length;
+    let unplaced = arrived - started;
+    for (const pod of pods) unplaced = pod.resize(time, unplaced);
 
     for (; started < tasks.length; started++) {
       const task = tasks[started]!;

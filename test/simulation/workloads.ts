@@ -29,7 +29,7 @@ function seeded(seed: number): Random {
   };
 }
 
-const exponential = (mean: number) => (random: Random) => -mean * Math.log(random());
+export const exponential = (mean: number) => (random: Random) => -mean * Math.log(random());
 
 const logNormal = (mean: number, sigma: number) => (random: Random) => {
   const normal = Math.sqrt(-2 * Math.log(random())) * Math.cos(2 * Math.PI * random());

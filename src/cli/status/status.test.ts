@@ -46,6 +46,20 @@ test("a pool's screen has what is wrong first", () => {
   ]);
 });
 
+test('slots that can grow show what limits them', () => {
+  const report = reportWith('task');
+  report.pools[0]!.slots = { inUse: 2, open: 6, capacity: 7, limitedBy: 'memory' };
+  report.pods![0]!.capacity = { slots: 7, limitedBy: 'memory' };
+  expect(render(report, { now, namespace: 'shop' }).slice(5, 11)).toEqual([
+    'POOL   SLOTS IN USE   CAPACITY   LIMITED BY',
+    'web    2/6            7          memory',
+    '',
+    'POD     STATE              TASKS   AGE   CAPACITY   LIMITED BY',
+    'web-a   Consuming          2/2     2h    7          memory',
+    'web-b   CrashLoopBackOff   ?       2h    -          -',
+  ]);
+});
+
 test('no control character reaches the terminal, and JSON keeps the text whole', async () => {
   const unit = fc.constantFrom(
     'a',

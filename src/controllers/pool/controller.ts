@@ -20,7 +20,7 @@ export class PoolController {
 
   constructor(context: Context, fleet: Fleet, release: Release) {
     const statuses = new StatusQueue(context, context.caches.pools, {
-      fields: ['reason', 'learned'],
+      fields: ['reason', 'learned', 'slots'],
       intervalMs: 3000,
     });
     const neighbours = new NeighbourLists(context);

@@ -65,6 +65,12 @@ def leak(self, mebibytes):
 @shared_task(name="collect", bind=True)
 def collect(self, seconds):
     """Runs a full collection, as every child does sooner or later."""
-    with recorded(self, frozen=gc.get_freeze_count(), threshold=gc.get_threshold()[0]):
-        gc.collect()
+    before = _private_kibibytes()
+    gc.collect()
+    with recorded(self, copiedKiB=_private_kibibytes() - before, threshold=gc.get_threshold()[0]):
         time.sleep(seconds)
+
+
+def _private_kibibytes():
+    with open("/proc/self/smaps_rollup") as file:
+        return next(int(line.split()[1]) for line in file if line.startswith("Private_Dirty"))

@@ -40,7 +40,7 @@ const ALL = {
     warmPods: 1,
     maxPods: MAX_PODS,
     loadSeconds: 30,
-    limits: { memory: '1Gi' },
+    limits: { memory: '2Gi' },
   },
   shifting: {
     ...ONE_POD,

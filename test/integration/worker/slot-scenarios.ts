@@ -53,6 +53,7 @@ export async function expectSlotsToComeAndGo(variant: Variant): Promise<void> {
 
   const [longest] = await send('hold', { args: ['last'] });
   const others = await send('hold', { count: MOST + 4 });
+  await ledger.waitForStarts(1 + MOST);
   await pod.waitForCounts({ running: MOST, reserved: 0 });
   expect((await site.waitForLimit('maxConcurrency')).slots).toBe(MOST);
   expect(pod.state().worker!.slots).toBe(MOST);

@@ -1,5 +1,6 @@
+import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
-import { expectToHold } from '../../../rig/wait.ts';
+import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { MEMORY_REQUEST_VARIABLE } from '../../../src/protocol/pod.ts';
 import {
   confinedPod,
@@ -78,6 +79,23 @@ describe.concurrent('with maxConcurrency', () => {
     await site.ledger.waitForEnds(ids);
     await site.ledger.expectRanOnce(ids);
     expect(site.pod.faults()).toEqual([]);
+  });
+
+  test('a grown pod keeps its tasks through a lost connection, and grows on', async () => {
+    await using site = await confinedPod(REDIS, { mebibytes: 1024, cores: 2 });
+    await site.ledger.release('first');
+    await site.ledger.waitForEnds(await site.send('hold', { args: ['first'] }));
+    const ids = await site.send('hold', { count: 8 });
+    await site.ledger.waitForStarts(ids);
+    const redis = new Redis(site.brokerUrl);
+    await redis.call('CLIENT', 'KILL', 'TYPE', 'normal').finally(() => redis.disconnect());
+    await waitFor('the loss', () => site.pod.worker.output().includes('Connection to broker lost'));
+
+    ids.push(...(await site.send('hold', { count: 8 })));
+    await site.pod.waitForCounts({ running: MOST });
+    await site.ledger.release();
+    await site.ledger.waitForEnds(ids);
+    await site.ledger.expectRanOnce(ids);
   });
 
   test('a solo worker says that it cannot grow', async () => {

@@ -77,6 +77,13 @@ describe.concurrent('kubectl apply and validate agree', () => {
       poolManifest({ worker: { probe: 'Disabled', settings: { a: 1 } } }),
       /spec\.worker\.probe/,
     ],
+    ...[{ concurrency: 9 }, { probe: 'Disabled' }, { prefetch: 'App' }].map(
+      (worker): [string, ReturnType<typeof poolManifest>, RegExp] => [
+        `a maxConcurrency of 8 with ${JSON.stringify(worker)}`,
+        poolManifest({ worker: { maxConcurrency: 8, ...worker } }),
+        /spec\.worker\.maxConcurrency/,
+      ],
+    ),
     ['a name too long for a label', poolManifest({}, 'x'.repeat(64)), /metadata\.name/],
   ])('both refuse %s', async ([, manifest, field]) => {
     const { server, offline } = await judge(manifest);

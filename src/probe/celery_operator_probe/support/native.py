@@ -43,8 +43,14 @@ def socket_owner() -> int:
 
 def log(message: str) -> None:
     """At WARNING, the lowest level that a worker shows by default."""
-    if _is_green and _thread_id() != main_thread_id:
-        # The locks of `logging` are green here, and belong to the main thread.
+    # The locks of `logging` can be green, and then belong to the main thread.
+    if (_is_green and _thread_id() != main_thread_id) or not _is_logging_set_up():
         print(f"celery-operator: {message}", file=sys.__stderr__, flush=True)
     else:
         _logger.warning("celery-operator: %s", message)
+
+
+def _is_logging_set_up() -> bool:
+    """Until it is, Celery's logger swallows everything."""
+    handlers = (*_logger.handlers, *logging.getLogger("celery").handlers, *logging.root.handlers)
+    return any(not isinstance(handler, logging.NullHandler) for handler in handlers)
