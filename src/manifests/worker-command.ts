@@ -44,14 +44,16 @@ export function expectedSlots(spec: PoolSpec): number {
   const container = workerContainer(spec);
   const options = likelyWorkers(container).at(-1)?.options;
   if (options?.get('pool') === 'solo') return 1;
+  const { maxConcurrency } = spec.worker;
   const candidates = [
     spec.worker.concurrency,
     spec.worker.settings?.worker_concurrency,
-    options?.get('autoscale')?.split(',')[0],
+    // With maxConcurrency a worker begins at the lower number.
+    options?.get('autoscale')?.split(',')[maxConcurrency ? 1 : 0],
     options?.get('concurrency'),
   ];
   const slots = candidates.map(Number).find((value) => Number.isInteger(value) && value > 0);
-  return slots ?? defaultConcurrency(container);
+  return Math.min(slots ?? defaultConcurrency(container), maxConcurrency ?? Infinity);
 }
 
 /**
