@@ -202,3 +202,11 @@ test.for<[string[], object, number, string[] | undefined]>([
   expect(expectedSlots(input({ command, resources }).spec)).toBe(slots);
   expect(queuesInCommand({ name: 'worker', command })).toEqual(queues);
 });
+
+test.each([
+  ['--autoscale=64,2', 2],
+  ['--concurrency=64', 8],
+])('with a maxConcurrency of 8, a worker with %s begins with %d slots', (option, slots) => {
+  const { spec } = input({ command: ['celery', 'worker', option] });
+  expect(expectedSlots({ ...spec, worker: { ...spec.worker, maxConcurrency: 8 } })).toBe(slots);
+});

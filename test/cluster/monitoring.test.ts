@@ -65,7 +65,8 @@ test('a real Prometheus counts a busy run exactly, and every panel has data', as
   const pool = await scenario.applyPool({
     replicas: 1,
     queues: ['celery', 'orders'],
-    worker: { concurrency: 2 },
+    worker: { concurrency: 2, maxConcurrency: 2 },
+    container: { resources: { requests: { memory: '64Mi' }, limits: { memory: '512Mi' } } },
     shutdown: { timeout: '8s' },
   });
   await namespace.apply({

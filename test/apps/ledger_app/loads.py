@@ -26,9 +26,10 @@ def compute(self, cpu_seconds):
 
 @shared_task(name="occupy", bind=True)
 def occupy(self, mebibytes, seconds, after=0):
+    """The ledger comes second, or a slow answer from it would be a wait before the memory."""
+    time.sleep(after)
+    taken = _fill(mebibytes)
     with recorded(self):
-        time.sleep(after)
-        taken = _fill(mebibytes)
         time.sleep(seconds)
         del taken
 

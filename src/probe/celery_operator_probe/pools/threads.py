@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Any
 
 from ..tasks.tracker import Held
@@ -37,6 +38,9 @@ class ThreadPool(Pool):
 
     def note_submitted(self, held: Held, result: Any) -> None:
         held.handle = result.f
+
+    def note_started(self, held: Held) -> None:
+        held.thread_id = threading.get_native_id()
 
     def has_ended(self, held: Held) -> bool:
         return held.handle is not None and bool(held.handle.done())

@@ -132,26 +132,21 @@ class Gate:
                 guard.replace_largest_child()
         if growth is not None:
             growth.step(now)
-            if len(growth.usage.runs) > len(tracker.running) + len(tracker.waiting) - len(
-                self.line
-            ):
+            let_in = len(tracker.running) + len(tracker.waiting) - len(self.line)
+            if len(growth.usage.runs) > let_in:
                 growth.usage.drop_gone()
 
     def _take_back(self) -> None:
         """Those that wait inside the pool would start as soon as a slot came free."""
         offered = [held for held in self._tracker.unstarted() if held.offered and not held.is_job]
         requests = {held: held.request() for held in offered}
-        taken = {held: requests[held] for held in self._pool.withdraw(offered)}
-        for held in taken:
+        for held in self._pool.withdraw(offered):
             self._tracker.held_at_gate(held)
-        self.line = {**taken, **self.line}
+            self.line[held] = requests[held]
 
     def _let_in(self) -> bool:
         has_let_in = False
-        # What a drain cannot hand back still has to run here.
-        for held in (
-            [h for h in self.line if not h.shared] if self._is_draining() else self._heads()
-        ):
+        for held in self._next_in_line():
             if held in self._tracker.waiting and not held.withdrawn:
                 if not self._admits(held):
                     break
@@ -161,8 +156,11 @@ class Gate:
             self.line.pop(held, None)
         return has_let_in
 
-    def _heads(self) -> Iterator[Held]:
-        while self.line:
+    def _next_in_line(self) -> Iterator[Held]:
+        if self._is_draining():
+            # What a drain cannot hand back still has to run here.
+            yield from [held for held in self.line if not held.shared]
+        while self.line and not self._is_draining():
             yield next(iter(self.line))
 
     def _is_holding(self) -> bool:

@@ -50,6 +50,9 @@ class Meter:
     def final_memory(self, run: Run) -> float:
         return run.memory
 
+    def wants_core(self, run: Run) -> bool:
+        return run.held.thread_id > 0 and processes.wants_core(run.held.thread_id)
+
     def measure_cpu(self, runs: Collection[Run], used: float) -> tuple[dict[Run, float], float]:
         """Seconds since the last call, run or waited for: each task's own, and nobody's."""
         raise NotImplementedError
@@ -92,6 +95,9 @@ class ChildMeter(Meter):
         growth = self._growth(run.pid, peak)
         self._resting[run.pid] = heap
         return max(growth, run.memory)
+
+    def wants_core(self, run: Run) -> bool:
+        return processes.wants_core(run.find_pid())
 
     def measure_cpu(self, runs: Collection[Run], used: float) -> tuple[dict[Run, float], float]:
         pids, known = self._children.pids(), set(self._times)

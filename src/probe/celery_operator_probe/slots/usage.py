@@ -98,8 +98,12 @@ class Usage:
         (then, used_then), self._looked = self._looked, (now, self.used)
         is_steady = rules.is_steady(self.used - used_then, now - then, bounds.ceiling)
         is_calm = is_steady and not self._is_cpu_full
-        for held in [held for held in self.unsettled if held in self._tracker.running]:
-            if rules.has_settled(now - held.since, self._meter.settle_seconds, is_calm=is_calm):
+        for held, run in list(self.unsettled.items()):
+            # On a busy node, a task may be calm only because it has had no core yet.
+            is_at_rest = is_calm and not self._meter.wants_core(run)
+            if rules.has_settled(
+                now - held.began_at, self._meter.settle_seconds, is_calm=is_at_rest
+            ):
                 del self.unsettled[held]
 
     def _measure_memory(self, now: float) -> None:

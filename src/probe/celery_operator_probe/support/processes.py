@@ -62,5 +62,12 @@ def cpu_times(thread: int) -> tuple[float, float]:
     return (int(times[0]) / 1e9, int(times[1]) / 1e9) if times else (0, 0)
 
 
+def wants_core(thread: int) -> bool:
+    """It runs, or would if the machine let it."""
+    words = _words(f"/proc/{thread}/task/{thread}/stat")
+    # The state follows the name, which is in brackets and may hold anything.
+    return b" ".join(words).rpartition(b") ")[2].startswith(b"R")
+
+
 def own_threads() -> list[int]:
     return [int(name) for name in os.listdir("/proc/self/task")]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 import weakref
 from typing import Any, Callable
@@ -46,6 +47,10 @@ class Held:
     """It waits for the container to have room."""
     withdrawn = False
     """The probe has settled the message, and Celery must do no more with the task."""
+    began_at = math.inf
+    """When the probe had done with its start, and its own code could begin."""
+    thread_id = 0
+    """The kernel's, in a pool of threads."""
     ended = False
     has_succeeded = False
     handle: Any = None

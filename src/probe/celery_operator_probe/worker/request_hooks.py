@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from typing import Any, Callable
 
 from billiard.einfo import ExceptionInfo
@@ -113,6 +114,8 @@ def install(
                     if pool.accepts_before_start:
                         secure(self)
                     base.on_accepted(self, *args, **kwargs)
+                    if self.probe_held is not None:
+                        self.probe_held.began_at = time.monotonic()
 
             def on_success(self, result: Any, **kwargs: Any) -> Any:
                 if is_withdrawn(self):
