@@ -24,8 +24,7 @@ export interface Contender {
 
 const MAX_CONCURRENCY = 100;
 const FOUR_SLOTS = `--concurrency=${SLOTS_PER_POD}`;
-const NO_MINGLE = ['--without-mingle', '--without-gossip'];
-const TUNING = ['--prefetch-multiplier=1', ...NO_MINGLE];
+const TUNING = ['--prefetch-multiplier=1', '--without-mingle', '--without-gossip'];
 const KEDA_API = '/apis/keda.sh/v1alpha1';
 
 const fixed = (slots: number): Contender => ({
@@ -36,10 +35,9 @@ const fixed = (slots: number): Contender => ({
 export const CONTENDERS = {
   'ours-growing': {
     label: 'Ours, growing',
-    install: (stage) => installPool(stage, [], MAX_CONCURRENCY),
+    install: (stage) => installPool(stage, MAX_CONCURRENCY),
   },
-  ours: { label: 'Ours', install: (stage) => installPool(stage, []) },
-  'ours-no-mingle': { label: 'Ours, no mingle', install: (stage) => installPool(stage, NO_MINGLE) },
+  ours: { label: 'Ours', install: (stage) => installPool(stage) },
   floor: {
     label: 'Floor',
     install: (stage) => installDeployment(stage, true),
@@ -87,7 +85,7 @@ function workerContainer({ scenario, brokerUrl }: Stage, flags: string[]) {
   };
 }
 
-async function installPool(stage: Stage, flags: string[], maxConcurrency?: number): Promise<void> {
+async function installPool(stage: Stage, maxConcurrency?: number): Promise<void> {
   const { namespace, brokerUrl, ledgerUrl, scenario } = stage;
   await namespace.apply({
     kind: 'CeleryBroker',
@@ -96,7 +94,7 @@ async function installPool(stage: Stage, flags: string[], maxConcurrency?: numbe
   });
   const pool = {
     name: DEPLOYMENT,
-    container: workerContainer(stage, flags),
+    container: workerContainer(stage, []),
     worker: { concurrency: SLOTS_PER_POD, maxConcurrency },
     scaling: { minReplicas: scenario.warmPods, maxReplicas: scenario.maxPods },
   };

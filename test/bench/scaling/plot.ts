@@ -6,7 +6,6 @@ const STROKES: Partial<Record<ContenderName, string>> = {
   'ours-growing': 'stroke="#009e73" stroke-width="2.5"',
   ours: 'stroke="#0072b2" stroke-width="2.5"',
   floor: 'stroke="#333" stroke-width="1.5" stroke-dasharray="4 3"',
-  'ours-no-mingle': 'stroke="#56b4e9" stroke-width="1.5"',
   'keda-tuned': 'stroke="#e69f00" stroke-width="1.5"',
   'keda-default': 'stroke="#cc79a7" stroke-width="1.5"',
 };

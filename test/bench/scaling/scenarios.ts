@@ -21,7 +21,7 @@ const waiting = (count: number, seconds: number) => ({ task: 'sleep', count, arg
 const computing = (count: number) => ({ task: 'compute', count, args: [0.5] });
 
 const FROM_ZERO = {
-  contenders: ['ours', 'ours-no-mingle', 'floor', 'keda-tuned', 'keda-default'],
+  contenders: ['ours', 'floor', 'keda-tuned', 'keda-default'],
   rivals: ['floor'],
   warmPods: 0,
   maxPods: MAX_PODS,
