@@ -15,6 +15,7 @@ const EVIDENCE = {
   iproute2: 'ip',
   iptables: 'iptables',
   'libc6-dev': '/usr/include/unistd.h',
+  maven: 'mvn',
   nftables: 'nft',
   openssl: 'openssl',
   'postgresql-15': '/usr/lib/postgresql/15/bin/postgres',
@@ -28,9 +29,12 @@ const EVIDENCE = {
 
 export type DebianPackage = keyof typeof EVIDENCE;
 
-/** What `npm test` needs. PostgreSQL is only for Airflow, which has its own command. */
+/** For Airflow and Kafka, which have commands of their own. */
+const SELDOM_NEEDED = new Set<DebianPackage>(['maven', 'postgresql-15']);
+
+/** What `npm test` needs. */
 export const ALL_PACKAGES = (Object.keys(EVIDENCE) as DebianPackage[]).filter(
-  (name) => name !== 'postgresql-15',
+  (name) => !SELDOM_NEEDED.has(name),
 );
 
 // While this script exists and exits with 101, Debian's packages do not start their services.

@@ -252,6 +252,8 @@ export const PROBLEM_CODES = [
   'MemoryNearLimit',
   /** It has maxConcurrency, and neither a memory limit nor a request. */
   'NoMemoryLimit',
+  /** Its transport is not known to requeue a message safely. */
+  'NoHandBack',
   /** The sidecar's own: another probe in the pod keeps calling. */
   'SecondWorker',
 ] as const;

@@ -124,6 +124,10 @@ function describeProblem(spec: PoolSpec, { code, subject = '' }: Problem): Warni
       return warn(
         'The worker has no memory limit or request, so slots grow only until it uses twice what it began with, or 256 MiB more; set resources.limits.memory',
       );
+    case 'NoHandBack':
+      return warn(
+        'This transport is not known to requeue safely, so a drain hands nothing back: it runs the tasks that it holds, and leaves ETA tasks and cut ones to the broker, which may lose them; allow time for that in shutdown.timeout',
+      );
     case 'SecondWorker':
       return warn(
         'A pod runs more than one worker. Only the first is counted and waited for in a drain; give each a pool of its own',

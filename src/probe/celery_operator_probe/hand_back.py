@@ -43,11 +43,11 @@ def withdraw(tasks: list[Held], pool: Pool, tracker: Tracker) -> list[tuple[Held
 
 
 def hand_back(tasks: list[Held], pool: Pool, broker: Broker, tracker: Tracker) -> int:
-    shared = [held for held in tasks if held.shared]
+    leaving = [held for held in tasks if held.can_leave]
     # The next worker may not have heard that one was revoked. Celery settles it when it is asked.
-    requests = [(held, held.request()) for held in shared if not held.offered]
+    requests = [(held, held.request()) for held in leaving if not held.offered]
     revoked = {held for held, r in requests if r and r.id in state.revoked and r.revoked()}
-    withdrawn = withdraw([held for held in shared if held not in revoked], pool, tracker)
+    withdrawn = withdraw([held for held in leaving if held not in revoked], pool, tracker)
     if withdrawn:
         try:
             broker.give_back([(request.message, held.source) for held, request in withdrawn])

@@ -45,6 +45,14 @@ test.concurrent('a long run is found as it happens, and a renewed hold needs no 
   );
 });
 
+test.concurrent('a transport on which nothing is handed back', async () => {
+  await using stage = await setQueueStage({ broker: 'redis' });
+  const pod = await stage.pod({ settings: { broker_read_url: 'memory://' } });
+  expect(warningsOf(stage, pod)).toContainEqual(
+    expect.stringMatching(/^NoHandBack: This transport is not known to requeue safely/),
+  );
+});
+
 test.concurrent('an app with its own database, key prefix, beat and long time limit', async () => {
   await using stage = await setQueueStage({ broker: 'redis' });
   const elsewhere = new URL(stage.brokerUrl);

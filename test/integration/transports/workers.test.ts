@@ -6,10 +6,28 @@ import { freshBroker } from '../../support/brokers/index.ts';
 import { redisWithClient } from '../brokers/redis-support.ts';
 import { open, waitForDepth } from '../brokers/support.ts';
 import { setStage } from '../worker/stage.ts';
+import { expectDrainToRunWhatItHolds } from './scenarios.ts';
 
 /** As `echo URL | base64` and a careless hand leave it. */
 function pasted(url: string): string {
   return `${url.replaceAll(/\w+:\/\//g, (scheme) => scheme.toUpperCase())}\n`;
+}
+
+const HOMEMADE = 'ledger_app.transport:Transport';
+
+function messageFolders() {
+  const [data, control] = [temporaryFolder('messages'), temporaryFolder('control')];
+  const options = { data_folder_in: data, data_folder_out: data, control_folder: control };
+  return {
+    stageOptions: (transport: string) => ({
+      brokerUrl: 'filesystem://',
+      settings: { broker_transport: transport, broker_transport_options: options },
+    }),
+    messages: () => readdirSync(data).filter((name) => name.endsWith('.celery.msg')),
+    [Symbol.dispose]() {
+      for (const folder of [data, control]) rmSync(folder, { recursive: true });
+    },
+  };
 }
 
 describe.concurrent('a worker', () => {
@@ -78,15 +96,8 @@ describe.concurrent('a worker', () => {
   });
 
   test('drains on a transport that the operator cannot read', async () => {
-    const [data, control] = [temporaryFolder('messages'), temporaryFolder('control')];
-    using cleanUp = new DisposableStack();
-    for (const folder of [data, control]) cleanUp.defer(() => rmSync(folder, { recursive: true }));
-    const options = { data_folder_in: data, data_folder_out: data, control_folder: control };
-    const settings = { broker_transport_options: options };
-    await using stage = await setStage(
-      { broker: 'redis' },
-      { brokerUrl: 'filesystem://', settings },
-    );
+    using files = messageFolders();
+    await using stage = await setStage({ broker: 'redis' }, files.stageOptions('filesystem'));
     const { ledger, send } = stage;
     const running = await send('hold', { count: 2 });
     const leaving = await stage.pod();
@@ -105,6 +116,34 @@ describe.concurrent('a worker', () => {
     await ledger.waitForEnds(moreThanFit);
     await ledger.expectRanOnce([...running, ...prefetched, ...moreThanFit]);
     expect(await staying.remove()).toEqual({ code: 0, signal: null });
-    expect(readdirSync(data).filter((name) => name.endsWith('.celery.msg'))).toEqual([]);
+    expect(files.messages()).toEqual([]);
+    expect(leaving.faults()).not.toContainEqual({ code: 'NoHandBack' });
   });
+
+  test('hands nothing back on a transport that the probe does not know', async () => {
+    using files = messageFolders();
+    await using stage = await setStage({ broker: 'redis' }, files.stageOptions(HOMEMADE));
+    await expectDrainToRunWhatItHolds(stage);
+  });
+
+  test.for(['prefork', 'threads'] as const)(
+    'leaves it to such a transport to return what the deadline cuts: %s',
+    async (pool) => {
+      using files = messageFolders();
+      const variant = { broker: 'redis', pool, acksLate: true } as const;
+      await using stage = await setStage(variant, files.stageOptions(HOMEMADE));
+      const { ledger, send } = stage;
+      const ids = await send('hold', { count: 3 });
+      const shutdown = { timeoutSeconds: 2, onTimeout: 'Abandon' } as const;
+      const leaving = await stage.pod({ config: { shutdown } });
+      await leaving.waitForCounts({ running: 2, reserved: 1 });
+
+      expect(await leaving.remove()).toEqual({ code: 0, signal: null });
+      expect(files.messages()).toHaveLength(3);
+      await ledger.release();
+      await stage.pod();
+      await ledger.waitForEnds(ids);
+      expect(files.messages()).toEqual([]);
+    },
+  );
 });

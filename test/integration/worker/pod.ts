@@ -33,6 +33,7 @@ export const PROBE = join(ROOT, 'src/probe');
 const FAULTS: Problem['code'][] = [
   'HookFailed',
   'InvalidSetting',
+  'NoHandBack',
   'QueuesOverridden',
   'UnknownSetting',
   'Unsupported',

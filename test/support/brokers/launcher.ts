@@ -54,7 +54,11 @@ export async function launcherFor(software: Software): Promise<Launcher> {
   return async (command, env = {}) => launchProcess(software, command, env);
 }
 
-function launchProcess({ folder }: Software, command: string[], env: Record<string, string>) {
+export function launchProcess(
+  { folder }: Pick<Software, 'folder'>,
+  command: string[],
+  env: Record<string, string> = {},
+) {
   const PATH = [folder, process.env.PATH].filter(Boolean).join(':');
   const beside = ['env', ...Object.entries({ ...env, PATH }).map((pair) => pair.join('='))];
   const server = new Process(command, { env: { ...env, PATH }, cwd: tmpdir() });

@@ -94,9 +94,15 @@ class Broker:
         """Does the connection's share of the event loop's work, while a task holds the loop."""
 
     def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        """Returns messages to their queues, to be served next and in this order."""
+        """If can_give_back: returns them to their queues, to be served next and in this order."""
         for message, _source in messages:
             message.reject(requeue=True)
+
+    def restore_as_at_exit(self) -> None:
+        """What this transport does with unacknowledged messages when a plain worker ends."""
+        restore = getattr(getattr(self.channel, "qos", None), "restore_unacked_once", None)
+        if restore is not None:
+            restore()
 
     def acknowledge_all(self, messages: list[Any]) -> None:
         """If acks_in_bulk. A lost connection is left for the event loop to find."""

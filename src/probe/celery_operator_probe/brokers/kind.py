@@ -26,6 +26,8 @@ class BrokerKind(NamedTuple):
     custody_class: str = ".volume:VolumeCustody"
 
     # Its abilities.
+    can_give_back: bool = False
+    """A requeue returns just that message, once. kombu's does not on Kafka and Pub/Sub."""
     can_limit: bool = False
     """It can take just as many messages as there is room for."""
     is_thread_safe: bool = False

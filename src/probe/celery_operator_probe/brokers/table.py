@@ -20,6 +20,7 @@ BROKERS = (
         broker_class=".redis.broker:RedisBroker",
         setup_class=".redis.setup:RedisSetup",
         custody_class=".redis.custody:RedisCustody",
+        can_give_back=True,
         can_limit=True,
         is_thread_safe=True,
         follows_definitions=True,
@@ -39,6 +40,7 @@ BROKERS = (
         broker_class=".rabbitmq.broker:RabbitMqBroker",
         setup_class=".rabbitmq.setup:RabbitMqSetup",
         custody_class=".rabbitmq.custody:RabbitMqCustody",
+        can_give_back=True,
         can_limit=True,
         follows_definitions=True,
         acks_in_bulk=True,
@@ -50,6 +52,7 @@ BROKERS = (
         driver_type="sqs",
         channel_attribute="asynsqs",
         broker_class=".sqs.broker:SqsBroker",
+        can_give_back=True,
         can_limit=True,
         is_thread_safe=True,
         renewed_seconds=12 * 3600,
@@ -57,12 +60,15 @@ BROKERS = (
     ),
 )
 OTHER = BrokerKind(name="other")
+# librabbitmq, and those where a fetch removes a message and a requeue stores it again.
+_OTHERS_THAT_GIVE_BACK = ("amqp", "filesystem", "mongodb", "sql")
 
 
 def broker_of(consumer: Any) -> Broker:
     channel = consumer.task_consumer.channel
     found = (k for k in BROKERS if k.channel_attribute and hasattr(channel, k.channel_attribute))
-    kind = next(found, OTHER)
+    gives_back = consumer.connection.transport.driver_type in _OTHERS_THAT_GIVE_BACK
+    kind = next(found, OTHER._replace(can_give_back=gives_back))
     broker_class: type[Broker] = symbol_by_name(kind.broker_class, package=__spec__.parent)
     return broker_class(consumer, kind)
 

@@ -93,7 +93,7 @@ class Cut:
         acknowledge = message.ack
         # An early ack may still be waiting for its turn in the event loop.
         message.ack = lambda *_args, **_kwargs: None
-        if broker is None:
+        if broker is None or (repeat and not held.can_leave):
             return True
         if repeat:
             broker.give_back([(message, held.source)])

@@ -181,7 +181,12 @@ class Drain:
             return
         with self._problems.guard("requeue"):
             self._cut.run(broker, self._flush_report)
-        if broker is not None and not in_loop:
+        if broker is not None and not broker.kind.can_give_back:
+            # The exit that follows may be too abrupt for kombu to do it.
+            with self._problems.guard("requeue"):
+                withdraw(self._tracker.unstarted(), self._pool, self._tracker)
+                broker.restore_as_at_exit()
+        elif broker is not None and not in_loop:
             # ETA tasks, which the broker would otherwise keep until the visibility timeout.
             with self._problems.guard("handBack"):
                 self._handed_back += hand_back(

@@ -34,7 +34,7 @@ class Pause:
 
     def holds_back(self, held: Held, request: Any) -> bool:
         """For a task that is about to start. One may have been on its way as the queue was left."""
-        if held.source not in self.queues:
+        if held.source not in self.queues or not held.can_leave:
             return False
         self._parked[held] = request
         return True

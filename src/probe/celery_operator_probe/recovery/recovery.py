@@ -106,15 +106,15 @@ class Recovery:
         broker: Broker,
         now: float,
         paused: Container[str],
-        start: Callable[[Held, Any], None] | None,
+        start: Callable[[Held, Any], None],
+        is_draining: bool,
     ) -> None:
-        """Runs in the event loop. `start` is None in a drain."""
+        """Runs in the event loop."""
         self.next_step = now + _LOOK_SECONDS
-        if start is not None and self.suspects.fills_worker:
+        if self.suspects.fills_worker and not (is_draining and broker.kind.can_give_back):
             self.suspects.step(start)
         self.keeper.step(now)
         self._notices.step()
-        is_draining = start is None
         self._unknown.step(
             broker, lambda queue: is_draining or queue in paused, is_draining or bool(paused)
         )

@@ -100,7 +100,10 @@ class UnknownTasks:
                     self._outlet.publish(parcel.with_headers({UNKNOWN_SINCE_HEADER: kept.since}))
                 except Exception as error:
                     log(f"could not publish an unknown task again: {type(error).__name__}")
-                    broker.give_back([(message, kept.source)])
+                    if broker.kind.can_give_back:
+                        broker.give_back([(message, kept.source)])
+                    else:
+                        kept.fail()
                 else:
                     message.ack()
         finally:

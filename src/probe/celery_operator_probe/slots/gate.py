@@ -159,7 +159,7 @@ class Gate:
     def _next_in_line(self) -> Iterator[Held]:
         if self._is_draining():
             # What a drain cannot hand back still has to run here.
-            yield from [held for held in self.line if not held.shared]
+            yield from [held for held in self.line if not held.can_leave]
         while self.line and not self._is_draining():
             yield next(iter(self.line))
 

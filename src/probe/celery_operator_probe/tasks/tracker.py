@@ -41,6 +41,8 @@ class Held:
     rate_limited = False
     shared = True
     """Another worker could take it from its queue."""
+    can_leave = True
+    """It can be handed back. Otherwise it has to run here."""
     offered = False
     """Celery has passed it on towards the pool."""
     is_at_gate = False

@@ -76,6 +76,7 @@ class Intake:
         )
         held = self._tracker.received(request, source, broker.label_of(source), rate_limited)
         held.shared = broker.is_shared(source)
+        held.can_leave = held.shared and broker.kind.can_give_back
         self._checks.note_received(request)
         if self._recovery is not None:
             try:
@@ -132,7 +133,7 @@ class Intake:
         if held.withdrawn:
             state.task_ready(request)
             return False
-        if self._drain.begun and held.shared:
+        if self._drain.begun and held.can_leave:
             self._drain.park(request)
             return False
         if self._pause.holds_back(held, request):

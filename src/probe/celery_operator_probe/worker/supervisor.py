@@ -127,6 +127,8 @@ class Supervisor:
             self._pool_started = True
             self._pool.on_pool_started()
         broker = self._broker = broker_of(self._consumer)
+        if not broker.kind.can_give_back:
+            self._problems.add("NoHandBack")
         self._intake.on_connected(broker)
         self._turns.on_connected(broker)
         self._connect_recovery(broker)

@@ -132,8 +132,7 @@ class Turns:
             self.lacks_recovery = False
             broker.reconnect("recovery could not be set up")
         if self._recovery is not None:
-            start = None if self._drain.begun else self._start
-            self._recovery.step(broker, now, self._pause.queues, start)
+            self._recovery.step(broker, now, self._pause.queues, self._start, self._drain.begun)
 
     def _step_gate(self, _broker: Broker, now: float) -> None:
         if self._gate.step(now):

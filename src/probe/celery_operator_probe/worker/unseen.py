@@ -99,7 +99,7 @@ class UnseenWork:
         source = self._sources.get(job.type) or next(iter(queues), "")
         label = broker.label_of(source) if broker else source
         held = tracker.received(job, source, label, rate_limited=False)
-        held.shared = False
+        held.shared = held.can_leave = False
         held.offered = held.is_job = True
 
         def around(name: str, note: Callable[..., None], is_first: bool = False) -> None:
