@@ -34,8 +34,10 @@ def need(memory=0, feared=None, cpu=0):
 @pytest.mark.parametrize(
     ("now", "task", "expected"),
     [
-        pytest.param(load(), need(), (7, "pace"), id="small tasks come a few at a time"),
-        pytest.param(load(7, 7, 7), need(), (0, "pace"), id="until those have settled"),
+        pytest.param(load(), need(), (6, "pace"), id="small tasks come a few at a time"),
+        pytest.param(load(16, used=375), need(), (4, "pace"), id="five would fill it to the byte"),
+        pytest.param(load(16, 9, used=845), need(0.1), (1, "pace"), id="one, while it fits"),
+        pytest.param(load(6, 6, 6), need(), (0, "pace"), id="until those have settled"),
         pytest.param(load(62, 62), need(), (2, "maxConcurrency"), id="near the most"),
         pytest.param(load(), need(0, 125), (5, "memory"), id="unknown tasks"),
         pytest.param(load(5, 5, promised=0, feared=625), need(0, 125), (0, "memory"), id="no more"),
@@ -90,6 +92,18 @@ def test_whatever_is_let_in_fits_and_an_idle_worker_is_never_stalled():
         if tasks > (0 if active else 1):
             new_slots = max(active + tasks - size, 0) * BOUNDS.slot_memory
             assert now.used + now.promised + tasks * task.memory + new_slots <= 0.9 * LIMIT
+
+
+def test_there_is_memory_to_spare_if_all_that_are_let_in_turn_out_large():
+    rng = random.Random(2)
+    for _ in range(5000):
+        size = rng.randint(BOUNDS.least + 1, 64)
+        active = rng.randint(0, size)
+        now = load(size, active, rng.randint(0, min(active, 3)), rng.uniform(0, 1000))
+        tasks = room_for(BOUNDS, now, need()).tasks
+        new_slots = max(active + tasks - size, 0) * BOUNDS.slot_memory
+        if tasks:
+            assert now.used + (now.unsettled + tasks) * LIMIT / 8 + new_slots <= 0.975 * LIMIT
 
 
 def feared(cost, now):

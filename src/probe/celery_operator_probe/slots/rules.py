@@ -13,6 +13,7 @@ _PLANNED = 0.85
 _GUARD_FROM = 0.9
 _GUARD_UNTIL = 0.85
 _UNKNOWN_TASK = 1 / 8
+_AFTER_SURPRISES = 0.95
 _WORTH_REPLACING = 0.02
 _STEADY_A_SECOND = 1 / 5
 
@@ -206,8 +207,10 @@ def room_for(bounds: Bounds, load: Load, need: Need) -> Room:
     tasks, limit = _least_of(bounds.most - load.active, _by_cpu(bounds, load, need), by_memory)
 
     # Any task may be the first of a larger kind, so only a few are let in before we have looked.
-    unseen = ceiling * _UNKNOWN_TASK
-    by_pace = math.floor((ceiling - load.used - load.promised) / unseen) - load.unsettled
+    free = ceiling * _AFTER_SURPRISES - load.used - load.promised
+    surprises = _fitting(free, ceiling * _UNKNOWN_TASK, spare, bounds.slot_memory)
+    # What _PLANNED leaves always has room for one.
+    by_pace = max(math.floor(surprises), 1) - load.unsettled
     asked_for = bounds.least - load.active if load.size <= bounds.least else 0
     paced = max(by_pace, asked_for, 0)
     return Room(paced, "pace") if paced < tasks else Room(max(tasks, 0), limit)
