@@ -88,11 +88,11 @@ above zero. Full size: from the last message to the size that the work calls for
 the last task ends. The best rival is the floor, or in one pod the best fixed size that lost no
 task. Load average before a run: ${Math.min(...loads).toFixed(1)} to ${Math.max(...loads).toFixed(1)}.`);
 
-  console.log('\nCPU-seconds until the first wave of tasks has started, as medians:');
-  printTable(
-    [...HEADER.slice(0, 3), ...PROGRAM_NAMES],
-    heats.flat().filter(isFromZero).map(cpuRow),
-  );
+  const fromZero = heats.flat().filter(isFromZero);
+  if (fromZero.length > 0) {
+    console.log('\nCPU-seconds until the first wave of tasks has started, as medians:');
+    printTable([...HEADER.slice(0, 3), ...PROGRAM_NAMES], fromZero.map(cpuRow));
+  }
 
   const middleRun = (runs: Result[]) =>
     runs.toSorted((a, b) => a.finish - b.finish)[runs.length >> 1]!;
