@@ -10,8 +10,9 @@ from celery_operator_probe.tasks.tracker import Tracker
 
 
 class HeldFrom:
-    def __init__(self, source):
+    def __init__(self, source, can_leave=True):
         self.source = source
+        self.can_leave = can_leave
 
 
 class BrokerWithQueues:
@@ -52,3 +53,4 @@ def test_a_worker_of_queues_a_and_b(asked, taken, settled, tmp_path, monkeypatch
     assert (broker.taken, pause.settled) == (taken, settled)
     for name in "ab":
         assert pause.holds_back(HeldFrom(name), None) is (name not in taken)
+        assert not pause.holds_back(HeldFrom(name, can_leave=False), None)
