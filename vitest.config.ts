@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import { failureList } from './test/support/failure-list.ts';
 
 /** Suites that drive real programs. They mostly wait, so their limits allow for a busy machine. */
 function suite(name: string, setup: string[], testTimeout = 240_000) {
@@ -18,6 +19,7 @@ export default defineConfig({
     // The default, one less than the cores, would run waiting files one after another.
     maxWorkers: 3,
     teardownTimeout: 60_000,
+    reporters: ['default', failureList],
     projects: [
       {
         test: {

@@ -1,5 +1,5 @@
 // `npm test`, and CI: sets the machine up, then runs the linters and every suite but the matrix.
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { atEnd, foreground, main } from '../../rig/commands/command.ts';
 import { CONDA_SERVERS, condaPrograms, type CondaServer } from '../../rig/conda.ts';
@@ -12,6 +12,7 @@ import { CELERY_VERSIONS, celeryEnvironment, NEWEST_CELERY } from '../../rig/pyt
 import { beatEnvironment, oldestEnvironment } from '../integration/schedules/support.ts';
 import { sqsEnvironment } from '../support/brokers/sqs.ts';
 import { dockerImages } from '../support/docker/images.ts';
+import { FAILURES_VARIABLE } from '../support/failure-list.ts';
 import { workerImage } from '../support/images.ts';
 import { releasedTree } from '../support/release.ts';
 import { vitest } from './vitest.ts';
@@ -70,8 +71,10 @@ await main(async () => {
   const scratch = temporaryFolder('run');
   chmodSync(scratch, 0o1777);
   atEnd(() => rmSync(scratch, { recursive: true, force: true, maxRetries: 5 }));
+  const failures = join(scratch, 'failures.txt');
+  writeFileSync(failures, '');
   // The Docker check covers brokers in containers.
-  const env = { TMPDIR: scratch, RIG_BROKERS: 'local' };
+  const env = { TMPDIR: scratch, RIG_BROKERS: 'local', [FAILURES_VARIABLE]: failures };
 
   const summary: string[] = [];
   let failed = false;
@@ -82,6 +85,6 @@ await main(async () => {
     failed ||= code !== 0;
     summary.push(`${name.padEnd(14)} ${code === 0 ? 'passed' : 'FAILED'} in ${elapsed()}`);
   }
-  console.log(`\n${summary.join('\n')}`);
+  console.log(`${readFileSync(failures, 'utf8')}\n${summary.join('\n')}`);
   return failed ? 1 : 0;
 });
