@@ -116,10 +116,12 @@ test('a pod grows within its own limits, and the pool says so and remembers it a
     ...(await producer.send('occupy_until', { args: [60, 'first'] })),
     ...(await producer.send('occupy_until', { count: 10, args: [60, 'default'] })),
   ];
-  const { status } = await pool.waitForStatus(
-    ({ slots }) => slots?.limitedBy === 'memory' && slots.inUse >= 3,
-  );
-  expect(status.reason).toMatch(/1 pod can absorb [3-4] \(limited by memory\)/);
+  // For a second, a worker's estimate still goes by tasks that had yet to take all their memory.
+  const full = /[3-4] running.*; 1 pod can absorb [3-4] \(limited by memory\)/;
+  await pool.waitForStatus(({ reason }) => full.test(reason));
+  const staysFull = async () =>
+    expect((await pool.waitForStatus(() => true)).status.reason).toMatch(full);
+  await expectToHold('the pod is full', staysFull, { forMs: 3000 });
 
   await ledger.release();
   await ledger.waitForEnds(ids);
