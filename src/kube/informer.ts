@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Logger } from '../telemetry/log.ts';
 import { backoffDelay } from '../time/backoff.ts';
 import { sleep, type Clock } from '../time/clock.ts';
@@ -84,9 +85,8 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
   remember(object: Full): void {
     const scope = this.#options.namespaces ? object.metadata.namespace : ALL_NAMESPACES;
     // If the watch is past this version, it may have seen the object deleted since.
-    if (isNewer(object.metadata.resourceVersion, this.#versions.get(scope) ?? '0')) {
-      this.#storeIfNewer(object);
-    }
+    const isAhead = isNewer(object.metadata.resourceVersion, this.#versions.get(scope) ?? '0');
+    if (isAhead && this.#isSurelySelected(object)) this.#storeIfNewer(object);
   }
 
   /** Runs until the signal aborts, and outlasts any failure of the API server. */
@@ -208,6 +208,15 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
   #selection(scope: string): Selection {
     const { labelSelector, fieldSelector, metadataOnly } = this.#options;
     return { namespace: scope || undefined, labelSelector, fieldSelector, metadataOnly };
+  }
+
+  /** No watch would ever take out an object that had left the selection before it was stored. */
+  #isSurelySelected({ metadata }: Full): boolean {
+    const { labelSelector } = this.#options;
+    if (!labelSelector) return true;
+    if (/^[\w./-]+$/.test(labelSelector)) return metadata.labels?.[labelSelector] !== undefined;
+    const cached = this.#objects.get(keyOf(metadata));
+    return cached !== undefined && isDeepStrictEqual(cached.metadata.labels, metadata.labels);
   }
 
   #storeIfNewer(object: Full): void {

@@ -22,7 +22,7 @@ afterAll(() => kube.dispose());
 async function watchThroughProxy(
   { onTestFinished }: TestContext,
   before = 0,
-  fieldSelector?: string,
+  selection: { fieldSelector?: string; labelSelector?: string } = {},
 ) {
   const namespace = await createNamespace(kube);
   const create = (name: string) => namespace.apply({ kind: 'ConfigMap', metadata: { name } });
@@ -43,7 +43,7 @@ async function watchThroughProxy(
     log,
     type: CONFIG_MAPS,
     namespaces: [namespace.name],
-    fieldSelector,
+    ...selection,
     trim: (object) => object,
     watchSeconds: 2,
   });
@@ -70,7 +70,9 @@ test('lists more objects than fit a page', async (context) => {
 });
 
 test('with a name to follow, is sent no other object', async (context) => {
-  const { create, changes, waitForChange } = await watchThroughProxy(context, 2, 'metadata.name=b');
+  const { create, changes, waitForChange } = await watchThroughProxy(context, 2, {
+    fieldSelector: 'metadata.name=b',
+  });
   await create('a');
   await create('b');
   await waitForChange('+b');
@@ -99,6 +101,25 @@ test('the answer to an old write does not bring a deleted object back', async (c
   informer.remember(written);
   expect(informer.all()).toEqual([]);
 });
+
+test.for([
+  ['shard=a', { shard: 'b' }],
+  ['shard', { shard: null }],
+] as const)(
+  'nor does a new write, of one that has left the selection %s',
+  async ([labelSelector, labels], context) => {
+    const { namespace, informer, waitForChange } = await watchThroughProxy(context, 0, {
+      labelSelector,
+    });
+    const write = (change: object) => namespace.patch('ConfigMap', 'a', change);
+    await namespace.apply({ kind: 'ConfigMap', metadata: { name: 'a', labels: { shard: 'a' } } });
+    await waitForChange('+a');
+    await write({ metadata: { labels } });
+    await waitForChange('-a');
+    informer.remember(await write({ data: { late: 'write' } }));
+    expect(informer.all()).toEqual([]);
+  },
+);
 
 test('lists again when its version has expired, and reports the difference', async (context) => {
   const { namespace, create, proxy, changes, waitForChange, logged } = await watchThroughProxy(
