@@ -193,14 +193,14 @@ spec:
                           maxLength: 253
                           description: The key in that Secret.
                 pollInterval:
-                  description: "The least time between readings of the queues, for a broker that bills by the command. A pool can wake that much later. Unless set: 0.1s on Redis, 0.125s on RabbitMQ and 5s on SQS."
+                  description: The least time between readings of the queues, for a broker that bills by the command. A pool can wake that much later. Unless set, it is from 0.1s on Redis to 5s on SQS.
                   type: string
                   maxLength: 40
                   x-kubernetes-validations:
                     - rule: self != '' && self.matches('^(?:([0-9]{1,4})d)?(?:([0-9]{1,5})h)?(?:([0-9]{1,7})m)?(?:([0-9]{1,9})s)?(?:([0-9]{1,9})ms)?$')
                       message: must be whole numbers with units, largest first, such as 500ms, 90s, 1h30m or 2d
                 tls:
-                  description: A private CA and a client certificate for rediss, amqps or Sentinel.
+                  description: A private CA and a client certificate for rediss, amqps, Sentinel, PostgreSQL or Kafka.
                   type: object
                   required:
                     - secretName

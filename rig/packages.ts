@@ -25,17 +25,12 @@ const EVIDENCE = {
   'redis-server': 'redis-server',
   runc: 'runc',
   tzdata: '/usr/share/zoneinfo/UTC',
+  zookeeper: '/usr/share/java/zookeeper.jar',
 } as const;
 
 export type DebianPackage = keyof typeof EVIDENCE;
 
-/** For Airflow and Kafka, which have commands of their own. */
-const SELDOM_NEEDED = new Set<DebianPackage>(['maven', 'postgresql-15']);
-
-/** What `npm test` needs. */
-export const ALL_PACKAGES = (Object.keys(EVIDENCE) as DebianPackage[]).filter(
-  (name) => !SELDOM_NEEDED.has(name),
-);
+export const ALL_PACKAGES = Object.keys(EVIDENCE) as DebianPackage[];
 
 // While this script exists and exits with 101, Debian's packages do not start their services.
 const SERVICE_POLICY = '/usr/sbin/policy-rc.d';

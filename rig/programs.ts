@@ -16,6 +16,7 @@ export type Program =
   | 'kubelet';
 
 const MODULE = join(import.meta.dirname, 'programs');
+const LEAN = ['-gcflags=all=-dwarf=false', '-buildvcs=false'];
 const goMod = readFileSync(join(MODULE, 'go.mod'), 'utf8');
 const NAME = `programs-${digest(goMod, readFileSync(join(MODULE, 'go.sum')))}`;
 
@@ -36,7 +37,7 @@ export function buildPrograms(): Promise<string> {
     const stamps = Object.entries({ gitVersion: version, gitMajor: major, gitMinor: minor })
       .map(([name, value]) => `-X k8s.io/component-base/version.${name}=${value}`)
       .join(' ');
-    const flags = ['-gcflags=all=-dwarf=false', '-buildvcs=false', `-ldflags=-s -w ${stamps}`];
+    const flags = [...LEAN, `-ldflags=-s -w ${stamps}`];
     await step('Building etcd, Kubernetes and Helm (once; about 20 CPU-minutes)', () =>
       run(['go', 'build', ...flags, '-o', `${folder}/`, 'tool'], {
         cwd: MODULE,
@@ -45,4 +46,21 @@ export function buildPrograms(): Promise<string> {
     );
     renameSync(join(folder, 'server'), join(folder, 'etcd'));
   });
+}
+
+const PUBSUB = join(import.meta.dirname, 'pubsub');
+
+/** Google's in-memory Pub/Sub. A module of its own, so that Kubernetes keeps its own versions. */
+export async function pubSubServer(): Promise<string> {
+  const sources = ['go.mod', 'go.sum', 'main.go'].map((name) => readFileSync(join(PUBSUB, name)));
+  const folder = await cached(`pubsub-${digest(...sources)}`, (target) => {
+    if (!which('go')) throw new MissingRequirement('Building the Pub/Sub server needs Go on PATH.');
+    return step('Building the Pub/Sub server (once; about 2 CPU-minutes)', () =>
+      run(['go', 'build', ...LEAN, '-o', join(target, 'pubsub'), '.'], {
+        cwd: PUBSUB,
+        env: { CGO_ENABLED: '0' },
+      }),
+    );
+  });
+  return join(folder, 'pubsub');
 }

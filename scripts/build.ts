@@ -28,6 +28,8 @@ await build({
     ...Object.fromEntries(clients.map((path) => [clientName(dirname(path)), path])),
   },
   plugins: [lazyClients],
+  // The usual entry reads its WebAssembly from a file beside it.
+  alias: { '@platformatic/wasm-utils': '@platformatic/wasm-utils/bundled' },
   outdir: output,
   bundle: true,
   // Names are kept, so that a stack trace in a user's log can be read.

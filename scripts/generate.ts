@@ -1,12 +1,13 @@
-// Rewrites the CRDs and the reference pages from src/api, what follows from src/metrics, and the
-// fields of a pod.
+// Rewrites the CRDs and the reference pages from src/api, what follows from src/metrics, the
+// table of brokers, and the fields of a pod.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { generatedFiles } from '../src/api/generated-files.ts';
 import { monitoringFiles } from '../src/metrics/generated-files.ts';
+import { BROKERS_PAGE, brokersPage } from './broker-table.ts';
 import { POD_FIELDS_PATH, podFields } from './pod-fields.ts';
 
-const files = new Map([...generatedFiles(), ...monitoringFiles()]);
+const files = new Map([...generatedFiles(), ...monitoringFiles(), [BROKERS_PAGE, brokersPage()]]);
 for (const [path, text] of files.set(POD_FIELDS_PATH, podFields())) {
   const file = join(import.meta.dirname, '..', path);
   mkdirSync(dirname(file), { recursive: true });

@@ -60,6 +60,14 @@ const LAYERS: Record<string, Layer> = {
 };
 
 const CONFINED_LIBRARIES = ['winston', 'prom-client', 'zod', '@kubernetes/client-node'];
+const BROKER_CLIENTS = [
+  'amqplib',
+  'ioredis',
+  '@aws-sdk',
+  'pg',
+  '@platformatic',
+  'google-auth-library',
+];
 const IO_MODULES = ['fs', 'net', 'http', 'https', 'child_process'].map((name) => `node:${name}`);
 
 interface Pattern {
@@ -109,7 +117,7 @@ function patternsFor(folder: string): Pattern[] {
       message: "Export it from the folder's client.ts, and load that with import().",
     });
   } else {
-    patterns.push(libraries(['amqplib', 'ioredis', '@aws-sdk']));
+    patterns.push(libraries(BROKER_CLIENTS));
   }
   return patterns;
 }

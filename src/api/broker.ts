@@ -44,7 +44,7 @@ const fields = z.object({
   pollInterval: duration
     .optional()
     .describe(
-      'The least time between readings of the queues, for a broker that bills by the command. A pool can wake that much later. Unless set: 0.1s on Redis, 0.125s on RabbitMQ and 5s on SQS.',
+      'The least time between readings of the queues, for a broker that bills by the command. A pool can wake that much later. Unless set, it is from 0.1s on Redis to 5s on SQS.',
     ),
   tls: z
     .object({
@@ -57,7 +57,9 @@ const fields = z.object({
         .describe('Whether the certificate must be for the host that is dialled.'),
     })
     .optional()
-    .describe('A private CA and a client certificate for rediss, amqps or Sentinel.'),
+    .describe(
+      'A private CA and a client certificate for rediss, amqps, Sentinel, PostgreSQL or Kafka.',
+    ),
 });
 
 const spec = withRules(fields, [

@@ -41,6 +41,8 @@ export interface Broker {
   readonly recovery: Recovery;
   /** Absent where the operator creates and deletes no queues. */
   readonly topology?: Topology;
+  /** What works less well than it could, as of the last read. */
+  readonly caveats?: readonly Caveat[];
   /**
    * The depth of each queue; a missing queue is empty. One that cannot be read by itself maps
    * to its error, so that it holds up no other. With no queues, it checks the connection.
@@ -50,6 +52,12 @@ export interface Broker {
   /** How long from the start of one read of this many queues to the start of the next. */
   pollIntervalMs(queueCount: number): number;
   close(): Promise<void>;
+}
+
+/** Fit for a condition: it names the effect and the fix, and holds no secret. */
+export interface Caveat {
+  reason: string;
+  message: string;
 }
 
 export type BrokerFailure =

@@ -52,3 +52,10 @@ export class PublishError extends Error {
     this.mayHaveArrived = mayHaveArrived;
   }
 }
+
+/** For a broker whose bindings live only in the app. */
+export function refuseExchange({ exchange }: Route, title: string): void {
+  if (exchange !== undefined) {
+    throw new PublishError('Unroutable', `${title} has no exchanges; remove task.exchange`);
+  }
+}

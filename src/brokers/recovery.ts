@@ -1,3 +1,5 @@
+import type { Broker } from './broker.ts';
+
 /** What workers have left in a broker in case they die. Each call rejects only with a BrokerError. */
 export interface Recovery {
   /** Absent where the broker can keep no record of workers. */
@@ -31,3 +33,14 @@ export interface RevocationStore {
 }
 
 export const CONTROL_EXCHANGE = 'celery.pidbox';
+
+/** Where a quarantine is read like any queue. One that cannot be has had nothing put in it. */
+export async function countAsQueues(
+  broker: Pick<Broker, 'readDepths'>,
+  quarantines: readonly string[],
+): Promise<number[]> {
+  const depths = await broker.readDepths(quarantines);
+  return quarantines
+    .map((name) => depths.get(name))
+    .map((depth) => (depth && 'ready' in depth ? depth.ready : 0));
+}

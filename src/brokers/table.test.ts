@@ -18,18 +18,30 @@ test('each folder with a client has a row, and no two rows claim a scheme or a t
 });
 
 test.each(schemes)('$scheme:// opens a broker that agrees with its row', ({ scheme, type }) => {
-  const url = `${scheme}://id:secret@127.0.0.1`;
-  const broker = openBroker({ url, transportOptions: { master_name: 'main' }, clock });
+  const url = `${scheme}://${scheme === 'gcpubsub' ? 'projects/shop' : 'id:secret@127.0.0.1'}`;
+  const cloudIdentity = { direct: true, roles: [] };
+  const broker = openBroker({
+    url,
+    transportOptions: { master_name: 'main' },
+    cloudIdentity,
+    clock,
+  });
   const { transport, abilities, server } = type;
   const { exactlyOnce, seesMessages } = abilities;
   expect(broker).toMatchObject({ transport, abilities, publisher: { exactlyOnce, seesMessages } });
+  expect(abilities).toMatchObject({
+    pollIntervalMs: broker.pollIntervalMs(1),
+    declaresQueues: broker.topology !== undefined,
+    recordsWorkers: broker.recovery.workers !== undefined,
+    keepsRevocations: broker.recovery.revocations !== undefined,
+  });
 
-  const port = /^[^/]*:(\d+)\//.exec(broker.address)?.[1];
-  expect(server?.defaultPorts.includes(Number(port))).toBe(port === undefined ? undefined : true);
+  const port = Number(/^[^/]*:(\d+)/.exec(broker.address)?.[1]);
+  expect(server?.defaultPorts ?? [port]).toContain(port);
 });
 
 test('messages name the brokers that have an ability', () => {
-  expect(brokersWith()).toBe('Redis, RabbitMQ and SQS');
-  expect(brokersWith(({ tls }) => tls)).toBe('Redis and RabbitMQ');
+  expect(brokersWith()).toBe('Redis, RabbitMQ, SQS, PostgreSQL, Kafka, Pub/Sub and ZooKeeper');
+  expect(brokersWith(({ tls }) => tls)).toBe('Redis, RabbitMQ, PostgreSQL and Kafka');
   expect(brokersWith(({ queueArguments }) => queueArguments)).toBe('RabbitMQ');
 });

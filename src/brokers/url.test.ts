@@ -41,15 +41,13 @@ describe('parseBrokerUrl', () => {
 });
 
 describe('brokerUrlProblem', () => {
-  test.each([
-    'gcpubsub://projects/shop',
-    'sqla+postgresql://db/tasks',
-    'redis+socket:///run/redis.sock',
-    'confluentkafka://kafka:9092',
-  ])('has none with %s, which we cannot read', (url) => {
-    expect(brokerUrlProblem(url)).toBeUndefined();
-    expect(parseBrokerUrl(url).transport).toBe('other');
-  });
+  test.each(['mongodb://db/tasks', 'sqla+postgresql://db/tasks', 'redis+socket:///run/redis.sock'])(
+    'has none with %s, which we cannot read',
+    (url) => {
+      expect(brokerUrlProblem(url)).toBeUndefined();
+      expect(parseBrokerUrl(url).transport).toBe('other');
+    },
+  );
 
   test.each([
     ['\n', 'is empty'],

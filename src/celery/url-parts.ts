@@ -83,7 +83,7 @@ function parsePort(text: string): number | undefined {
 }
 
 /** As Python's unquote: a stray "%" stays, and bytes that are not UTF-8 are replaced. */
-function percentDecode(text: string): string {
+export function percentDecode(text: string): string {
   return text.replaceAll(/(?:%[0-9a-f]{2})+/gi, (run) =>
     Buffer.from(run.replaceAll('%', ''), 'hex').toString(),
   );

@@ -8,10 +8,12 @@ export interface QueueDepth {
   due: DueGroup[];
   /** Messages that look like ETA tasks by a sample. Only a worker can sort them out. */
   probablyDeferred: number;
-  /** Redis: delivered, not acknowledged, and within the visibility timeout. */
+  /** Delivered and not acknowledged, where the broker shows that, and within any timeout. */
   unacked: number;
   /** Redis: unacknowledged past the visibility timeout. Only a live worker restores them. */
   stranded: number;
+  /** Kafka: each feeds one worker, so no more than this many pods can take from the queue. */
+  partitions?: number;
 }
 
 export const EMPTY_DEPTH: Readonly<QueueDepth> = {

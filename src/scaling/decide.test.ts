@@ -65,6 +65,29 @@ describe('the first decision', () => {
   });
 });
 
+describe('partitions', () => {
+  test.each<[number, Sketch['settings'], number, string]>([
+    [1, {}, 1, "200 waiting, 0 running; held to the topic's 1 partition, which feeds one pod"],
+    [
+      3,
+      {},
+      3,
+      "200 waiting, 0 running; held to the topic's 3 partitions, since each feeds one pod",
+    ],
+    [
+      3,
+      { tasksPerReplica: 1 },
+      3,
+      "200 waiting, 0 running; held to the topic's 3 partitions, since each feeds one pod",
+    ],
+    [3, { minReplicas: 5 }, 5, 'at minReplicas'],
+    [64, {}, 10, '200 waiting, 0 running; held to maxReplicas'],
+  ])('%i with %j make %i pods', (partitions, settings, replicas, reason) => {
+    const decision = new ScriptedPool().see({ depth: { ready: 200, partitions }, settings });
+    expect(decision).toMatchObject({ replicas, reason });
+  });
+});
+
 describe('growing', () => {
   test('a full pool meets a burst at once', () => {
     const pool = new ScriptedPool();

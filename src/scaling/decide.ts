@@ -8,7 +8,14 @@ import type { Observation } from './observation.ts';
 import { overdueAt, overduePatienceMs, type WaitWatch, watchWait } from './overdue.ts';
 import { type PodView, viewPods } from './pods.ts';
 import { newQueueMemory } from './queue-memory.ts';
-import { type Cause, type Claim, countPods, describeAbsorption, describeWork } from './reasons.ts';
+import {
+  type Cause,
+  type Claim,
+  countPods,
+  describeAbsorption,
+  describePartitions,
+  describeWork,
+} from './reasons.ts';
 import { NO_REBOUND, reboundClaims, watchRebound } from './rebound.ts';
 import type { Situation } from './situation.ts';
 import { addHold, liveHolds, type Rise, settle, SETTLE_MS } from './stabilise.ts';
@@ -119,7 +126,17 @@ function assess(
   const elapsedMs = Math.max(now - history.at, 0);
   // It shrinks no faster than time passes, or a quick start would take back the pod that made it.
   const leadMs = Math.max(1.5 * startMs + 5000, (history.leadMs ?? 0) - elapsedMs);
-  const context = { observation, elapsedMs, startMs, leadMs, pods, podsBefore: history.pods };
+  const slotsPerPod = Math.max(capacity?.perPod ?? observation.slotsPerReplica, 1);
+  const perReplica = Math.max(settings.tasksPerReplica ?? slotsPerPod, 1);
+  const context = {
+    observation,
+    elapsedMs,
+    startMs,
+    leadMs,
+    perReplica,
+    pods,
+    podsBefore: history.pods,
+  };
 
   // While a new template's queues are being learned, the old ones' figures may yet be of use.
   const memories = new Map(queues.length === 0 ? history.queues : []);
@@ -135,7 +152,9 @@ function assess(
     const wait = watchWait(history.waits.get(queue.name), demand, now, patienceMs);
     waits.set(queue.name, wait);
     const dueAt = overdueAt(wait, patienceMs);
-    if (dueAt !== undefined) dueTimes.set(queue.name, dueAt);
+    // No more pods would help a queue that has one for each partition.
+    const isFed = demand.partitions !== undefined && observation.replicas >= demand.partitions;
+    if (dueAt !== undefined && !isFed) dueTimes.set(queue.name, dueAt);
     return demand;
   });
   const depthUnknownSince = demands.every(({ known }) => known)
@@ -150,7 +169,8 @@ function assess(
       leadMs,
       ownPods,
       capacity,
-      slotsPerPod: Math.max(capacity?.perPod ?? observation.slotsPerReplica, 1),
+      slotsPerPod,
+      perReplica,
       demands,
       windows,
       depthUnknownSince,
@@ -188,11 +208,10 @@ function pinnedClaim({ settings, replicas }: Observation): Claim | undefined {
 }
 
 function workClaim(
-  { observation, demands, size, ownPods, capacity, slotsPerPod }: Situation,
+  { observation, demands, size, ownPods, capacity, perReplica }: Situation,
   earlierRise: Rise | undefined,
 ): { work: Claim; rise?: Rise } {
   const { now, settings, queues } = observation;
-  const perReplica = Math.max(settings.tasksPerReplica ?? slotsPerPod, 1);
   const replicasFor = (need: keyof Need): number =>
     Math.max(Math.ceil(total(demands, need) / perReplica - 1e-9), 0);
   const wanted = replicasFor('wanted');
@@ -217,7 +236,10 @@ function workClaim(
     work: {
       replicas: granted >= settings.maxReplicas ? Math.max(granted, wanted) : granted,
       cause: reason === 'no work' && granted === 0 ? 'Idle' : 'Work',
-      reason: reason === 'no work' && granted > 0 ? 'tasks are taken as they come' : reason,
+      reason:
+        reason === 'no work' && granted > 0
+          ? 'tasks are taken as they come'
+          : reason + describePartitions(demands),
     },
     rise: settled.rise,
   };

@@ -20,6 +20,8 @@ export interface DemandContext {
   startMs: number;
   /** How long before a task is due its pod is ordered. */
   leadMs: number;
+  /** The slots, or tasks, that one pod is sized for. */
+  perReplica: number;
   pods: ReadonlyMap<string, PodView>;
   podsBefore: ReadonlyMap<string, PodMemory>;
 }
@@ -49,6 +51,8 @@ export interface Demand extends Need {
   countsAll: boolean;
   runtimeMs?: number;
   errand?: Errand;
+  /** Set when the work calls for more pods than the queue has partitions to feed. */
+  partitions?: number;
   /** Whether this pool is the one to start a worker for the queue. */
   first: boolean;
   shared: boolean;
@@ -121,10 +125,13 @@ export function demandOf(
   // Short tasks can come and go between two reports.
   const active = waiting + work.running + soon.count + tally.finished > 0;
   const first = share(1) > 0;
+  const mostFed = (depth.partitions ?? Infinity) * context.perReplica;
+  const fed = (amount: number): number => share(Math.min(amount, mostFed));
   return {
-    certain: Math.min(share(need.certain), withinReach),
-    wanted: Math.min(share(need.wanted), withinReach),
-    useful: share(Math.max(need.useful, active ? 1 : 0)),
+    certain: Math.min(fed(need.certain), withinReach),
+    wanted: Math.min(fed(need.wanted), withinReach),
+    useful: fed(Math.max(need.useful, active ? 1 : 0)),
+    partitions: need.wanted > mostFed ? depth.partitions : undefined,
     known,
     waiting,
     running: work.running,

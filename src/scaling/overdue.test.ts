@@ -13,6 +13,11 @@ test.for<[string, Sketch, boolean]>([
   ['a fixed size of zero', { ...backlog, settings: { fixedReplicas: 0 } }, true],
   ['a worker that takes nothing', { ...backlog, pods: [{}] }, true],
   ['a pool at its maximum', { depth: { ready: 300 }, pods: times(10, { running: 4 }) }, false],
+  [
+    'a pod for each partition',
+    { depth: { ready: 300, partitions: 2 }, pods: times(2, { running: 4 }) },
+    false,
+  ],
   ['a fixed size', { ...backlog, settings: { fixedReplicas: 1 } }, false],
   ['tasks for later', { depth: { due: [{ at: Infinity, count: 3 }] } }, false],
   ['a broker that cannot be read', { depth: 'unknown' }, false],

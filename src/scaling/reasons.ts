@@ -61,6 +61,17 @@ export function describeAbsorption({ pods, total, limitedBy }: Capacity, replica
   return replicas > pods ? `${present}, ${replicas - pods} more for the rest` : present;
 }
 
+/** Such as "; held to the topic's 4 partitions, since each feeds one pod", or nothing. */
+export function describePartitions(demands: readonly Demand[]): string {
+  const counts = demands.flatMap(({ partitions }) => partitions ?? []);
+  const total = counts.reduce((sum, count) => sum + count, 0);
+  if (total === 0) return '';
+  const owner = counts.length === 1 ? "topic's" : "topics'";
+  return total === 1
+    ? "; held to the topic's 1 partition, which feeds one pod"
+    : `; held to the ${owner} ${total} partitions, since each feeds one pod`;
+}
+
 function describeRuntime(milliseconds: number): string {
   const rounded = Math.max(Number(milliseconds.toPrecision(2)), 1);
   return rounded >= 1000 && rounded < 60_000 ? `${rounded / 1000}s` : formatDuration(rounded);

@@ -15,6 +15,8 @@ export interface Situation {
   capacity?: Capacity;
   /** The tasks that a pod holds: as the present ones say, else as the observation does. */
   slotsPerPod: number;
+  /** What one pod is sized for: those, or tasksPerReplica. */
+  perReplica: number;
   demands: Demand[];
   windows: WindowMemory[];
   depthUnknownSince?: number;

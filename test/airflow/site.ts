@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import type { TestContext } from 'vitest';
 import { NODE_ADDRESS } from '../../rig/cluster/layout.ts';
 import { step } from '../../rig/progress.ts';
+import { startPostgres } from '../support/brokers/postgres.ts';
 import { startRedis } from '../support/brokers/redis.ts';
 import { poolHandle } from '../support/cluster/pool.ts';
 import { startRecorder } from '../support/cluster/recorder.ts';
@@ -11,7 +12,6 @@ import { BROKER_PASSWORD, clearAway } from '../support/cluster/scenario.ts';
 import type { Manifest } from '../support/kube/namespace.ts';
 import { freshNamespace } from '../support/operator.ts';
 import { connectToAirflow } from './api.ts';
-import { startPostgres } from './postgres.ts';
 import { offerVolumes } from './volumes.ts';
 
 const POOL: Manifest = { kind: 'CeleryWorkerPool', metadata: { name: 'airflow-workers' } };
@@ -23,7 +23,7 @@ export async function startSite({ task, onTestFinished }: TestContext) {
   const resources = new AsyncDisposableStack();
   onTestFinished(() => resources.disposeAsync());
   const redis = resources.use(await startRedis({ host: NODE_ADDRESS, password: BROKER_PASSWORD }));
-  const postgres = resources.use(await startPostgres(NODE_ADDRESS));
+  const postgres = resources.use(await startPostgres({ host: NODE_ADDRESS }));
   const namespace = await freshNamespace();
   resources.use(await offerVolumes(namespace, 8));
   resources.defer(() => clearAway(namespace));
@@ -36,7 +36,7 @@ export async function startSite({ task, onTestFinished }: TestContext) {
   const secrets = {
     'airflow-broker-url': { connection: redis.url },
     'airflow-secrets': {
-      AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgres.url,
+      AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: `postgresql://admin@${NODE_ADDRESS}:${postgres.port}/postgres`,
       AIRFLOW__CORE__FERNET_KEY: `${secret(32)}=`,
       AIRFLOW__API__SECRET_KEY: secret(64),
       AIRFLOW__API_AUTH__JWT_SECRET: secret(64),

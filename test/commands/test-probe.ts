@@ -4,10 +4,10 @@ import { MOST_SET_ASIDE } from '../../src/api/pool-recovery.ts';
 import { NOTICE_TASK } from '../../src/protocol/recovery.ts';
 import * as protocol from '../../src/protocol/worker-state.ts';
 import { ROOT } from '../../rig/paths.ts';
-import { celeryEnvironment, NEWEST_CELERY } from '../../rig/python.ts';
+import { hublessEnvironment } from '../support/brokers/hubless.ts';
 
-// kombu's SQS transport cannot be imported without boto3.
-const python = await celeryEnvironment(NEWEST_CELERY, ['pytest==9.2.0', 'boto3==1.45.5']);
+// kombu's transports cannot be imported without their clients.
+const python = await hublessEnvironment(['pytest==9.2.0', 'boto3==1.45.5']);
 
 const { status } = spawnSync(python, ['-m', 'pytest', ...process.argv.slice(2)], {
   cwd: ROOT,

@@ -6,10 +6,12 @@ import { CONDA_SERVERS, condaPrograms, type CondaServer } from '../../rig/conda.
 import { requireNamespaces } from '../../rig/isolation.ts';
 import { ALL_PACKAGES, requirePackages } from '../../rig/packages.ts';
 import { temporaryFolder } from '../../rig/paths.ts';
-import { buildPrograms } from '../../rig/programs.ts';
+import { buildPrograms, pubSubServer } from '../../rig/programs.ts';
 import { stopwatch } from '../../rig/progress.ts';
 import { CELERY_VERSIONS, celeryEnvironment, NEWEST_CELERY } from '../../rig/python.ts';
 import { beatEnvironment, oldestEnvironment } from '../integration/schedules/support.ts';
+import { hublessEnvironment } from '../support/brokers/hubless.ts';
+import { kafkaClassPath } from '../support/brokers/kafka.ts';
 import { sqsEnvironment } from '../support/brokers/sqs.ts';
 import { dockerImages } from '../support/docker/images.ts';
 import { FAILURES_VARIABLE } from '../support/failure-list.ts';
@@ -44,6 +46,7 @@ async function installVirtualenvs(): Promise<void> {
   await beatEnvironment();
   await oldestEnvironment();
   await sqsEnvironment();
+  await hublessEnvironment();
 }
 
 async function setUp(): Promise<void> {
@@ -52,12 +55,13 @@ async function setUp(): Promise<void> {
     await requirePackages(...ALL_PACKAGES);
     await installVirtualenvs();
     for (const server of Object.keys(CONDA_SERVERS)) await condaPrograms(server as CondaServer);
+    await kafkaClassPath();
     await workerImage();
     await dockerImages();
     await releasedTree();
   };
   // The Go build is by far the longest, and would starve any test that ran beside it.
-  await Promise.all([buildPrograms(), theRest()]);
+  await Promise.all([buildPrograms().then(pubSubServer), theRest()]);
 }
 
 await main(async () => {

@@ -32,6 +32,11 @@ def test_each_folder_has_one_row():
         ("amqps", "rabbitmq", True),
         ("pyamqp", "rabbitmq", True),
         ("sqs", "sqs", False),
+        ("pgmq", "pgmq", True),
+        ("kafka", "kafka", True),
+        ("confluentkafka", "kafka", True),
+        ("gcpubsub", "pubsub", False),
+        ("zookeeper", "zookeeper", False),
         ("memory", "other", False),
     ],
 )
@@ -58,7 +63,7 @@ def test_librabbitmq_is_set_up_as_rabbitmq():
 def test_a_consumer_is_known_by_its_channel(channel_class, expected):
     consumer = MagicMock()
     consumer.task_consumer.channel = MagicMock(spec=channel_class)
-    broker = table.broker_of(consumer)
+    broker = table.broker_of(consumer, MagicMock())
     assert (type(broker).__name__, broker.can_limit, broker.kind.is_thread_safe) == expected
 
 

@@ -1,7 +1,9 @@
 import { once } from 'node:events';
 import net from 'node:net';
 import tls from 'node:tls';
+import { callbackify } from 'node:util';
 import type { Endpoint } from '../../celery/broker-url.ts';
+import { CALL_DEADLINE_MS } from './link.ts';
 import { resolveHost } from './resolve.ts';
 
 export type SocketOptions = net.TcpNetConnectOpts & tls.ConnectionOptions;
@@ -46,4 +48,13 @@ export async function openSocket(
   socket.on('error', () => {});
   await once(socket, endpoint.tls ? 'secureConnect' : 'connect');
   return socket;
+}
+
+/** For an HTTP agent, which finds its hosts by itself. */
+export function lookupIn(namespace: string | undefined): net.LookupFunction {
+  const lookUp = callbackify(async (host: string) => {
+    const found = await resolveHost(host, namespace, AbortSignal.timeout(CALL_DEADLINE_MS));
+    return found.map((address) => ({ address, family: net.isIP(address) }));
+  });
+  return (host, _options, callback) => lookUp(host, callback);
 }

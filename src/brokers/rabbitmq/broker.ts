@@ -45,7 +45,7 @@ export class RabbitBroker implements Broker {
 
   /** Each queue costs a call, so the broker is asked at most about 800 times a second. */
   pollIntervalMs(queueCount: number): number {
-    return Math.round(Math.max(125, queueCount * 1.25));
+    return Math.round(Math.max(ABILITIES.pollIntervalMs, queueCount * 1.25));
   }
 
   async close(): Promise<void> {

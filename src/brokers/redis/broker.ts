@@ -55,7 +55,7 @@ export class RedisBroker implements Broker {
 
   /** Ten reads a second for a few queues, five for a thousand, and the same work for more. */
   pollIntervalMs(queueCount: number): number {
-    return Math.round(Math.max(100 + queueCount / 10, queueCount / 5));
+    return Math.round(Math.max(ABILITIES.pollIntervalMs + queueCount / 10, queueCount / 5));
   }
 
   async close(): Promise<void> {

@@ -3,15 +3,13 @@ import { forEachConcurrently } from '../../support/collections.ts';
 import type { Clock } from '../../time/clock.ts';
 import { BrokerError, type Broker, type BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
-import type { Recovery } from '../recovery.ts';
+import { countAsQueues, type Recovery } from '../recovery.ts';
 import { ABILITIES } from './abilities.ts';
 import { sqsOptions } from './options.ts';
 import { SqsPublisher } from './publisher.ts';
 import { SqsQueues, type Counts } from './queues.ts';
 import type { SqsUrl } from './url.ts';
 
-/** Each queue costs a request a read. Three reads fit into the time that scaling trusts one. */
-const POLL_INTERVAL_MS = 5000;
 const IDLE_POLL_INTERVAL_MS = 60_000;
 const CALLS_AT_ONCE = 16;
 /** SQS delays no message for longer, and does not say for how long. */
@@ -22,7 +20,7 @@ export class SqsBroker implements Broker {
   readonly abilities = ABILITIES;
   readonly address: string;
   readonly publisher: SqsPublisher;
-  readonly recovery: Recovery = { countSetAside: (quarantines) => this.#count(quarantines) };
+  readonly recovery: Recovery = { countSetAside: (names) => countAsQueues(this, names) };
   readonly #queues: SqsQueues;
   readonly #clock: Clock;
 
@@ -45,20 +43,12 @@ export class SqsBroker implements Broker {
   }
 
   pollIntervalMs(queueCount: number): number {
-    return queueCount === 0 ? IDLE_POLL_INTERVAL_MS : POLL_INTERVAL_MS;
+    return queueCount === 0 ? IDLE_POLL_INTERVAL_MS : ABILITIES.pollIntervalMs;
   }
 
   close(): Promise<void> {
     for (const connection of this.#queues.connections) connection.close();
     return Promise.resolve();
-  }
-
-  async #count(queues: readonly string[]): Promise<number[]> {
-    const depths = await this.readDepths(queues);
-    // One that is not among the predefined queues holds nothing.
-    return queues
-      .map((queue) => depths.get(queue))
-      .map((depth) => (depth && 'ready' in depth ? depth.ready : 0));
   }
 
   /** Rejects for what is wrong with the broker's address or keys, and not with this queue. */

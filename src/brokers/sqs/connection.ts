@@ -1,15 +1,12 @@
 import http from 'node:http';
 import https from 'node:https';
-import { isIP, type LookupFunction } from 'node:net';
-import { callbackify } from 'node:util';
 import type { SQS, SQSClientConfig } from '@aws-sdk/client-sqs';
 import type { Endpoint } from '../../celery/broker-url.ts';
 import type { Clock } from '../../time/clock.ts';
 import { BrokerError, type BrokerSettings } from '../broker.ts';
 import { withDeadline } from '../network/deadline.ts';
 import { CALL_DEADLINE_MS, CLIENT_NAME } from '../network/link.ts';
-import { resolveHost } from '../network/resolve.ts';
-import { hostAndPort } from '../network/socket.ts';
+import { hostAndPort, lookupIn } from '../network/socket.ts';
 import type { Access } from './access.ts';
 import { explainSqsError, notSqs, SqsRefusal, statusOf } from './failure.ts';
 
@@ -148,12 +145,4 @@ async function assumeRole(
   } finally {
     sts.destroy();
   }
-}
-
-function lookupIn(namespace: string | undefined): LookupFunction {
-  const lookUp = callbackify(async (host: string) => {
-    const found = await resolveHost(host, namespace, AbortSignal.timeout(CALL_DEADLINE_MS));
-    return found.map((address) => ({ address, family: isIP(address) }));
-  });
-  return (host, _options, callback) => lookUp(host, callback);
 }

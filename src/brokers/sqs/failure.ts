@@ -1,9 +1,7 @@
 // An endpoint may be anyone's, so nothing that it says is repeated but its HTTP status.
 import type { Endpoint } from '../../celery/broker-url.ts';
 import { BrokerError } from '../broker.ts';
-import { DeadlineError } from '../network/deadline.ts';
-import { errorCode, networkFailure } from '../network/failure.ts';
-import { LookupError } from '../network/resolve.ts';
+import { networkFailure, withoutText } from '../network/failure.ts';
 import { hostAndPort } from '../network/socket.ts';
 import type { Signer } from './access.ts';
 
@@ -76,12 +74,4 @@ export function notSqs(endpoint: Endpoint): BrokerError {
 export function statusOf(error: unknown): number | undefined {
   const { $metadata } = Object(error) as { $metadata?: { httpStatusCode?: unknown } };
   return typeof $metadata?.httpStatusCode === 'number' ? $metadata.httpStatusCode : undefined;
-}
-
-/** Keeps Node's error code. The SDK's own words can quote a reply. */
-function withoutText(error: unknown): unknown {
-  if (error instanceof AggregateError) return withoutText(error.errors[0]);
-  if (error instanceof DeadlineError || error instanceof LookupError) return error;
-  const code = /^[A-Z][A-Z0-9_]{0,63}$/.exec(errorCode(error))?.[0];
-  return Object.assign(new Error(code ?? 'no valid reply'), { code });
 }

@@ -4,6 +4,7 @@ import { BrokerError } from '../broker.ts';
 import { envelope } from '../envelope.ts';
 import {
   PublishError,
+  refuseExchange,
   type Publish,
   type Publisher,
   type Route,
@@ -35,9 +36,7 @@ export class SqsPublisher implements Publisher {
   }
 
   async open(route: Route): Promise<Publish> {
-    if (route.exchange !== undefined) {
-      throw new PublishError('Unroutable', 'SQS has no exchanges; remove task.exchange');
-    }
+    refuseExchange(route, 'SQS');
     const queue = await this.#find(route);
     // The call also readies the connection and the credentials, so that sending starts at once.
     if (!queue || !(await this.#queues.count(queue))) {

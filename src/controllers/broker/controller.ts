@@ -5,7 +5,7 @@ import type { BrokerResource } from '../../fleet/cache/caches.ts';
 import { specChanged } from '../../fleet/cache/resource.ts';
 import type { BrokerConnections } from '../../fleet/connections/connections.ts';
 import type { Failure } from '../../fleet/connections/depth-poller.ts';
-import { notReady, ready, stalled, type Finding } from '../../kube/conditions.ts';
+import { notReady, ready, stalled, warningFinding, type Finding } from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
 import { DONE, revisitAfter, type Outcome, type WorkQueue } from '../../kube/work-queue.ts';
 import { createWorkQueue, type Context } from '../context.ts';
@@ -90,7 +90,10 @@ export class BrokerController {
       resource,
       { transport: broker?.transport, address: broker?.address, ...rotation },
       health.state === 'ok'
-        ? [ready('Connected', 'The broker answers')]
+        ? [
+            ready('Connected', 'The broker answers'),
+            ...(health.caveats ? [warningFinding([...health.caveats])] : []),
+          ]
         : failed(health, spec.ok ? unfilledHint(spec.value) : undefined),
     );
     return hasSecrets ? revisitAfter(SECRET_CHECK_MS[health.state]) : DONE;

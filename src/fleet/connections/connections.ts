@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BrokerError, type Broker, type BrokerSettings } from '../../brokers/broker.ts';
 import { openBroker } from '../../brokers/open.ts';
+import { typeOfUrl } from '../../brokers/table.ts';
 import { hashOf } from '../../json/json.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
 import { parseDuration } from '../../time/duration.ts';
@@ -9,7 +10,10 @@ import type { FleetContext } from '../context.ts';
 import type { QueueIndex } from '../queues/queue-index.ts';
 import { DepthPoller, type Failure, type Health, type Reading } from './depth-poller.ts';
 
-type Entry = { failure: Failure } | { fingerprint: string; broker: Broker; poller: DepthPoller };
+type Entry = (
+  | { failure: Failure }
+  | { fingerprint: string; broker: Broker; poller: DepthPoller }
+) & { mayBeOutOfSight: boolean };
 
 /** The one connection to each CeleryBroker, and the latest that was read over it. */
 export class BrokerConnections {
@@ -45,7 +49,11 @@ export class BrokerConnections {
 
   health(key: string): Health {
     const entry = this.#entries.get(key);
-    if (entry) return 'failure' in entry ? entry.failure : entry.poller.health;
+    if (entry) {
+      const health = 'failure' in entry ? entry.failure : entry.poller.health;
+      const isOperatorsAlone = health.state === 'failed' && entry.mayBeOutOfSight;
+      return isOperatorsAlone ? { ...health, isOperatorsAlone } : health;
+    }
     if (this.#context.caches.brokers.get(key)) return { state: 'pending' };
     const message =
       "it is not in this namespace, or not within the operator's selector; create it, or change spec.broker";
@@ -63,12 +71,13 @@ export class BrokerConnections {
     const { clock, log, caches } = this.#context;
     const fingerprint = hashOf(settings);
     if (this.#open(key)?.fingerprint === fingerprint) return;
+    const mayBeOutOfSight = typeOfUrl(settings.url)?.mayBeOutOfSight === true;
     let broker: Broker;
     try {
       broker = openBroker({ ...settings, clock });
     } catch (error) {
       if (!(error instanceof BrokerError)) throw error;
-      this.fail(key, error.reason, error.message);
+      this.fail(key, error.reason, error.message, mayBeOutOfSight);
       return;
     }
     const poller = new DepthPoller({
@@ -80,11 +89,11 @@ export class BrokerConnections {
       onHealthChange: () => this.#notify(key),
       onReadingChange: (queue) => this.#readingListeners.forEach((listen) => listen(key, queue)),
     });
-    this.#replace(key, { fingerprint, broker, poller });
+    this.#replace(key, { fingerprint, broker, poller, mayBeOutOfSight });
   }
 
-  fail(key: string, reason: string, message: string): void {
-    const entry = { failure: { state: 'failed', reason, message } } as const;
+  fail(key: string, reason: string, message: string, mayBeOutOfSight = false): void {
+    const entry = { failure: { state: 'failed', reason, message }, mayBeOutOfSight } as const;
     if (!isDeepStrictEqual(this.#entries.get(key), entry)) this.#replace(key, entry);
   }
 

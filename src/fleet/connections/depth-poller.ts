@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { BrokerError, type Broker } from '../../brokers/broker.ts';
+import { BrokerError, type Broker, type Caveat } from '../../brokers/broker.ts';
 import type { QueueDepth } from '../../protocol/queue-depth.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { backoffDelay } from '../../time/backoff.ts';
@@ -10,10 +10,12 @@ export interface Failure {
   state: 'failed';
   reason: string;
   message: string;
+  /** It says nothing of whether workers can use the broker. */
+  isOperatorsAlone?: true;
 }
 
 /** `pending` is the short time before the first answer. It is no reason to act. */
-export type Health = { state: 'pending' } | { state: 'ok' } | Failure;
+export type Health = { state: 'pending' } | { state: 'ok'; caveats?: readonly Caveat[] } | Failure;
 export type Reading =
   | { state: 'pending' }
   | { state: 'ok'; depth: QueueDepth; readAt: number; intervalMs?: number }
@@ -118,7 +120,8 @@ export class DepthPoller {
       this.#readings.set(queue, reading);
       if (!sameReading(before.get(queue), reading)) changed.push(queue);
     }
-    this.#setHealth({ state: 'ok' });
+    const { caveats = [] } = this.#options.broker;
+    this.#setHealth({ state: 'ok', ...(caveats.length > 0 && { caveats }) });
     for (const queue of changed) this.#options.onReadingChange(queue);
   }
 

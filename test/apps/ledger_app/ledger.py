@@ -51,3 +51,7 @@ def recorded(task, **details):
 
 def is_released(gate):
     return bool(_client().sismember("released", gate))
+
+
+def is_first_time(key):
+    return bool(_client().sadd("seen", key))

@@ -3,7 +3,7 @@ import time
 from celery import shared_task
 from celery.exceptions import Reject
 
-from ledger_app.ledger import is_released, recorded
+from ledger_app.ledger import is_first_time, is_released, recorded
 
 
 @shared_task(name="sleep", bind=True)
@@ -46,6 +46,13 @@ def retry_once(self):
 @shared_task(name="reject")
 def reject():
     raise Reject(requeue=False)
+
+
+@shared_task(name="requeue_once", bind=True, acks_late=True)
+def requeue_once(self):
+    with recorded(self):
+        if is_first_time(self.request.id):
+            raise Reject(requeue=True)
 
 
 @shared_task(name="describe", bind=True)

@@ -1,7 +1,7 @@
 import { expect } from 'vitest';
 import { expectToHold } from '../../../rig/wait.ts';
 import type { Pod } from '../worker/pod.ts';
-import type { Variant } from '../worker/stage.ts';
+import type { StageOptions, Variant } from '../worker/stage.ts';
 import { setQueueStage } from './stage.ts';
 
 export const waitForPaused = (pod: Pod, ...queues: string[]) =>
@@ -11,8 +11,8 @@ export const waitForPaused = (pod: Pod, ...queues: string[]) =>
   );
 
 /** A busy worker that has prefetched from a queue gives it up, and later takes it up again. */
-export async function expectPauseToHoldAndEnd(variant: Variant) {
-  await using stage = await setQueueStage(variant);
+export async function expectPauseToHoldAndEnd(variant: Variant, options?: StageOptions) {
+  await using stage = await setQueueStage(variant, options);
   const { ledger, send } = stage;
   const health = { mendAfterSeconds: 1 };
   const pod = await stage.pod({ config: { queues: ['jobs', 'other'], prefetch: 'App', health } });

@@ -4,6 +4,7 @@ import { temporaryFolder } from '../../../rig/paths.ts';
 import { waitFor } from '../../../rig/wait.ts';
 import { declare as declareSchema } from '../../../src/api/queue-declare.ts';
 import { openBroker } from '../../../src/brokers/open.ts';
+import type { Options } from '../../../src/brokers/transport-options.ts';
 import { declarationOf } from '../../../src/controllers/queue/declaration.ts';
 import type { QueueDepth } from '../../../src/protocol/queue-depth.ts';
 import {
@@ -21,7 +22,7 @@ export function declaration(name: string, declare: object = {}) {
 }
 
 /** The operator's side of a broker. */
-export function connect(url: string, transportOptions: Record<string, unknown> = {}) {
+export function connect(url: string, transportOptions: Options = {}) {
   const broker = openBroker({ url, transportOptions, clock: systemClock });
   const depth = async (queue: string) =>
     (await broker.readDepths([queue])).get(queue) as QueueDepth;
@@ -55,7 +56,9 @@ export function directivesFile() {
 export async function setQueueStage(variant: Variant, options?: StageOptions) {
   await using parts = new AsyncDisposableStack();
   const stage = parts.use(await setStage(variant, options));
-  const operator = parts.use(connect(stage.brokerUrl));
+  const operator = parts.use(
+    connect(stage.brokerUrl, options?.settings?.broker_transport_options as Options),
+  );
   const file = parts.use(directivesFile());
   const owned = parts.move();
   const directives: QueueDirectives = { definitions: [], paused: [] };

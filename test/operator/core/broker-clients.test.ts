@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { startRedis } from '../../support/brokers/index.ts';
+import { dummyKey, USER_ACCOUNT } from '../../support/brokers/pubsub.ts';
 import { awsEnvironment } from '../../support/brokers/sqs.ts';
 import { namespaceWithOperator } from '../../support/operator.ts';
 import { freePort } from '../../support/ports.ts';
@@ -23,15 +24,21 @@ test("the operator loads a broker's client only once it has such a broker", asyn
   const loaded = () => {
     const files = operator.output().match(/(?<=^Loads )file:.*$/gm)!;
     const code = files.map((url) => readFileSync(new URL(url), 'utf8')).join();
-    return [...new Set(code.match(/(?<=node_modules\/)(ioredis|amqplib|@aws-sdk)(?=\/)/g))];
+    return [
+      ...new Set(
+        code.match(
+          /(?<=node_modules\/)(ioredis|amqplib|@aws-sdk|pg|@platformatic|google-auth-library)(?=\/)/g,
+        ),
+      ),
+    ];
   };
-  const add = async (name: string, url: string, reason: string) => {
-    await namespace.apply(brokerManifest({ url }, name));
+  const add = async (name: string, url: string, reason: string, transportOptions?: object) => {
+    await namespace.apply(brokerManifest({ url, transportOptions }, name));
     await namespace.waitForCondition('CeleryBroker', name, { reason });
   };
   await using redis = await startRedis();
 
-  await add('other', 'gcpubsub://projects/shop', 'UnsupportedTransport');
+  await add('other', `mongodb://${nobody}`, 'UnsupportedTransport');
   expect(loaded()).toEqual([]);
   await add('redis', redis.url, 'Connected');
   expect(loaded()).toEqual(['ioredis']);
@@ -39,4 +46,14 @@ test("the operator loads a broker's client only once it has such a broker", asyn
   expect(loaded()).toEqual(['ioredis', 'amqplib']);
   await add('sqs', `sqs://dummy:dummy@${nobody}`, 'Unreachable');
   expect(loaded()).toEqual(['ioredis', 'amqplib', '@aws-sdk']);
+  await add('pgmq', `pgmq://${nobody}`, 'Unreachable');
+  expect(loaded().slice(3)).toEqual(['pg']);
+  await add('kafka', `kafka://${nobody}`, 'Unreachable');
+  expect(loaded().slice(3)).toEqual(['pg', '@platformatic']);
+  const google = {
+    operator_endpoint: `http://${nobody}`,
+    operator_key: dummyKey(USER_ACCOUNT).file,
+  };
+  await add('pubsub', 'gcpubsub://projects/shop', 'Unreachable', google);
+  expect(loaded().slice(3)).toEqual(['pg', '@platformatic', 'google-auth-library']);
 });

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { expectToHold } from '../../../rig/wait.ts';
 import { startRedis } from '../../support/brokers/index.ts';
 import { namespaceWithOperator } from '../../support/operator.ts';
+import { freePort } from '../../support/ports.ts';
 import { queueState, startFakePod } from '../fake-pod.ts';
 import { brokerManifest, poolManifest, queueManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
@@ -67,24 +68,30 @@ describe.concurrent('CeleryBroker', () => {
     await namespace.waitForCondition('CeleryWorkerPool', 'shop');
   });
 
-  test('a transport that cannot be read says so, and its pool runs at a fixed size', async (context) => {
-    const { namespace } = await namespaceWithOperator(context);
-    await namespace.apply(brokerManifest({ url: 'confluentkafka://localhost:9092' }));
-    await namespace.apply(poolManifest({ replicas: 2 }));
-    await namespace.waitForCondition('CeleryBroker', 'default', {
-      type: 'Stalled',
-      reason: 'UnsupportedTransport',
-    });
-    const { spec } = await namespace.waitForObject('Deployment', 'shop');
-    expect(spec.replicas).toBe(2);
-    await startFakePod(context, namespace);
-    await namespace.waitForCondition('CeleryWorkerPool', 'shop');
-    const reason = 'BrokerUnsupportedTransport';
-    await namespace.waitForCondition('CeleryWorkerPool', 'shop', { type: 'Warning', reason });
+  test.for([
+    ['mongodb://127.0.0.1:PORT', 'Stalled', 'UnsupportedTransport'],
+    ['confluentkafka://127.0.0.1:PORT', 'Ready', 'Unreachable'],
+    ['gcpubsub://projects/shop', 'Stalled', 'IdentityNotAllowed'],
+  ])(
+    '%s cannot be read and says so, and its pool runs at a fixed size',
+    async ([url, type, cause], context) => {
+      const { namespace } = await namespaceWithOperator(context);
+      await namespace.apply(
+        brokerManifest({ url: url!.replace('PORT', String(await freePort())) }),
+      );
+      await namespace.apply(poolManifest({ replicas: 2 }));
+      await namespace.waitForCondition('CeleryBroker', 'default', { type, reason: cause });
+      const { spec } = await namespace.waitForObject('Deployment', 'shop');
+      expect(spec.replicas).toBe(2);
+      await startFakePod(context, namespace);
+      await namespace.waitForCondition('CeleryWorkerPool', 'shop');
+      const reason = `Broker${cause}`;
+      await namespace.waitForCondition('CeleryWorkerPool', 'shop', { type: 'Warning', reason });
 
-    await namespace.apply(poolManifest());
-    await namespace.waitForCondition('CeleryWorkerPool', 'shop', { status: 'False', reason });
-  });
+      await namespace.apply(poolManifest());
+      await namespace.waitForCondition('CeleryWorkerPool', 'shop', { status: 'False', reason });
+    },
+  );
 });
 
 describe.concurrent('CeleryQueue', () => {

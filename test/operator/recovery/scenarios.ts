@@ -152,8 +152,12 @@ export async function expectNewTasksToWait(
   await site.ledger.expectRanOnce(ids);
 }
 
-export async function expectRevocationsToLast(context: TestContext, variant: Variant) {
-  const site = await startSite(context, variant);
+export async function expectRevocationsToLast(
+  context: TestContext,
+  variant: Variant,
+  options?: SiteOptions,
+) {
+  const site = await startSite(context, variant, options);
   const first = await site.pod();
   const held = await site.send('sleep', { countdown: 15 });
   await first.waitForCounts({ due: 1 });

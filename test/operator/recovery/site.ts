@@ -52,7 +52,7 @@ export async function startSite(context: TestContext, variant: Variant, options:
 
   /** A pod of the pool's template. Its worker is started again whenever it ends. */
   async function pod(more: Partial<PodOptions> = {}) {
-    const host = `shop-${randomUUID().slice(0, 5)}`;
+    const host = more.host ?? `shop-${randomUUID().slice(0, 5)}`;
     const address = { host: '127.0.0.1', port: await freePort() };
     const { metadata, spec } = await registerPod(namespace, 'shop', host, address.port);
     const valueOf = (name: string) =>

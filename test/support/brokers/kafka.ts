@@ -8,10 +8,7 @@ import { run } from '../../../rig/processes.ts';
 import { step } from '../../../rig/progress.ts';
 import { freePort } from '../ports.ts';
 import { type Launched, launchProcess } from './launcher.ts';
-import { type BrokerServer, startServer } from './server.ts';
-
-/** What a Celery app needs from pip. */
-export const KAFKA_EXTRAS = ['confluent-kafka'];
+import { startServer } from './server.ts';
 
 const VERSION = '4.4.0';
 const CLUSTER_ID = 'Y2VsZXJ5LW9wZXJhdG9yLQ';
@@ -29,7 +26,7 @@ const POM = `<project>
   </dependencies>
 </project>`;
 
-async function classPath(): Promise<string> {
+export async function kafkaClassPath(): Promise<string> {
   await requirePackages('maven');
   const folder = await cached(`kafka-${VERSION}`, (target) =>
     step(`Installing Kafka ${VERSION}`, () => {
@@ -41,26 +38,54 @@ async function classPath(): Promise<string> {
   return join(folder, 'libs/*');
 }
 
-export async function startKafka(): Promise<BrokerServer> {
+export const KAFKA_USERS = { admin: 'admin-password', shop: 'right-password' };
+
+export interface KafkaOptions {
+  /** Of the listener that clients use. With SASL it has KAFKA_USERS, by PLAIN. */
+  protocol?: 'PLAINTEXT' | 'SASL_PLAINTEXT' | 'SSL' | 'SASL_SSL';
+  properties?: Record<string, string | number | boolean>;
+  /** More arguments for formatting its storage. */
+  format?: string[];
+}
+
+export async function startKafka(options: KafkaOptions = {}) {
+  const { protocol = 'PLAINTEXT', format = [] } = options;
   const host = '127.0.0.1';
-  const [port, controlPort] = [await freePort(), await freePort()];
-  const java = [...JAVA, '-cp', await classPath()];
+  const [port, innerPort, controlPort] = [await freePort(), await freePort(), await freePort()];
+  const java = [...JAVA, '-cp', await kafkaClassPath()];
   const folder = temporaryFolder('kafka');
   const file = join(folder, 'server.properties');
+  const users = Object.entries(KAFKA_USERS).map(([name, password]) => `user_${name}="${password}"`);
   const properties = {
     'node.id': 1,
     'process.roles': 'broker,controller',
-    listeners: `PLAINTEXT://${host}:${port},CONTROLLER://${host}:${controlPort}`,
+    listeners: `CLIENT://${host}:${port},INNER://${host}:${innerPort},CONTROLLER://${host}:${controlPort}`,
+    'listener.security.protocol.map': `CLIENT:${protocol},INNER:PLAINTEXT,CONTROLLER:PLAINTEXT`,
+    'inter.broker.listener.name': 'INNER',
+    'sasl.enabled.mechanisms': 'PLAIN',
+    'listener.name.client.plain.sasl.jaas.config': `org.apache.kafka.common.security.plain.PlainLoginModule required ${users.join(' ')};`,
+    'connection.failed.authentication.delay.ms': 0,
     'controller.listener.names': 'CONTROLLER',
     'controller.quorum.voters': `1@${host}:${controlPort}`,
     'log.dirs': join(folder, 'data'),
     'offsets.topic.num.partitions': 1,
     'offsets.topic.replication.factor': 1,
     'group.initial.rebalance.delay.ms': 0,
+    'log.cleaner.dedupe.buffer.size': 2 ** 21,
+    ...options.properties,
   };
   const lines = Object.entries(properties).map((pair) => `${pair.join('=')}\n`);
   writeFileSync(file, lines.join(''));
-  await run([...java, 'kafka.tools.StorageTool', 'format', '-t', CLUSTER_ID, '-c', file]);
+  await run([
+    ...java,
+    'kafka.tools.StorageTool',
+    'format',
+    '-t',
+    CLUSTER_ID,
+    '-c',
+    file,
+    ...format,
+  ]);
 
   let launched: Launched;
   const server = await startServer({
@@ -71,5 +96,16 @@ export async function startKafka(): Promise<BrokerServer> {
       if (!launched.output().includes('Kafka Server started')) throw new Error('it is starting');
     },
   });
-  return { ...server, host, port, url: `confluentkafka://${host}:${port}` };
+  const hasLogin = protocol.startsWith('SASL');
+  return {
+    ...server,
+    port,
+    /** With no login and no TLS, for a test's own use. */
+    inner: `${host}:${innerPort}`,
+    url: `confluentkafka://${hasLogin ? `shop:${KAFKA_USERS.shop}@` : ''}${host}:${port}`,
+    transportOptions: {
+      security_protocol: protocol,
+      ...(hasLogin && { sasl_mechanism: 'PLAIN' }),
+    },
+  };
 }

@@ -1,5 +1,6 @@
 // Where a worker's broker URL comes from.
 import { isDeepStrictEqual } from 'node:util';
+import { typeOfUrl } from '../../../brokers/table.ts';
 import { brokerUrlProblem } from '../../../brokers/url.ts';
 import { UNKNOWN, withReferences } from '../../../manifests/shell-words.ts';
 import { fromParts } from './broker-parts.ts';
@@ -95,7 +96,9 @@ function mayBeUrl(name: string, environment: Environment): boolean {
   const pieces = environment.get(name) ?? [];
   const scheme = /^[\w+]+:\/\//.exec(shownText(pieces, '\0').trim())?.[0];
   if (scheme === undefined) return knownText(pieces) === undefined;
-  return brokerUrlProblem(`${scheme}host`) === undefined && !scheme.includes('kafka');
+  const isKombus =
+    typeOfUrl(scheme) !== undefined || brokerUrlProblem(`${scheme}host`) === undefined;
+  return isKombus && !scheme.includes('kafka');
 }
 
 function saysCelery(name: string): boolean {

@@ -217,7 +217,8 @@ test.for([
   ['amqp://', 'on localhost'],
   ['sentinel://a', 'master_name'],
   ['sqs://', 'transportOptions.region'],
-  ['gcpubsub://projects/shop', 'cannot read this kind'],
+  ['mongodb://db/tasks', 'cannot read this kind'],
+  ['gcpubsub://projects/shop', 'needs a Google identity'],
   ['redis://:planted@a', 'holds credentials'],
 ] as const)('%s gets a note with "%s"', ([url, note]) => {
   const { notes } = convert([withUrl('a', url)]);

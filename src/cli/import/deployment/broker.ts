@@ -150,6 +150,8 @@ function urlNotes(spec: BrokerSpec, text: string, url: Piece[], source: Source):
       !typeOfScheme(scheme) &&
       'the operator cannot read this kind of broker, so the pool cannot see its queues or wake from zero',
     scheme === 'sentinel' && !master && 'set transportOptions.master_name on the CeleryBroker',
+    scheme === 'gcpubsub' &&
+      "the operator needs a Google identity for the subscriptions, and does not get the workers' or KEDA's; see docs/brokers.md",
     scheme === 'sqs' && !region && 'set transportOptions.region on the CeleryBroker',
     scheme === 'sqs' &&
       !text.includes('@') &&

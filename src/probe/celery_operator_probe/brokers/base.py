@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Callable, NoReturn
+from typing import Any, Callable, NamedTuple, NoReturn
 
 from amqp.exceptions import RecoverableConnectionError
 
 from .kind import BrokerKind
+from .outlet import Outlet
 
 
 def is_private(queue: Any) -> bool:
@@ -16,8 +17,19 @@ def is_private(queue: Any) -> bool:
     return bool(queue.exclusive or (queue.auto_delete and fanout) or queue.name.endswith(".dq2"))
 
 
+class Worker(NamedTuple):
+    """What a broker may ask of the rest of the probe."""
+
+    instance: str
+    outlet: Outlet
+    runs_on_delivery: bool
+    """A task runs within the call that delivers it, as with the solo pool."""
+    hand_back_unstarted: Callable[[Callable[[Any, str], bool]], None]
+    """Those whose message and source are picked. Runs in the event loop."""
+
+
 class Broker:
-    def __init__(self, consumer: Any, kind: BrokerKind) -> None:
+    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
         self.kind = kind
         self.can_limit = kind.can_limit
         """A subclass may rule it out for the queues at hand."""
@@ -26,6 +38,7 @@ class Broker:
         self.hold_seconds = math.inf
         """For how long the broker leaves a message with a worker that does not renew it."""
         self.channel = consumer.task_consumer.channel
+        self._worker = worker
         self._consumer = consumer
         self._connection = consumer.connection
         self._tasks = consumer.task_consumer
@@ -76,6 +89,12 @@ class Broker:
     def step(self) -> None:
         """Called on every turn of the event loop."""
 
+    def wake(self) -> None:
+        """A task has ended, so there may be room. Runs in any thread."""
+
+    def take_over(self, earlier: Any, held: list[Any]) -> None:
+        """From the last connection's. Of its messages, the worker has dropped all but `held`."""
+
     def stop(self) -> None:
         """Takes no more messages, for good."""
         self._stopped = True
@@ -98,10 +117,10 @@ class Broker:
         for message, _source in messages:
             message.reject(requeue=True)
 
-    def restore_as_at_exit(self) -> None:
-        """What this transport does with unacknowledged messages when a plain worker ends."""
+    def before_abrupt_exit(self) -> None:
+        """What must not be left undone, of what closing the connection would do."""
         restore = getattr(getattr(self.channel, "qos", None), "restore_unacked_once", None)
-        if restore is not None:
+        if restore is not None and not self.kind.can_give_back:
             restore()
 
     def acknowledge_all(self, messages: list[Any]) -> None:

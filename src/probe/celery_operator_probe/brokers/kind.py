@@ -27,7 +27,9 @@ class BrokerKind(NamedTuple):
 
     # Its abilities.
     can_give_back: bool = False
-    """A requeue returns just that message, once. kombu's does not on Kafka and Pub/Sub."""
+    """A requeue returns just that message, once. kombu's own does not on every transport."""
+    keeps_unacknowledged: bool = True
+    """A message stays in the broker until it is acknowledged."""
     can_limit: bool = False
     """It can take just as many messages as there is room for."""
     is_thread_safe: bool = False

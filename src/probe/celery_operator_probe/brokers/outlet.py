@@ -14,7 +14,7 @@ from .parcel import Parcel
 DEADLINE_SECONDS = 3
 _CONNECT_SECONDS = 1
 # Those of all brokers, as a transport ignores what it does not know.
-_OPTIONS = {"confirm_publish": True}
+_OPTIONS = {"confirm_publish": True, "pool_timeout": DEADLINE_SECONDS}
 
 _Result = TypeVar("_Result")
 
@@ -22,13 +22,17 @@ _Result = TypeVar("_Result")
 class Outlet:
     """Connects on first use, and again after any failure. Any thread or greenlet may use it."""
 
-    def __init__(self, app: Any) -> None:
+    def __init__(self, app: Any, adapt: Callable[[Any], None] = lambda _channel: None) -> None:
+        """`adapt` gets the channel of each new connection."""
         self._app = app
+        self._adapt = adapt
         self._lines: dict[int, _Line] = {}
 
     def use(self, work: Callable[[Any], _Result]) -> _Result:
         """`work` gets a channel, and is tried once more if the connection had gone stale."""
-        line = self._lines.get(socket_owner()) or self._lines.setdefault(socket_owner(), _Line())
+        line = self._lines.get(socket_owner()) or self._lines.setdefault(
+            socket_owner(), _Line(self._adapt)
+        )
         with line.lock:
             if line.connection is not None:
                 stale = line.connection.connection_errors
@@ -44,7 +48,8 @@ class Outlet:
 
 
 class _Line:
-    def __init__(self) -> None:
+    def __init__(self, adapt: Callable[[Any], None]) -> None:
+        self._adapt = adapt
         # Green where the pool is, so that one greenlet's call does not stop the others.
         self.lock = threading.RLock()
         self.connection: Any = None
@@ -71,6 +76,7 @@ class _Line:
         amqp_socket = getattr(self.connection.connection, "sock", None)
         if amqp_socket is not None:
             amqp_socket.settimeout(DEADLINE_SECONDS)
+        self._adapt(self.connection.default_channel)
 
 
 def publish(channel: Any, parcel: Parcel) -> None:

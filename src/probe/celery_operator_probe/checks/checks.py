@@ -99,16 +99,15 @@ class Checks:
 
     def _check_options(self, setup: Setup, options: dict[str, Any]) -> None:
         kind, config = setup.kind, self._config
-        for name in differing_options(kind.layout_options, options, config.transport_options):
+        ours, theirs = setup.layout(options), setup.layout(config.transport_options)
+        for name in differing_options(kind.layout_options, ours, theirs):
             self._problems.add("OptionOnlyInApp", name)
         ack_seconds = setup.ack_seconds(self._worker.app, options)
         self._limits = Limits(config.timeout, ack_seconds, kind.late_ack_problem)
 
 
 def _address(connection: Any, setup: Setup) -> dict[str, Any]:
-    database = setup.database(connection.virtual_host or "/")
-    host = (connection.hostname or "localhost").strip("[]").lower()
-    server = f"{host}:{connection.port or ''}"
+    server, database = setup.address(connection)
     return {
         "transport": setup.kind.name,
         "serverDigest": _digest(server),

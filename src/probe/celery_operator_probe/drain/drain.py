@@ -181,19 +181,18 @@ class Drain:
             return
         with self._problems.guard("requeue"):
             self._cut.run(broker, self._flush_report)
-        if broker is not None and not broker.kind.can_give_back:
-            # The exit that follows may be too abrupt for kombu to do it.
-            with self._problems.guard("requeue"):
-                withdraw(self._tracker.unstarted(), self._pool, self._tracker)
-                broker.restore_as_at_exit()
-        elif broker is not None and not in_loop:
-            # ETA tasks, which the broker would otherwise keep until the visibility timeout.
+        if broker is not None:
             with self._problems.guard("handBack"):
-                self._handed_back += hand_back(
-                    self._tracker.unstarted(), self._pool, broker, self._tracker
-                )
+                self._let_go_of_the_rest(broker)
         if not (in_loop and self._pool.can_kill):
             self._exit_now()
+
+    def _let_go_of_the_rest(self, broker: Broker) -> None:
+        """ETA tasks, above all. The exit that follows may be too abrupt for kombu to do it."""
+        pool, tracker = self._pool, self._tracker
+        self._handed_back += hand_back(tracker.unstarted(), pool, broker, tracker)
+        withdraw(tracker.unstarted(), pool, tracker)
+        broker.before_abrupt_exit()
 
     def _finish(self) -> None:
         self.done = True

@@ -63,13 +63,15 @@ class LongEtas:
                 self._next_look = now + 10 * _LOOK_SECONDS
                 return
             disown(held, request)
-            self._cancel_timer(held)
+            cancel_timer(held, self._consumer)
             self._tracker.handed_back(held)
             request.message.ack()
 
-    def _cancel_timer(self, held: Held) -> None:
-        entry = held.timer_entry and held.timer_entry()
-        if entry is not None and held.eta > time.time():
-            # gevent's timer ignores a cancellation, and each keeps the entry until it is due.
-            entry.fun, entry.args = (lambda: None), ()
-            self._consumer.qos.decrement_eventually()
+
+def cancel_timer(held: Held, consumer: Any) -> None:
+    """For a task that has been withdrawn. Until its ETA it would keep the prefetch raised."""
+    entry = held.timer_entry and held.timer_entry()
+    if entry is not None and held.eta > time.time():
+        # gevent's timer ignores a cancellation, and each keeps the entry until it is due.
+        entry.fun, entry.args = (lambda: None), ()
+        consumer.qos.decrement_eventually()

@@ -69,7 +69,9 @@ class Recovery:
     def on_connected(self, broker: Broker) -> None:
         connection = self._consumer.connection
         setup = setup_of(connection.transport)
-        self._longest_hold = setup.ack_seconds(self._consumer.app, connection.transport_options) / 2
+        options = connection.transport_options
+        ack_seconds = setup.ack_seconds(self._consumer.app, options)
+        self._longest_hold = min(ack_seconds / 2, setup.longest_eta_hold(options))
         self._renewal.on_connected(broker)
         self.keeper.on_connected(broker, self._held())
         custody = self.keeper.custody

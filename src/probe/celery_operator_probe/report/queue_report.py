@@ -15,7 +15,8 @@ MAX_RUNNING_TASKS = 64
 def describe_running(held: Held, monotonic: float) -> dict[str, Any]:
     request = held.request()
     message = getattr(request, "message", None)
-    is_unsecured = message is not None and message.acknowledged and not held.outlives_pod
+    has_left_broker = message is not None and (message.acknowledged or held.is_only_here)
+    is_unsecured = has_left_broker and not held.outlives_pod
     return {
         "name": str(getattr(request, "type", held.task.name))[:MAX_TEXT],
         "id": str(getattr(request, "id", ""))[:MAX_TEXT],

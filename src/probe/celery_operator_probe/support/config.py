@@ -7,6 +7,9 @@ import os
 import time
 from typing import Any
 
+# As in the entry point, which nothing may import.
+RUN_DIRECTORY = os.environ.get("CELERY_OPERATOR_RUN_DIRECTORY") or "/var/run/celery-operator"
+
 
 class Config:
     def __init__(self, text: str, run_directory: str) -> None:

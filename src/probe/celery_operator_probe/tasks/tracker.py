@@ -43,6 +43,8 @@ class Held:
     """Another worker could take it from its queue."""
     can_leave = True
     """It can be handed back. Otherwise it has to run here."""
+    is_only_here = False
+    """The broker deleted its message as it was fetched."""
     offered = False
     """Celery has passed it on towards the pool."""
     is_at_gate = False

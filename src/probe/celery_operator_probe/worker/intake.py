@@ -77,6 +77,7 @@ class Intake:
         held = self._tracker.received(request, source, broker.label_of(source), rate_limited)
         held.shared = broker.is_shared(source)
         held.can_leave = held.shared and broker.kind.can_give_back
+        held.is_only_here = not broker.kind.keeps_unacknowledged
         self._checks.note_received(request)
         if self._recovery is not None:
             try:

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any, Callable
 
 import celery
 from celery.worker import state
 
-from ..brokers.base import Broker, is_private
+from ..brokers.base import Broker, Worker, is_private
 from ..brokers.outlet import Outlet
 from ..brokers.table import broker_of, setup_of
 from ..checks.checks import Checks
 from ..drain.cut import Cut
 from ..drain.drain import Drain
 from ..drain.shutdown_requests import ShutdownRequests
+from ..hand_back import hand_back
 from ..health.health import Health
 from ..health.rules import needs_restart, phase_of
 from ..pools.table import pool_of
 from ..prefetch.adaptive import AdaptivePrefetch
 from ..queues.pause import Pause
+from ..recovery.eta import cancel_timer
 from ..recovery.recovery import Recovery
 from ..settings.share_memory import share_memory
 from ..slots.gate import Gate
@@ -45,7 +48,9 @@ class Supervisor:
         checks = Checks(worker, config, tracker, problems)
         health = Health(app, config, pool, tracker, problems, pause.queues)
         health.expect([q for q in app.amqp.queues.consume_from.values() if not is_private(q)])
-        outlet = Outlet(app)
+        outlet = Outlet(
+            app, lambda channel: setup_of(channel.connection.client.transport).adapt_outlet(channel)
+        )
         self.recovery: Recovery | None = None
         with problems.guard("recovery"):
             self.recovery = Recovery(consumer, config, pool, tracker, problems, outlet)
@@ -84,6 +89,7 @@ class Supervisor:
             self.recovery,
             self._intake.start,
         )
+        self._worker = Worker(config.instance, outlet, pool.holds_event_loop, self._hand_back)
         self._broker: Broker | None = None
         self._pool_started = False
 
@@ -126,7 +132,11 @@ class Supervisor:
         if not self._pool_started:
             self._pool_started = True
             self._pool.on_pool_started()
-        broker = self._broker = broker_of(self._consumer)
+        earlier, broker = self._broker, broker_of(self._consumer, self._worker)
+        self._broker = broker
+        if earlier is not None:
+            with self._problems.guard("recovery"), contextlib.suppress(*broker.errors):
+                broker.take_over(earlier, self._messages_in_hand())
         if not broker.kind.can_give_back:
             self._problems.add("NoHandBack")
         self._intake.on_connected(broker)
@@ -204,6 +214,19 @@ class Supervisor:
             self._turns.lacks_recovery = True
         except Exception as error:
             self._problems.fail("recovery", error)
+
+    def _messages_in_hand(self) -> list[Any]:
+        unpaid = self.recovery.keeper.lost_acks.messages() if self.recovery else []
+        return [*(message for message, _source in self._tracker.unacknowledged()), *unpaid]
+
+    def _hand_back(self, is_picked: Callable[[Any, str], bool]) -> None:
+        assert self._broker is not None
+        requests = [(held, held.request()) for held in self._tracker.unstarted()]
+        picked = [held for held, r in requests if r and is_picked(r.message, held.source)]
+        hand_back(picked, self._pool, self._broker, self._tracker)
+        for held in picked:
+            if held.withdrawn:
+                cancel_timer(held, self._consumer)
 
     def _end_silent_tasks(self) -> None:
         """An exception that Celery lets through, such as WorkerShutdown, leaves no outcome."""

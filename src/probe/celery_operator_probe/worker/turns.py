@@ -63,6 +63,8 @@ class Turns:
         gate.on_finished(held)
         if prefetch:
             prefetch.mode.note_finished(seconds)
+        if self._broker is not None:
+            self._broker.wake()
         if self._pool.runs_tasks_in_threads:
             if gate.line or (prefetch and prefetch.mode.limited):
                 self.loop.wake()

@@ -16,7 +16,7 @@ from typing import Any, Callable
 from amqp import spec
 
 from ...support.native import log
-from ..base import Broker
+from ..base import Broker, Worker
 from ..kind import BrokerKind
 from ..outlet import Outlet
 from ..parcel import HANDED_BACK_HEADER, Parcel
@@ -33,8 +33,8 @@ _ACK_METHOD = struct.Struct(">HHQ?")
 
 
 class RabbitMqBroker(Broker):
-    def __init__(self, consumer: Any, kind: BrokerKind) -> None:
-        super().__init__(consumer, kind)
+    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
+        super().__init__(consumer, kind, worker)
         self.can_limit = kind.can_limit and not any(
             queue.auto_delete
             or queue.expires

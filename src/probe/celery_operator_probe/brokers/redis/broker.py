@@ -11,7 +11,7 @@ import redis
 from kombu.utils.json import dumps
 
 from ...support.native import log
-from ..base import Broker
+from ..base import Broker, Worker
 from ..kind import BrokerKind
 from ..outlet import DEADLINE_SECONDS
 from .keys import OWNERS
@@ -33,8 +33,8 @@ _LATE_SECONDS = 5
 
 
 class RedisBroker(Broker):
-    def __init__(self, consumer: Any, kind: BrokerKind) -> None:
-        super().__init__(consumer, kind)
+    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
+        super().__init__(consumer, kind, worker)
         self._delivering: str | None = None
         self._checks_without_poll = 0
         self._polled_at = time.monotonic()

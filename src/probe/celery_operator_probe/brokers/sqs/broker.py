@@ -16,7 +16,7 @@ from typing import Any
 from botocore.exceptions import ClientError
 
 from ...support.native import log, new_lock
-from ..base import Broker
+from ..base import Broker, Worker
 from ..kind import BrokerKind
 from ..outlet import Outlet
 from ..parcel import HANDED_BACK_HEADER
@@ -57,8 +57,8 @@ def _copy_of(message: dict[str, Any]) -> dict[str, Any]:
 
 
 class SqsBroker(Broker):
-    def __init__(self, consumer: Any, kind: BrokerKind) -> None:
-        super().__init__(consumer, kind)
+    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
+        super().__init__(consumer, kind, worker)
         channel = self.channel
         self._polled_at: dict[str, float] = {}
         self._to_return: dict[str, list[Any]] = {}

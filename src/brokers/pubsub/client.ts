@@ -1,0 +1,1 @@
+export { GoogleAuth, JWTAccess } from 'google-auth-library';

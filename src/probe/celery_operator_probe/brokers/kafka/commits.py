@@ -1,0 +1,150 @@
+"""What this worker has taken from one topic and finished, and the commits that say so.
+
+It outlives a connection, as running tasks do. Any thread may use it.
+"""
+
+from __future__ import annotations
+
+import os
+from typing import Any, Iterable, NamedTuple
+
+from confluent_kafka import KafkaException, TopicPartition
+
+from ...support.native import log, new_reentrant_lock
+from .progress import Progress
+
+_MOST_FINISHED_ELSEWHERE = 10_000
+
+
+class Place(NamedTuple):
+    partition: int
+    offset: int
+
+
+class Commits:
+    def __init__(self, topic: str) -> None:
+        self._topic = topic
+        self._lock = new_reentrant_lock()
+        self._consumer: Any = None
+        self._owned: dict[int, Progress] = {}
+        self._changed: set[int] = set()
+        self._in_hand: dict[Place, int] = {}
+        """Passed on to Celery and not yet settled, each with its deaths as it came."""
+        self._finished_elsewhere: dict[Place, None] = {}
+        """While the partition was not ours. It may come back."""
+
+    def own(self, consumer: Any, committed: list[Any]) -> None:
+        with self._lock:
+            self._consumer = consumer
+            for each in committed:
+                self._owned[each.partition] = Progress(each.offset, each.metadata)
+                self._changed.add(each.partition)
+            for place in [each for each in self._finished_elsewhere if each[0] in self._owned]:
+                self._owned[place.partition].note_finished(place.offset)
+
+    def let_go(self, partitions: Iterable[int], can_commit: bool) -> None:
+        with self._lock:
+            leaving = [each for each in partitions if each in self._owned]
+            for place in self._in_hand:
+                if place.partition in leaving:
+                    # It still runs, so the next worker must not take it for a death.
+                    self._restore_deaths(place)
+            if can_commit:
+                self._commit(leaving, beat=None, waits=True)
+            for partition in leaving:
+                del self._owned[partition]
+                self._changed.discard(partition)
+
+    def detach(self) -> None:
+        """Comes before the consumer is closed, after which any use of it would crash."""
+        with self._lock:
+            self.let_go(list(self._owned), can_commit=True)
+            self._consumer = None
+
+    def holds_any(self, partitions: Iterable[int] | None = None) -> bool:
+        with self._lock:
+            wanted = set(self._owned if partitions is None else partitions)
+            return any(place.partition in wanted for place in self._in_hand)
+
+    def is_in_hand(self, place: Place) -> bool:
+        return place in self._in_hand
+
+    def take(self, place: Place) -> int | None:
+        """For a record that was read. Returns its deaths, or None if it is not to be run."""
+        with self._lock:
+            progress = self._owned.get(place.partition)
+            if progress is None:
+                return None
+            is_due = progress.note_read(place.offset)
+            was_finished = self._finished_elsewhere.pop(place, False) is None
+            if is_due:
+                self._changed.add(place.partition)
+            if was_finished:
+                progress.note_finished(place.offset)
+            if not is_due or was_finished or place in self._in_hand:
+                return None
+            return self._in_hand.setdefault(place, progress.deaths.get(place.offset, 0))
+
+    def note_start(self, place: Place, deaths: int) -> None:
+        """`deaths` counts this run too, which is what the next worker finds if it never ends."""
+        with self._lock:
+            if place.partition in self._owned and place in self._in_hand:
+                self._owned[place.partition].deaths[place.offset] = deaths
+                self._commit([place.partition], self._beat(), waits=True)
+
+    def finish(self, place: Place, waits: bool = False) -> None:
+        with self._lock:
+            if self._in_hand.pop(place, None) is None:
+                return
+            if place.partition in self._owned:
+                self._owned[place.partition].note_finished(place.offset)
+                self._commit([place.partition], self._beat(), waits)
+                return
+            self._finished_elsewhere[place] = None
+            if len(self._finished_elsewhere) > _MOST_FINISHED_ELSEWHERE:
+                del self._finished_elsewhere[next(iter(self._finished_elsewhere))]
+
+    def leave_unfinished(self, place: Place) -> None:
+        """For whoever has the partition next."""
+        with self._lock:
+            if place in self._in_hand:
+                self._restore_deaths(place)
+                del self._in_hand[place]
+
+    def keep_only(self, places: set[Place]) -> None:
+        with self._lock:
+            for place in set(self._in_hand) - places:
+                self.leave_unfinished(place)
+
+    def flush(self, even_unchanged: bool = False) -> None:
+        with self._lock:
+            holding = [at for at, each in self._owned.items() if each.has_unfinished]
+            self._commit({*self._changed, *(holding if even_unchanged else ())}, self._beat())
+
+    def on_committed(self, error: Any, partitions: list[Any]) -> None:
+        """librdkafka's, for a commit that was not waited for."""
+        with self._lock:
+            failed = {each.partition for each in partitions if error or each.error}
+            self._changed |= failed & set(self._owned)
+
+    @staticmethod
+    def _beat() -> str:
+        return os.urandom(3).hex()
+
+    def _restore_deaths(self, place: Place) -> None:
+        progress = self._owned.get(place.partition)
+        if progress is not None and place.offset in progress.deaths:
+            progress.deaths[place.offset] = self._in_hand[place]
+
+    def _commit(self, partitions: Iterable[int], beat: str | None, waits: bool = False) -> None:
+        commits = {at: self._owned[at].commit(beat) for at in partitions}
+        self._changed -= set(commits)
+        offsets = [TopicPartition(self._topic, at, *each) for at, each in commits.items() if each]
+        if not offsets or self._consumer is None:
+            return
+        try:
+            self._consumer.commit(offsets=offsets, asynchronous=not waits)
+        except KafkaException as error:
+            self._changed |= set(commits)
+            if beat is None:
+                log(f"could not commit to topic {self._topic} as it left: {error.args[0].name()}")

@@ -1,0 +1,119 @@
+"""A transport on which Celery has no event loop, and asks each queue in turn.
+
+kombu would wait on one empty queue while another has work, and sleep through the end of a task.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import socket
+import threading
+import time
+import uuid
+from queue import Empty
+from typing import Any
+
+from .base import Broker, Worker
+from .kind import BrokerKind
+
+_CONTROL_REST_SECONDS = 0.25
+_LONGEST_WAIT_SECONDS = 1.0
+
+
+def is_message(payload: Any) -> bool:
+    """kombu would crash on anything else, and so would each worker that came after."""
+    properties = payload.get("properties") if isinstance(payload, dict) else None
+    return (
+        isinstance(properties, dict)
+        and isinstance(properties.setdefault("delivery_info", {}), dict)
+        and isinstance(payload.get("headers") or {}, dict)
+    )
+
+
+class PollingBroker(Broker):
+    rest_seconds = 0.1
+    """Until an empty queue is asked again."""
+    most_at_once = 10
+
+    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
+        super().__init__(consumer, kind, worker)
+        self._transport = self._connection.transport
+        self._source = ""
+        self._last_served = ""
+        self._rests_until: dict[str, float] = {}
+        self._next_control = 0.0
+        # Green where the pool is.
+        self._woken = threading.Event()
+        self._transport.drain_events = self._drain_events
+
+    def fetch(self, queue: str, most: int) -> list[Any]:
+        """Payloads for which is_message() holds. It does not wait for any."""
+        raise NotImplementedError
+
+    def tend(self) -> None:
+        """Comes before each round of the queues, also while nothing is taken."""
+
+    def serve_control(self) -> None:
+        """Remote control has a channel of its own on this connection."""
+        for channel in list(self._transport.channels):
+            if channel is not self.channel:
+                with contextlib.suppress(Empty):
+                    channel.drain_events(callback=self._transport._deliver, timeout=0)
+
+    def source_of(self, message: Any) -> str:
+        return self._source
+
+    def stop(self) -> None:
+        self._stopped = True
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def deliver(self, payload: Any, queue: str) -> None:
+        # A message that comes twice must not share a tag with itself.
+        payload["properties"]["delivery_tag"] = uuid.uuid4().hex
+        self._source = queue
+        self._transport._deliver(payload, queue)
+
+    def wants(self, queue: str) -> bool:
+        return not self._stopped and queue in self.channel._active_queues
+
+    def _drain_events(self, _connection: Any, timeout: float | None = None) -> None:
+        ends_at = time.monotonic() + (timeout or _LONGEST_WAIT_SECONDS)
+        while True:
+            self._woken.clear()
+            self.tend()
+            if time.monotonic() >= self._next_control:
+                self._next_control = time.monotonic() + _CONTROL_REST_SECONDS
+                self.serve_control()
+            if self._take():
+                return
+            left = ends_at - time.monotonic()
+            if left <= 0 or self._woken.wait(min(left, self.rest_seconds)):
+                raise socket.timeout
+
+    def _take(self) -> bool:
+        queues = list(self.channel._active_queues)
+        first = queues.index(self._last_served) + 1 if self._last_served in queues else 0
+        for queue in queues[first:] + queues[:first]:
+            most = self._how_many_to_take()
+            if most <= 0 or time.monotonic() < self._rests_until.get(queue, 0):
+                continue
+            payloads = self.fetch(queue, most)
+            if payloads:
+                self._last_served = queue
+                for payload in payloads:
+                    self.deliver(payload, queue)
+                return True
+            # A little less, so that the next round after a wait finds it rested.
+            self._rests_until[queue] = time.monotonic() + 0.9 * self.rest_seconds
+        return False
+
+    def _how_many_to_take(self) -> int:
+        qos = self.channel.qos
+        window = qos.can_consume_max_estimate() if qos.prefetch_count else math.inf
+        room = math.inf if self._room is None else self._room()
+        # The first of several would run before the others had been noted.
+        most = 1 if self._worker.runs_on_delivery else self.most_at_once
+        return 0 if self._stopped else int(min(most, window, room))

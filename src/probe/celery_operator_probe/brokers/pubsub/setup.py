@@ -1,0 +1,130 @@
+"""Makes a worker wait for what it publishes, and gives a quarantine a subscription that lasts."""
+
+from __future__ import annotations
+
+import concurrent.futures
+import contextlib
+import threading
+from typing import Any
+
+from celery import signals
+from google.api_core.exceptions import AlreadyExists, DeadlineExceeded
+from google.cloud.pubsub_v1 import PublisherClient
+from kombu.transport import gcpubsub
+from kombu.utils.json import dumps
+
+from ...support.native import log
+from ..outlet import DEADLINE_SECONDS
+from ..setup import Setup
+
+_PUBLISH_SECONDS = 60
+_QUARANTINE_SECONDS = 7 * 24 * 3600
+_MOST_PULLED = 1000
+
+_sending = threading.local()
+
+
+class _Publisher(PublisherClient):  # type: ignore[misc]
+    def publish(self, *args: Any, **kwargs: Any) -> Any:
+        future = super().publish(*args, **kwargs)
+        futures = getattr(_sending, "futures", None)
+        if futures is not None:
+            futures.append(future)
+        return future
+
+
+def _on_task_start(**_: Any) -> None:
+    _sending.futures = getattr(_sending, "futures", None) or []
+
+
+def _on_task_end(**_: Any) -> None:
+    """kombu does not wait, so a retry or a chain's next task would be lost if the pod went now."""
+    futures, _sending.futures = getattr(_sending, "futures", None) or [], None
+    done, late = concurrent.futures.wait(futures, _PUBLISH_SECONDS)
+    failed = len(late) + sum(future.exception() is not None for future in done)
+    if failed:
+        log(f"Pub/Sub has not taken {failed} messages that a task sent")
+
+
+class PubSubSetup(Setup):
+    def longest_eta_hold(self, options: dict[str, Any]) -> float:
+        # A message expires that long after it was published, even while it is held.
+        return float(options.get("expiration_seconds") or 24 * 3600) / 4
+
+    def prepare(self, app: Any, transport: Any) -> None:
+        gcpubsub.PublisherClient = _Publisher
+        signals.task_prerun.connect(_on_task_start, weak=False)
+        signals.task_postrun.connect(_on_task_end, weak=False)
+
+    def adapt_outlet(self, channel: Any) -> None:
+        _OutletChannel(channel).install()
+
+
+class _OutletChannel:
+    def __init__(self, channel: Any) -> None:
+        self._channel = channel
+        self._targets: dict[str, tuple[str, str]] = {}
+
+    def install(self) -> None:
+        channel = self._channel
+        channel._put, channel._new_queue, channel._size = self._put, self._create, self._count
+        channel.wait_time_seconds = DEADLINE_SECONDS
+
+    def _put(self, queue: str, message: Any, **_: Any) -> None:
+        """kombu would take the queue's name for its routing key, which its filter may not pass."""
+        channel = self._channel
+        if queue not in self._targets:
+            found = channel.subscriber.get_subscription(
+                subscription=self._path_of(queue), timeout=DEADLINE_SECONDS
+            )
+            key = found.filter.partition('"')[2].rpartition('"')[0] if found.filter else queue
+            self._targets[queue] = (found.topic, key)
+        topic, key = self._targets[queue]
+        sent = channel.publisher.publish(
+            topic, dumps(message).encode(), routing_key=key, timeout=DEADLINE_SECONDS
+        )
+        sent.result(DEADLINE_SECONDS)
+
+    def _create(self, queue: str, **_: Any) -> None:
+        """kombu's would expire after a day without a reader, as would its messages."""
+        channel, path = self._channel, self._path_of(queue)
+        name = channel.entity_name(queue)
+        if name in channel._queue_cache:
+            return
+        topic = channel.publisher.topic_path(channel.project_id, name)
+        with contextlib.suppress(AlreadyExists):
+            channel.publisher.create_topic(name=topic, timeout=_PUBLISH_SECONDS / 4)
+        subscription = {
+            "name": path,
+            "topic": topic,
+            "ack_deadline_seconds": 60,
+            "expiration_policy": {},
+            "message_retention_duration": {"seconds": _QUARANTINE_SECONDS},
+        }
+        with contextlib.suppress(AlreadyExists):
+            channel.subscriber.create_subscription(subscription, timeout=_PUBLISH_SECONDS / 4)
+        channel._queue_cache[name] = gcpubsub.QueueDescriptor(name, topic, name, path)
+
+    def _count(self, queue: str) -> int:
+        """As many as one pull shows, since Pub/Sub has no count."""
+        subscriber, path = self._channel.subscriber, self._path_of(queue)
+        try:
+            found = subscriber.pull(
+                subscription=path, max_messages=_MOST_PULLED, retry=None, timeout=DEADLINE_SECONDS
+            ).received_messages
+        except DeadlineExceeded:
+            return 0
+        if found:
+            subscriber.modify_ack_deadline(
+                subscription=path,
+                ack_ids=[each.ack_id for each in found],
+                ack_deadline_seconds=0,
+                timeout=DEADLINE_SECONDS,
+            )
+        return len(found)
+
+    def _path_of(self, queue: str) -> str:
+        channel = self._channel
+        return str(
+            channel.subscriber.subscription_path(channel.project_id, channel.entity_name(queue))
+        )

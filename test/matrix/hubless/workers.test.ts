@@ -1,0 +1,117 @@
+import { randomUUID } from 'node:crypto';
+import { afterAll, describe, expect, test } from 'vitest';
+import { expectToHold } from '../../../rig/wait.ts';
+import { expectPauseToHoldAndEnd } from '../../integration/queues/pause.ts';
+import { setQueueStage } from '../../integration/queues/stage.ts';
+import type { Variant } from '../../integration/worker/stage.ts';
+import {
+  freshHubless,
+  HUBLESS_KINDS,
+  type HublessKind,
+} from '../../support/brokers/fresh-hubless.ts';
+import type { TestBroker } from '../../support/brokers/hubless.ts';
+import { optionsFor } from './stage.ts';
+
+type Cell = Omit<Variant, 'broker'>;
+
+const CELLS: Cell[] = [
+  { pool: 'prefork', acksLate: false },
+  { pool: 'prefork', acksLate: true },
+  { pool: 'threads', acksLate: false },
+  { pool: 'threads', acksLate: true },
+  { pool: 'gevent', acksLate: true },
+];
+
+describe.each(HUBLESS_KINDS)('on %s', (kind: HublessKind) => {
+  let starting: Promise<TestBroker> | undefined;
+  const server = () => (starting ??= freshHubless(kind));
+  afterAll(async () => (await starting)?.[Symbol.asyncDispose]());
+
+  /** With a queue of its own. */
+  async function stageOf(cell: Cell) {
+    const queue = `jobs-${randomUUID().slice(0, 8)}`;
+    const options = optionsFor(await server(), {}, { task_default_queue: queue });
+    const stage = await setQueueStage({ broker: 'redis', ...cell }, options);
+    return { ...stage, queue };
+  }
+
+  test.concurrent.for(CELLS)('a drain hands back what has not begun: %o', async (cell) => {
+    await using stage = await stageOf(cell);
+    const { ledger, send, queue } = stage;
+    const leaving = await stage.pod({ config: { prefetch: 'App' } });
+    const later = await send('sleep', { count: 3, countdown: 25 });
+    await leaving.waitForCounts({ due: 3 });
+    const finished = await send('sleep', { count: 3 });
+    await ledger.waitForEnds(finished);
+    const running = await send('hold', { count: 2 });
+    await ledger.waitForStarts(running);
+    const waiting = await send('sleep', { count: 4 });
+    await leaving.waitForCounts({ running: 2, reserved: 4, due: 3 });
+
+    const removed = leaving.remove();
+    await leaving.waitForCounts({ running: 2, reserved: 0, due: 0, handedBack: 7 });
+    await ledger.release();
+    expect(await removed).toEqual({ code: 0, signal: null });
+    await stage.waitForReady(queue, kind === 'pgmq' ? 4 : 7);
+    const next = await stage.pod();
+    await ledger.waitForEnds([...waiting, ...later]);
+    expect(await next.remove()).toEqual({ code: 0, signal: null });
+    await ledger.expectRanOnce([...later, ...finished, ...running, ...waiting]);
+    expect(await stage.depth(queue)).toMatchObject({ ready: 0, unacked: 0 });
+    expect([...leaving.faults(), ...next.faults()]).toEqual([]);
+  });
+
+  test.concurrent.for([...CELLS, { pool: 'solo', acksLate: true } as const])(
+    'what the deadline cuts runs again: %o',
+    async (cell) => {
+      await using stage = await stageOf(cell);
+      const { ledger, send } = stage;
+      const shutdown = { timeoutSeconds: 2, onTimeout: 'Requeue' } as const;
+      const leaving = await stage.pod({ config: { shutdown } });
+      const ids = await send('hold', { count: stage.slots });
+      await ledger.waitForStarts(ids);
+      expect(await leaving.remove()).toEqual({ code: 0, signal: null });
+
+      await ledger.release();
+      await stage.pod();
+      await ledger.waitForEnds(ids, { timeoutMs: 120_000 });
+      const startedTwice = async () => expect(await ledger.startsOf(ids)).toEqual(ids.map(() => 2));
+      await expectToHold('each started twice', startedTwice, { forMs: 2000 });
+    },
+  );
+
+  test.concurrent('a full worker takes no more than it can start, and an idle queue holds up nothing', async () => {
+    await using stage = await stageOf({});
+    const { ledger, send, queue } = stage;
+    const ids = await send('hold', { count: 8 });
+    const pod = await stage.pod({ config: { queues: [`${queue}-idle`, queue] } });
+    await pod.waitForCounts({ running: 2 });
+    await stage.waitForReady(queue, 6);
+    await expectToHold('it holds two', () => pod.counts().received === 2, { forMs: 2000 });
+    ids.push(...(await send('sleep', { count: 300 })));
+    await ledger.release();
+    await ledger.waitForEnds(ids);
+    await ledger.expectRanOnce(ids);
+  });
+
+  test.concurrent('a task that asks to be requeued runs again, and its neighbours do not', async () => {
+    await using stage = await stageOf({ acksLate: true });
+    const { ledger, send, queue } = stage;
+    const pod = await stage.pod();
+    const before = await send('hold');
+    await ledger.waitForStarts(before);
+    const requeued = await send('requeue_once');
+    await send('reject');
+    await send('retry_once');
+    const after = await send('sleep');
+    await ledger.waitForEnds([...requeued, ...after]);
+    await pod.waitForCounts({ finished: 6 });
+    await ledger.release();
+    expect(await pod.remove()).toEqual({ code: 0, signal: null });
+    expect(await ledger.startsOf([...before, ...requeued, ...after])).toEqual([1, 2, 1]);
+    expect(await stage.depth(queue)).toMatchObject({ ready: 0, unacked: 0 });
+  });
+
+  test.concurrent('a paused queue is given up, and taken up again', async () =>
+    expectPauseToHoldAndEnd({ broker: 'redis' }, optionsFor(await server())));
+});
