@@ -30,7 +30,7 @@ const ROWS: [title: string, cell: (abilities: Abilities) => string][] = [
   ],
   ['Queues can be [declared](queues.md)', (can) => yes(can.declaresQueues)],
   ['With types, priorities and dead-lettering', (can) => yes(can.queueArguments)],
-  ['A prefork pool can [add slots](slots.md)', (can) => yes(can.hasEventLoop)],
+  ['Prefork and threads can [add slots](slots.md)', (can) => yes(can.hasEventLoop)],
   ['[`spec.tls`](#tls)', (can) => yes(can.tls)],
 ];
 

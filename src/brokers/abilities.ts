@@ -29,6 +29,6 @@ export interface Abilities {
   recordsWorkers: boolean;
   /** It keeps revocations for workers that start later, so a Recovery has `revocations`. */
   keepsRevocations: boolean;
-  /** Celery runs its event loop on it, without which a prefork pool cannot be resized. */
+  /** Celery runs its event loop on it, without which only a green pool can be resized. */
   hasEventLoop: boolean;
 }

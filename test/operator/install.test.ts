@@ -60,7 +60,10 @@ describe('the chart', () => {
       sidecarImagePullSecrets: [{ name: 'sidecar' }],
       extraVolumes: [{ name: 'ca', configMap: { name: 'ca' } }],
       extraVolumeMounts: [{ name: 'ca', mountPath: '/ca' }],
-      cloudIdentity: { namespaces: ['shop'], roles: { billing: ['arn:aws:iam::1:role/b'] } },
+      cloudIdentity: {
+        namespaces: ['shop'],
+        roles: { billing: ['arn:aws:iam::1:role/b', 'b@shop.iam.gserviceaccount.com'] },
+      },
       networkPolicy: { enabled: true },
     };
     const flags = [
@@ -73,12 +76,13 @@ describe('the chart', () => {
     const { spec } = (await namespace.get('Deployment', 'team-celery-operator')).spec.template;
     expect(spec).toMatchObject({ ...pod, volumes: values.extraVolumes });
     expect(spec.containers[0].volumeMounts).toEqual(values.extraVolumeMounts);
-    expect(spec.containers[0].args.slice(-5)).toEqual([
+    expect(spec.containers[0].args.slice(-6)).toEqual([
       `--namespace=${namespace.name}`,
       '--selector=shard in (a, b)',
       '--sidecar-image-pull-secret=sidecar',
       '--cloud-identity-namespace=shop',
       '--cloud-identity-role=billing=arn:aws:iam::1:role/b',
+      '--cloud-identity-role=billing=b@shop.iam.gserviceaccount.com',
     ]);
     expect(await namespace.list('PodDisruptionBudget')).toHaveLength(1);
     const { items } = JSON.parse(await namespace.kubectl(['get', 'networkpolicies', '-o', 'json']));

@@ -79,3 +79,18 @@ def test_a_note_that_does_not_fit_costs_repeats_and_loses_nothing():
     due = due_in(Progress(offset, note), range(10_000))
     assert set(due) >= set(range(0, 10_000, 2))
     assert due[:700] == list(range(0, 1400, 2))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_what_could_not_be_committed_counts_with_what_another_worker_did(seed):
+    chance = random.Random(seed)
+    ours, theirs, finished = Progress(0), Progress(0), set()
+    for progress in (ours, theirs):
+        for offset in due_in(progress, range(chance.randint(0, 40))):
+            if chance.random() < 0.6:
+                progress.note_finished(offset)
+                finished.add(offset)
+    offset, note = theirs.commit(None)
+    again = Progress(offset, note)
+    again.absorb(ours)
+    assert due_in(again, range(offset, 50)) == sorted(set(range(50)) - finished)

@@ -6,7 +6,7 @@ import { BrokerError, type BrokerSettings } from '../broker.ts';
 import { errorCode } from '../network/failure.ts';
 import { CLIENT_NAME, Link } from '../network/link.ts';
 import { resolveHost } from '../network/resolve.ts';
-import { hostAndPort } from '../network/socket.ts';
+import { boundReplies, hostAndPort } from '../network/socket.ts';
 import { explainKafkaError } from './failure.ts';
 import type { KafkaEndpoint } from './options.ts';
 
@@ -45,7 +45,7 @@ export class KafkaServers {
   ): Promise<Reply> {
     return this.#find(server).use(({ library, connection }) =>
       request(library, connection).catch((error: unknown) => {
-        if (errorCode(error) !== 'PLT_KFK_RESPONSE') throw error;
+        if (errorCode(error) !== 'PLT_KFK_RESPONSE') throw connection.socket.errored ?? error;
         return (error as { response: Reply }).response;
       }),
     );
@@ -103,14 +103,14 @@ async function dial(
     const connection = new library.Connection(CLIENT_NAME, connectionOptions(endpoint));
     const connected = connection.on('error', () => {}).connect(address, endpoint.port);
     life.signal.addEventListener('abort', () => connection.socket.destroy(), { once: true });
-    connection.socket.on('error', () => {});
+    boundReplies(connection.socket.on('error', () => {}));
     try {
       await Promise.race([connected, aborted(life.signal)]);
       connection.socket.once('close', () => life.abort());
       return { library, connection };
     } catch (error) {
+      failures.push(connection.socket.errored ?? error);
       connection.socket.destroy();
-      failures.push(error);
     }
   }
   throw failures[0];

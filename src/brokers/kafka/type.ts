@@ -10,14 +10,8 @@ export const KAFKA: BrokerType<KafkaUrl> = {
   abilities: ABILITIES,
   layoutOptions: ['group.id'],
   mayBeOutOfSight: true,
-  kedaTriggers: ['kafka', 'apache-kafka'].map((type) => ({
-    type,
-    thresholds: ['lagThreshold'],
-    defaultThreshold: 10,
-    queue: ({ plain }) => (plain('topic')?.includes(',') ? undefined : plain('topic')),
-    // KEDA's login need only describe offsets, and workers need more.
-    url: () => undefined,
-  })),
+  // Most workloads with KEDA's trigger for Kafka are not Celery's.
+  kedaTriggers: [],
   parseUrl: parseKafkaUrl,
   open: (url, settings) => new KafkaBroker(url, settings),
 };

@@ -61,7 +61,7 @@ function cause(error: unknown, endpoint: Endpoint, wording: TlsWording): string 
 export function withoutText(error: unknown): unknown {
   if (error instanceof AggregateError) return withoutText(error.errors[0]);
   if (error instanceof DeadlineError || error instanceof LookupError) return error;
-  const code = /^[A-Z][A-Z0-9_]{0,63}$/.exec(errorCode(error))?.[0];
+  const code = /^[A-Z][A-Z0-9_/]{0,63}$/.exec(errorCode(error))?.[0];
   return Object.assign(new Error(code ?? 'no valid reply'), { code });
 }
 

@@ -58,3 +58,16 @@ export function lookupIn(namespace: string | undefined): net.LookupFunction {
   });
   return (host, _options, callback) => lookUp(host, callback);
 }
+
+/** Well above the largest answer of a real server. */
+const MOST_UNASKED_BYTES = 64 * 1024 * 1024;
+
+/** For a library that would gather whatever a server sends. It counts from our last request. */
+export function boundReplies(socket: net.Socket): void {
+  let [written, bytes] = [0, 0];
+  socket.on('data', ({ length }: Buffer) => {
+    bytes = (socket.bytesWritten === written ? bytes : 0) + length;
+    written = socket.bytesWritten;
+    if (bytes > MOST_UNASKED_BYTES) socket.destroy();
+  });
+}

@@ -64,7 +64,7 @@ test.for([
   );
 });
 
-test('any password comes through either form', () => {
+test('any password comes through either form', async () => {
   const property = fc.property(fc.string({ unit: 'grapheme', minLength: 1 }), (password) => {
     const forms = [
       `password='${password.replaceAll(/['\\]/g, '\\$&')}'`,
@@ -72,5 +72,5 @@ test('any password comes through either form', () => {
     ];
     for (const form of forms) expect(endpointsOf(form)[0].password).toBe(password);
   });
-  fc.assert(property, { seed: 18 });
+  await fc.assert(property, { seed: 18 });
 });

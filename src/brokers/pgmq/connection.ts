@@ -4,7 +4,7 @@ import tls from 'node:tls';
 import type { Client, QueryResult, QueryResultRow } from 'pg';
 import { BrokerError, type BrokerSettings } from '../broker.ts';
 import { CLIENT_NAME, Link } from '../network/link.ts';
-import { hostAndPort, socketOptions } from '../network/socket.ts';
+import { boundReplies, hostAndPort, socketOptions } from '../network/socket.ts';
 import { explainPostgresError, isStatementError } from './failure.ts';
 import { PREFER_TLS, type PgmqEndpoint, type PgmqUrl } from './url.ts';
 
@@ -32,7 +32,7 @@ async function dial(
 ): Promise<Sql> {
   const library = await import('./client.ts');
   const socket = await openSocket(endpoint, namespace, life.signal);
-  socket.once('close', () => life.abort());
+  boundReplies(socket.once('close', () => life.abort()));
   const { host, port, username: user, password, database } = endpoint;
   const client = new library.Client({
     host,

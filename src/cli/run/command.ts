@@ -51,12 +51,12 @@ export function runCommand(): Command {
     .option('-n, --namespace <name>', 'a namespace to serve; repeatable (default: all)', collect)
     .option(
       '--cloud-identity-namespace <name>',
-      "a namespace whose brokers may use the operator's own AWS identity; repeatable",
+      "a namespace whose brokers may use the operator's own AWS or Google identity; repeatable",
       collect,
     )
     .option(
-      '--cloud-identity-role <namespace=arn>',
-      "an IAM role that the operator may take for a namespace's brokers; repeatable",
+      '--cloud-identity-role <namespace=role>',
+      "an AWS role or Google service account that the operator may take for a namespace's brokers; repeatable",
       collectRole,
     )
     .option(
@@ -81,9 +81,12 @@ export function runCommand(): Command {
 }
 
 function collectRole(text: string, earlier: IdentityGrants['roles'] = []): IdentityGrants['roles'] {
-  const [, namespace, role] = /^([a-z0-9-]+)=(arn:\S+)$/.exec(text) ?? [];
+  const [, namespace, role] =
+    /^([a-z0-9-]+)=(arn:\S+|\S+@\S+\.gserviceaccount\.com)$/.exec(text) ?? [];
   if (namespace && role) return [...earlier, { namespace, role }];
-  throw new InvalidArgumentError('Give it as in shop=arn:aws:iam::123456789012:role/shop.');
+  throw new InvalidArgumentError(
+    'Give it as in shop=arn:aws:iam::123456789012:role/shop, or shop=NAME@PROJECT.iam.gserviceaccount.com.',
+  );
 }
 
 async function run(flags: RunFlags): Promise<void> {

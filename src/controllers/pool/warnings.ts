@@ -37,7 +37,7 @@ export const PROBE_NOT_LOADED: Warning = {
 };
 
 const CANNOT_GROW =
-  'worker.maxConcurrency has no effect: it needs a prefork, threads, gevent or eventlet pool, adaptive prefetch that works, and a cgroup that the worker can read; remove it';
+  'worker.maxConcurrency has no effect: it needs a gevent or eventlet pool, or prefork or threads on Redis, RabbitMQ or SQS, and adaptive prefetch that works and a cgroup that the worker can read; remove it';
 
 const RECOVERY_REFUSED =
   "The broker refuses the workers' records, so tasks are recovered only within a pod that stays; let its user run scripts and use names that begin with celery-operator";

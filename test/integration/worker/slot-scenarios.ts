@@ -3,16 +3,21 @@ import { expect } from 'vitest';
 import { createCgroup, type Limits } from '../../support/cgroup.ts';
 import type { LedgerEntry } from '../../support/ledger.ts';
 import type { PodOptions } from './pod.ts';
-import { setStage, type Variant } from './stage.ts';
+import { setStage, type StageOptions, type Variant } from './stage.ts';
 
 export const MOST = 16;
 export const SLOWLY = { timeoutMs: 150_000 };
 
 /** One pod, of two slots that may become MOST. */
-export async function confinedPod(variant: Variant, limits: Limits, more?: Partial<PodOptions>) {
+export async function confinedPod(
+  variant: Variant,
+  limits: Limits,
+  more?: Partial<PodOptions>,
+  options?: StageOptions,
+) {
   await using parts = new AsyncDisposableStack();
   const cgroup = parts.use(createCgroup(limits));
-  const stage = parts.use(await setStage(variant));
+  const stage = parts.use(await setStage(variant, options));
   const pod = await stage.pod({
     launcher: cgroup.launcher,
     ...more,
@@ -44,8 +49,11 @@ export function mostAtOnce(entries: LedgerEntry[], ids: readonly string[]): numb
   return most;
 }
 
-export async function expectSlotsToComeAndGo(variant: Variant): Promise<void> {
-  await using site = await confinedPod(variant, { mebibytes: 1024, cores: 2 });
+export async function expectSlotsToComeAndGo(
+  variant: Variant,
+  options?: StageOptions,
+): Promise<void> {
+  await using site = await confinedPod(variant, { mebibytes: 1024, cores: 2 }, {}, options);
   const { pod, ledger, send } = site;
   expect(pod.state().worker!.slots).toBe(variant.autoscale ? 1 : 2);
   await ledger.release('first');

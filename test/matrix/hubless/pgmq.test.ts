@@ -30,6 +30,7 @@ describe.concurrent('the operator', () => {
     await using database = await freshPgmq();
     await using broker = open(database.url);
     await database.sql(`
+      set role ${database.name};
       select pgmq.create('celery');
       insert into pgmq.q_celery (vt, message, headers)
       select now(), '{}', jsonb_build_object('eta', case n % 4
@@ -126,10 +127,25 @@ describe.concurrent('a worker', () => {
     expect(await pod.remove()).toEqual({ code: 0, signal: null });
 
     const queues = () => database.sql('select queue_name from pgmq.meta');
+    expect(await queues()).toHaveLength(1);
+    await (await stage.pod()).dispose();
     expect(await queues()).toHaveLength(2);
     const workers = broker.recovery.workers!;
     await workers.forget('local', await workers.list('local'));
     expect([await queues(), await workers.list('local')]).toEqual([[{ queue_name: 'celery' }], []]);
+  });
+
+  test('sends its events', async () => {
+    await using database = await freshPgmq();
+    await database.sql(`
+      set role ${database.name};
+      select pgmq.create('events'); select pgmq.bind_topic('kombu.topic.celeryev.#', 'events')`);
+    await using stage = await setStage({ broker: 'redis' }, optionsFor(database));
+    await stage.pod();
+    await waitFor(
+      'a heartbeat',
+      async () => (await database.sql('select from pgmq.q_events')).length > 0,
+    );
   });
 
   test.for([false, true])(

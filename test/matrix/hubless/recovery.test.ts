@@ -1,4 +1,7 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
+import { ROOT } from '../../../rig/paths.ts';
 import { EARLY, LATE, on, waitForSize } from '../../operator/brokers/site.ts';
 import {
   expectEarlyAckToFail,
@@ -15,6 +18,7 @@ import {
   HUBLESS_KINDS,
   type HublessKind,
 } from '../../support/brokers/fresh-hubless.ts';
+import { freshPgmq } from '../../support/brokers/postgres.ts';
 import { LOST } from '../../support/ledger.ts';
 
 /** Where nothing but time brings a dead worker's messages back. */
@@ -27,6 +31,14 @@ const SOON = {
 
 const at = (context: TestContext, kind: HublessKind, more: object = SOON[kind]) =>
   on(context, freshHubless(kind), more);
+
+/** With the function that the manual gives, without which Celery cannot broadcast. */
+async function withBroadcasts() {
+  const database = await freshPgmq();
+  const page = readFileSync(join(ROOT, 'docs/postgresql.md'), 'utf8');
+  await database.sql(/```sql\n(.*?)```/s.exec(page)![1]!);
+  return database;
+}
 
 describe.concurrent('the task of a killed worker', () => {
   test.for(HUBLESS_KINDS)('is recorded as failed on %s', async (kind, context) =>
@@ -84,10 +96,10 @@ describe.concurrent('with the operator', () => {
   );
 
   test('revocations outlast their workers on pgmq', async (context) =>
-    expectRevocationsToLast(context, EARLY, await at(context, 'pgmq')));
+    expectRevocationsToLast(context, EARLY, await on(context, withBroadcasts())));
 
   test.for(HUBLESS_KINDS)("the next release's tasks wait for it on %s", async (kind, context) =>
-    expectNewTasksToWait(context, EARLY, await at(context, kind)),
+    expectNewTasksToWait(context, EARLY, await at(context, kind, { num_partitions: 4 })),
   );
 
   test.for(HUBLESS_KINDS)(

@@ -3,16 +3,17 @@ import { afterAll, describe, expect, test } from 'vitest';
 import { expectToHold } from '../../../rig/wait.ts';
 import { expectPauseToHoldAndEnd } from '../../integration/queues/pause.ts';
 import { setQueueStage } from '../../integration/queues/stage.ts';
+import { expectSlotsToComeAndGo } from '../../integration/worker/slot-scenarios.ts';
 import type { Variant } from '../../integration/worker/stage.ts';
 import {
   freshHubless,
   HUBLESS_KINDS,
   type HublessKind,
 } from '../../support/brokers/fresh-hubless.ts';
-import type { TestBroker } from '../../support/brokers/hubless.ts';
+import { HUBLESS_CLIENTS, type TestBroker } from '../../support/brokers/hubless.ts';
 import { optionsFor } from './stage.ts';
 
-type Cell = Omit<Variant, 'broker'>;
+type Cell = Omit<Variant, 'broker'> & { extras?: string[] };
 
 const CELLS: Cell[] = [
   { pool: 'prefork', acksLate: false },
@@ -22,44 +23,55 @@ const CELLS: Cell[] = [
   { pool: 'gevent', acksLate: true },
 ];
 
+/** The first Celery whose kombu has the transport. */
+const OLDEST: Record<HublessKind, Cell[]> = {
+  pgmq: [{ celery: '5.6', acksLate: true }],
+  kafka: [{ celery: '5.3', acksLate: true, extras: ['confluent-kafka'] }],
+  pubsub: [{ celery: '5.5', acksLate: true, extras: ['kombu[gcpubsub]'] }],
+  zookeeper: [{ celery: '5.2', acksLate: true, extras: ['kazoo'] }],
+};
+
 describe.each(HUBLESS_KINDS)('on %s', (kind: HublessKind) => {
   let starting: Promise<TestBroker> | undefined;
   const server = () => (starting ??= freshHubless(kind));
   afterAll(async () => (await starting)?.[Symbol.asyncDispose]());
 
   /** With a queue of its own. */
-  async function stageOf(cell: Cell) {
+  async function stageOf(cell: Cell, extras = HUBLESS_CLIENTS) {
     const queue = `jobs-${randomUUID().slice(0, 8)}`;
     const options = optionsFor(await server(), {}, { task_default_queue: queue });
-    const stage = await setQueueStage({ broker: 'redis', ...cell }, options);
+    const stage = await setQueueStage({ broker: 'redis', ...cell }, { ...options, extras });
     return { ...stage, queue };
   }
 
-  test.concurrent.for(CELLS)('a drain hands back what has not begun: %o', async (cell) => {
-    await using stage = await stageOf(cell);
-    const { ledger, send, queue } = stage;
-    const leaving = await stage.pod({ config: { prefetch: 'App' } });
-    const later = await send('sleep', { count: 3, countdown: 25 });
-    await leaving.waitForCounts({ due: 3 });
-    const finished = await send('sleep', { count: 3 });
-    await ledger.waitForEnds(finished);
-    const running = await send('hold', { count: 2 });
-    await ledger.waitForStarts(running);
-    const waiting = await send('sleep', { count: 4 });
-    await leaving.waitForCounts({ running: 2, reserved: 4, due: 3 });
+  test.concurrent.for([...CELLS, ...OLDEST[kind]])(
+    'a drain hands back what has not begun: %o',
+    async ({ extras, ...cell }) => {
+      await using stage = await stageOf(cell, extras);
+      const { ledger, send, queue } = stage;
+      const leaving = await stage.pod({ config: { prefetch: 'App' } });
+      const later = await send('sleep', { count: 3, countdown: 25 });
+      await leaving.waitForCounts({ due: 3 });
+      const finished = await send('sleep', { count: 3 });
+      await ledger.waitForEnds(finished);
+      const running = await send('hold', { count: 2 });
+      await ledger.waitForStarts(running);
+      const waiting = await send('sleep', { count: 4 });
+      await leaving.waitForCounts({ running: 2, reserved: 4, due: 3 });
 
-    const removed = leaving.remove();
-    await leaving.waitForCounts({ running: 2, reserved: 0, due: 0, handedBack: 7 });
-    await ledger.release();
-    expect(await removed).toEqual({ code: 0, signal: null });
-    await stage.waitForReady(queue, kind === 'pgmq' ? 4 : 7);
-    const next = await stage.pod();
-    await ledger.waitForEnds([...waiting, ...later]);
-    expect(await next.remove()).toEqual({ code: 0, signal: null });
-    await ledger.expectRanOnce([...later, ...finished, ...running, ...waiting]);
-    expect(await stage.depth(queue)).toMatchObject({ ready: 0, unacked: 0 });
-    expect([...leaving.faults(), ...next.faults()]).toEqual([]);
-  });
+      const removed = leaving.remove();
+      await leaving.waitForCounts({ running: 2, reserved: 0, due: 0, handedBack: 7 });
+      await ledger.release();
+      expect(await removed).toEqual({ code: 0, signal: null });
+      await stage.waitForReady(queue, kind === 'pgmq' ? 4 : 7);
+      const next = await stage.pod();
+      await ledger.waitForEnds([...waiting, ...later]);
+      expect(await next.remove()).toEqual({ code: 0, signal: null });
+      await ledger.expectRanOnce([...later, ...finished, ...running, ...waiting]);
+      expect(await stage.depth(queue)).toMatchObject({ ready: 0, unacked: 0 });
+      expect([...leaving.faults(), ...next.faults()]).toEqual([]);
+    },
+  );
 
   test.concurrent.for([...CELLS, { pool: 'solo', acksLate: true } as const])(
     'what the deadline cuts runs again: %o',
@@ -111,6 +123,12 @@ describe.each(HUBLESS_KINDS)('on %s', (kind: HublessKind) => {
     expect(await ledger.startsOf([...before, ...requeued, ...after])).toEqual([1, 2, 1]);
     expect(await stage.depth(queue)).toMatchObject({ ready: 0, unacked: 0 });
   });
+
+  test.concurrent('a green pool adds slots', async () =>
+    expectSlotsToComeAndGo(
+      { broker: 'redis', pool: 'gevent' },
+      optionsFor(await server(), {}, { task_default_queue: 'growing' }),
+    ));
 
   test.concurrent('a paused queue is given up, and taken up again', async () =>
     expectPauseToHoldAndEnd({ broker: 'redis' }, optionsFor(await server())));

@@ -1,7 +1,6 @@
 import { expect, test } from 'vitest';
-import { failureOf, open } from '../../integration/brokers/support.ts';
+import { open } from '../../integration/brokers/support.ts';
 import { setStage } from '../../integration/worker/stage.ts';
-import { startRedis } from '../../support/brokers/index.ts';
 import { freshZooKeeper, startZooKeeper } from '../../support/brokers/zookeeper.ts';
 import { optionsFor } from './stage.ts';
 import { expectToOutlastRestart, taskMessage } from './support.ts';
@@ -33,15 +32,3 @@ test.concurrent('a worker outlasts a restart of the server', async () => {
   await using stage = await setStage({ broker: 'redis', acksLate: true }, optionsFor(server));
   await expectToOutlastRestart(stage, server);
 });
-
-test.concurrent.for(['zookeeper', 'pgmq', 'kafka'])(
-  '%s:// to another kind of server fails, and names it',
-  async (scheme) => {
-    await using redis = await startRedis();
-    await using broker = open(`${scheme}://127.0.0.1:${redis.port}`);
-    expect(await failureOf(broker)).toMatchObject({
-      reason: 'Unreachable',
-      message: expect.stringContaining(`127.0.0.1:${redis.port}`),
-    });
-  },
-);

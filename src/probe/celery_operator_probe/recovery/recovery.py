@@ -84,6 +84,9 @@ class Recovery:
         self._unknown.on_disconnected()
         self._notices.on_disconnected()
 
+    def hand_back_unknown(self, broker: Broker, is_picked: Callable[[Any, str], bool]) -> None:
+        self._unknown.hand_back(broker, is_picked)
+
     def on_received(self, held: Held, request: Any) -> None:
         custody = self.keeper.custody
         if custody is not None:

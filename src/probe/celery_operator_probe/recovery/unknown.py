@@ -82,6 +82,13 @@ class UnknownTasks:
                 self._let_go(broker, message, kept, now)
         self._next_due = min((kept.until for kept in self._kept.values()), default=math.inf)
 
+    def hand_back(self, broker: Broker, is_picked: Callable[[Any, str], bool]) -> None:
+        picked = [each for each in self.held() if is_picked(*each)]
+        for message, source in picked:
+            del self._kept[message]
+            self._count(source, -1)
+        broker.give_back(picked)
+
     def on_disconnected(self) -> None:
         """The broker delivers them again."""
         while self._kept:

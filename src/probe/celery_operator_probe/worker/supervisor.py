@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+from functools import partial
 from typing import Any, Callable
 
 import celery
@@ -33,6 +34,11 @@ from .turns import Turns
 from .unseen import UnseenWork
 
 
+def _adapt_outlet(app: Any, channel: Any) -> None:
+    with app.connection_for_read() as connection:
+        setup_of(connection.transport).adapt_outlet(channel)
+
+
 class Supervisor:
     def __init__(
         self,
@@ -48,9 +54,7 @@ class Supervisor:
         checks = Checks(worker, config, tracker, problems)
         health = Health(app, config, pool, tracker, problems, pause.queues)
         health.expect([q for q in app.amqp.queues.consume_from.values() if not is_private(q)])
-        outlet = Outlet(
-            app, lambda channel: setup_of(channel.connection.client.transport).adapt_outlet(channel)
-        )
+        outlet = Outlet(app, partial(_adapt_outlet, app))
         self.recovery: Recovery | None = None
         with problems.guard("recovery"):
             self.recovery = Recovery(consumer, config, pool, tracker, problems, outlet)
@@ -227,6 +231,8 @@ class Supervisor:
         for held in picked:
             if held.withdrawn:
                 cancel_timer(held, self._consumer)
+        if self.recovery is not None:
+            self.recovery.hand_back_unknown(self._broker, is_picked)
 
     def _end_silent_tasks(self) -> None:
         """An exception that Celery lets through, such as WorkerShutdown, leaves no outcome."""

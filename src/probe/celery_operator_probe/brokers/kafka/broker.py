@@ -79,7 +79,7 @@ class KafkaBroker(PollingBroker):
         for _ in range(_SKIPS_A_ROUND):
             if not member.records and not payloads:
                 member.poll()
-            if not member.records or len(payloads) == most:
+            if member.is_put_out or not member.records or len(payloads) == most:
                 break
             payloads += self._payloads_of(member.records.popleft(), queue)
         return payloads

@@ -6,6 +6,7 @@ It outlives a connection, as running tasks do. Any thread may use it.
 from __future__ import annotations
 
 import os
+import time
 from typing import Any, Iterable, NamedTuple
 
 from confluent_kafka import KafkaException, TopicPartition
@@ -14,6 +15,8 @@ from ...support.native import log, new_reentrant_lock
 from .progress import Progress
 
 _MOST_FINISHED_ELSEWHERE = 10_000
+# Much later, the topic could be another of the same name.
+_UNCOMMITTED_SECONDS = 300
 
 
 class Place(NamedTuple):
@@ -32,12 +35,17 @@ class Commits:
         """Passed on to Celery and not yet settled, each with its deaths as it came."""
         self._finished_elsewhere: dict[Place, None] = {}
         """While the partition was not ours. It may come back."""
+        self._uncommitted: dict[int, tuple[Progress, float]] = {}
+        """Of partitions that were lost, and until when that counts."""
 
     def own(self, consumer: Any, committed: list[Any]) -> None:
         with self._lock:
             self._consumer = consumer
             for each in committed:
-                self._owned[each.partition] = Progress(each.offset, each.metadata)
+                progress = self._owned[each.partition] = Progress(each.offset, each.metadata)
+                earlier, until = self._uncommitted.pop(each.partition, (progress, 0))
+                if time.monotonic() < until:
+                    progress.absorb(earlier)
                 self._changed.add(each.partition)
             for place in [each for each in self._finished_elsewhere if each[0] in self._owned]:
                 self._owned[place.partition].note_finished(place.offset)
@@ -49,10 +57,12 @@ class Commits:
                 if place.partition in leaving:
                     # It still runs, so the next worker must not take it for a death.
                     self._restore_deaths(place)
-            if can_commit:
-                self._commit(leaving, beat=None, waits=True)
+            is_committed = can_commit and self._commit(leaving, beat=None, waits=True)
             for partition in leaving:
-                del self._owned[partition]
+                progress = self._owned.pop(partition)
+                if not is_committed:
+                    until = time.monotonic() + _UNCOMMITTED_SECONDS
+                    self._uncommitted[partition] = (progress, until)
                 self._changed.discard(partition)
 
     def detach(self) -> None:
@@ -136,15 +146,17 @@ class Commits:
         if progress is not None and place.offset in progress.deaths:
             progress.deaths[place.offset] = self._in_hand[place]
 
-    def _commit(self, partitions: Iterable[int], beat: str | None, waits: bool = False) -> None:
+    def _commit(self, partitions: Iterable[int], beat: str | None, waits: bool = False) -> bool:
         commits = {at: self._owned[at].commit(beat) for at in partitions}
         self._changed -= set(commits)
         offsets = [TopicPartition(self._topic, at, *each) for at, each in commits.items() if each]
         if not offsets or self._consumer is None:
-            return
+            return not offsets
         try:
             self._consumer.commit(offsets=offsets, asynchronous=not waits)
         except KafkaException as error:
             self._changed |= set(commits)
             if beat is None:
                 log(f"could not commit to topic {self._topic} as it left: {error.args[0].name()}")
+            return False
+        return True

@@ -44,6 +44,8 @@ class Member:
         """`withdraw` hands back the tasks of those partitions that have not begun."""
         self.records: deque[Any] = deque()
         self.is_handing_over = False
+        self.is_put_out = False
+        """It has not polled in time, so its records may be another worker's by now."""
         self._topic = topic
         self._commits = commits
         self._withdraw = withdraw
@@ -94,7 +96,7 @@ class Member:
         (self._consumer.pause if is_paused else self._consumer.resume)(self._consumer.assignment())
 
     def _on_assign(self, consumer: Any, partitions: list[Any]) -> None:
-        self._refused_since = None
+        self._refused_since, self.is_put_out = None, False
         if not self._is_closing:
             committed = consumer.committed(partitions, _CALL_SECONDS) if partitions else []
             for failed in (each for each in committed if each.error):
@@ -126,9 +128,9 @@ class Member:
         self._commits.let_go(partitions, can_commit)
 
     def _on_refusal(self, error: Any) -> None:
-        if error.code() in (KafkaError._PARTITION_EOF, KafkaError._MAX_POLL_EXCEEDED):
-            return
-        if self._refused_since is None:
+        if error.code() == KafkaError._MAX_POLL_EXCEEDED:
+            self.is_put_out = True
+        elif error.code() != KafkaError._PARTITION_EOF and self._refused_since is None:
             self._refused_since = time.monotonic()
             log(f"Kafka gives nothing of topic {self._topic}: {error.name()}")
 

@@ -64,6 +64,13 @@ class Progress:
         self._unfinished.discard(offset)
         self.deaths.pop(offset, None)
 
+    def absorb(self, earlier: Progress) -> None:
+        """Before any is read: takes in what this worker had finished and could not commit."""
+        kept = {at for at in self._unfinished if at >= earlier._next or at in earlier._unfinished}
+        self._unfinished = kept | {at for at in earlier._unfinished if at >= self._next}
+        self._next = max(self._next, earlier._next)
+        self._unread = deque(sorted(self._unfinished))
+
     def commit(self, beat: str | None) -> tuple[int, str] | None:
         """None while it knows of no offset. What does not fit is repeated by the next worker."""
         unfinished = sorted(self._unfinished)

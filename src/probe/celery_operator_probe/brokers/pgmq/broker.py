@@ -7,12 +7,13 @@ import time
 from functools import partial
 from typing import Any, Iterator
 
-from psycopg.errors import UndefinedTable
+from psycopg.errors import Error, UndefinedTable
 
 from ...support.native import log
 from ..base import Worker
 from ..custody import DEATHS_HEADER
 from ..kind import BrokerKind
+from ..outlet import DEADLINE_SECONDS
 from ..polling import PollingBroker, is_message
 from . import rows
 from .rows import Row
@@ -35,6 +36,7 @@ class PgmqBroker(PollingBroker):
         channel.visibility_timeout = min(self.hold_seconds, _UNCLAIMED_SECONDS)
         channel.basic_ack = self._acknowledge
         channel.basic_reject = self._reject
+        self._close_channel, channel.close = channel.close, self._close
 
     def queue_names(self) -> list[str]:
         """In pgmq."""
@@ -111,6 +113,14 @@ class PgmqBroker(PollingBroker):
             self.run(channel, rows.GIVE_BACK, queue, ids)
         for message in messages:
             self.channel.qos.ack(message.delivery_tag)
+
+    def _close(self) -> None:
+        if self._stopped and not self.channel.closed:
+            # The operator would too, but not for a pool that has been deleted.
+            pool = self.channel.pgmq.pool
+            with contextlib.suppress(Error), pool.connection(DEADLINE_SECONDS) as connection:
+                connection.execute("select pgmq.drop_queue(%s::text)", [self.control_queue])
+        self._close_channel()
 
     def _live_channel(self) -> Any:
         if self.channel.closed:

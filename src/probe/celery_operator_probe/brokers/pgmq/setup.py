@@ -73,6 +73,10 @@ class _Client(PGMQueue):  # type: ignore[misc]
         self.config = _whole(self.config)
         super()._init_pool()
 
+    def send_topic(self, *args: Any, **kwargs: Any) -> Any:
+        """pgmq has no function for headers without a delay, so every event would fail."""
+        return super().send_topic(*args, **{"delay": 0, **kwargs})
+
 
 def _config_of(connection: Any, options: dict[str, Any]) -> _WholeConfig:
     """As kombu builds it."""

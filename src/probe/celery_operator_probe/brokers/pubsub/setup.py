@@ -11,6 +11,7 @@ from celery import signals
 from google.api_core.exceptions import AlreadyExists, DeadlineExceeded
 from google.cloud.pubsub_v1 import PublisherClient
 from kombu.transport import gcpubsub
+from kombu.utils.compat import detect_environment
 from kombu.utils.json import dumps
 
 from ...support.native import log
@@ -52,6 +53,11 @@ class PubSubSetup(Setup):
         return float(options.get("expiration_seconds") or 24 * 3600) / 4
 
     def prepare(self, app: Any, transport: Any) -> None:
+        if detect_environment() == "gevent":
+            # Otherwise each pull holds up every greenlet for as long as it waits.
+            from grpc.experimental.gevent import init_gevent
+
+            init_gevent()
         gcpubsub.PublisherClient = _Publisher
         signals.task_prerun.connect(_on_task_start, weak=False)
         signals.task_postrun.connect(_on_task_end, weak=False)
