@@ -20,11 +20,12 @@ watchNamespaces: []
 # A label selector, such as shard=a. Only Celery resources that match it are served.
 watchSelector: ""
 
-# Who may use the operator's own AWS identity, for SQS brokers that have no access key.
+# Who may use the operator's own cloud identity, for SQS and Pub/Sub brokers that have no key.
 cloudIdentity:
   # These namespaces may use it as it is, and so reach every queue that it can.
   namespaces: []
-  # The IAM roles that it may take for a namespace, as in shop: [arn:aws:iam::123456789012:role/shop]
+  # The AWS roles or Google service accounts that it may take for a namespace, as in
+  # shop: [arn:aws:iam::123456789012:role/shop, shop@PROJECT.iam.gserviceaccount.com]
   roles: {}
 
 # error, warn, info or debug
