@@ -144,7 +144,9 @@ function otherBroker(
       message: `The workers use another ${what} than CeleryBroker "${spec.broker}", so the pool scales by queues that they do not take from; ${fix}`,
     },
   ];
-  if (setup.transport === undefined) return [];
+  // An earlier probe had no name for these.
+  const isUnnamed = setup.transport === 'other' && type.mayBeOutOfSight;
+  if (setup.transport === undefined || isUnnamed) return [];
   if (setup.transport !== broker.transport) return warn('OtherBroker', 'kind of broker');
   if (!type.server) return [];
   const { defaultPorts, partition } = type.server;

@@ -49,11 +49,7 @@ export class BrokerConnections {
 
   health(key: string): Health {
     const entry = this.#entries.get(key);
-    if (entry) {
-      const health = 'failure' in entry ? entry.failure : entry.poller.health;
-      const isOperatorsAlone = health.state === 'failed' && entry.mayBeOutOfSight;
-      return isOperatorsAlone ? { ...health, isOperatorsAlone } : health;
-    }
+    if (entry) return weighed(entry, 'failure' in entry ? entry.failure : entry.poller.health);
     if (this.#context.caches.brokers.get(key)) return { state: 'pending' };
     const message =
       "it is not in this namespace, or not within the operator's selector; create it, or change spec.broker";
@@ -63,7 +59,8 @@ export class BrokerConnections {
   reading(key: string, queue: string): Reading {
     const health = this.health(key);
     if (health.state === 'failed') return health;
-    return this.#open(key)?.poller.reading(queue) ?? { state: 'pending' };
+    const entry = this.#open(key);
+    return entry ? weighed(entry, entry.poller.reading(queue)) : { state: 'pending' };
   }
 
   /** Keeps the connection if the settings are those that it was made with. */
@@ -124,6 +121,10 @@ export class BrokerConnections {
   #notify(key: string): void {
     for (const listener of this.#healthListeners) listener(key);
   }
+}
+
+function weighed<State extends Health | Reading>({ mayBeOutOfSight }: Entry, state: State): State {
+  return mayBeOutOfSight && state.state === 'failed' ? { ...state, isOperatorsAlone: true } : state;
 }
 
 function pollIntervalOf(broker: BrokerResource | undefined): number {

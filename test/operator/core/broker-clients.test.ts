@@ -12,6 +12,16 @@ const LOG_LOADS = `
   registerHooks({ load: (url, context, next) => (console.log('Loads', url), next(url, context)) });
 `;
 
+/** Text that only the client's own code has. A bundle names the CommonJS packages that it holds. */
+const MARKS = {
+  ioredis: 'node_modules/ioredis/',
+  amqplib: 'node_modules/amqplib/',
+  '@aws-sdk': 'node_modules/@aws-sdk/',
+  pg: 'node_modules/pg/',
+  '@platformatic': 'PLT_KFK_PROTOCOL',
+  'google-auth-library': 'node_modules/google-auth-library/',
+};
+
 test("the operator loads a broker's client only once it has such a broker", async (context) => {
   const nobody = `127.0.0.1:${await freePort()}`;
   const { namespace, operator } = await namespaceWithOperator(context, {
@@ -20,17 +30,10 @@ test("the operator loads a broker's client only once it has such a broker", asyn
       NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(LOG_LOADS)}`,
     },
   });
-  // A bundle names the packages whose code it holds.
   const loaded = () => {
     const files = operator.output().match(/(?<=^Loads )file:.*$/gm)!;
     const code = files.map((url) => readFileSync(new URL(url), 'utf8')).join();
-    return [
-      ...new Set(
-        code.match(
-          /(?<=node_modules\/)(ioredis|amqplib|@aws-sdk|pg|@platformatic|google-auth-library)(?=\/)/g,
-        ),
-      ),
-    ];
+    return Object.entries(MARKS).flatMap(([client, mark]) => (code.includes(mark) ? client : []));
   };
   const add = async (name: string, url: string, reason: string, transportOptions?: object) => {
     await namespace.apply(brokerManifest({ url, transportOptions }, name));
