@@ -14,6 +14,7 @@ test.each([
   [{ maxLength: 9 }, { maxLength: 8 }, 'maxLength was'],
   [{}, { minimum: 1 }, 'minimum was'],
   [{}, { pattern: '^a' }, 'pattern was'],
+  [{ pattern: '^a' }, { pattern: '^ab|^c' }, 'pattern was'],
   [{ nullable: true }, {}, 'nullable was'],
   [{}, { additionalProperties: false }, 'additionalProperties was'],
 ])('from %j to %j is a break', (before, after, words) => {
@@ -24,6 +25,7 @@ test.each([
   [{}, { properties: { b: { default: 1 } } }],
   [{ enum: ['A'] }, { enum: ['A', 'B'] }],
   [{ required: ['b'], pattern: '^a', maximum: 1, minimum: 1 }, { maximum: 2 }],
+  [{ pattern: '^a' }, { pattern: '^a|^b' }],
   [{ description: 'Old.' }, { description: 'New.' }],
 ])('from %j to %j is none', (before, after) => {
   expect(breaks(inList(before), inList(after), 'x')).toEqual([]);

@@ -19,9 +19,12 @@ const LOWER_BOUNDS = ['minimum', 'minLength', 'minItems', 'minProperties'];
 export function breaks(before: Schema, after: Schema | undefined, path: string): string[] {
   if (after === undefined) return [`${path} is gone`];
   const changed = (key: string) => !isDeepStrictEqual(before[key], after[key]);
+  // Whatever A matches, A|B does too.
+  const hasAnotherAlternative = (key: string) =>
+    key === 'pattern' && key in before && after[key].startsWith(`${before[key]}|`);
   const keywords = [
     ...FIXED.filter(changed),
-    ...PATTERNS.filter((key) => key in after && changed(key)),
+    ...PATTERNS.filter((key) => key in after && changed(key) && !hasAnotherAlternative(key)),
     ...ALLOWANCES.filter((key) => before[key] && !after[key]),
     ...UPPER_BOUNDS.filter((key) => after[key] < (before[key] ?? Infinity)),
     ...LOWER_BOUNDS.filter((key) => after[key] > (before[key] ?? -Infinity)),
