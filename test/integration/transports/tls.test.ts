@@ -132,7 +132,7 @@ describe.concurrent('spec.tls', () => {
     const cases: [string, Partial<TlsSettings>, string][] = [
       ['redis://127.0.0.1', {}, 'must start with rediss://'],
       ['amqps://127.0.0.1;amqp://127.0.0.1', {}, 'must start with amqps://'],
-      ['sqs://id:secret@127.0.0.1', {}, 'for Redis and RabbitMQ'],
+      ['sqs://id:secret@127.0.0.1', {}, 'for Redis, RabbitMQ, PostgreSQL and Kafka'],
       ['rediss://127.0.0.1', { key: undefined }, 'both tls.crt and tls.key'],
       [
         'rediss://127.0.0.1',
