@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { afterAll, describe, expect, test } from 'vitest';
 import { expectToHold } from '../../../rig/wait.ts';
-import { expectPauseToHoldAndEnd } from '../../integration/queues/pause.ts';
+import { expectPauseToHoldAndEnd, waitForPaused } from '../../integration/queues/pause.ts';
 import { setQueueStage } from '../../integration/queues/stage.ts';
 import { expectSlotsToComeAndGo } from '../../integration/worker/slot-scenarios.ts';
 import type { Variant } from '../../integration/worker/stage.ts';
@@ -129,6 +129,21 @@ describe.each(HUBLESS_KINDS)('on %s', (kind: HublessKind) => {
       { broker: 'redis', pool: 'gevent' },
       optionsFor(await server(), {}, { task_default_queue: 'growing' }),
     ));
+
+  test.concurrent('a pause that ends under a running late-ack task strands nothing', async () => {
+    await using stage = await stageOf({ acksLate: true });
+    const { ledger, send, queue } = stage;
+    const pod = await stage.pod({ config: { prefetch: 'App' } });
+    const ids = await send('hold', { count: 5 });
+    await pod.waitForCounts({ running: 2, reserved: 3 });
+    stage.pause(queue);
+    await waitForPaused(pod, queue);
+    stage.pause();
+    await pod.waitForCounts({ running: 2, reserved: 3, handedBack: 3 });
+    await ledger.release();
+    await ledger.waitForEnds(ids);
+    await ledger.expectRanOnce(ids);
+  });
 
   test.concurrent('a paused queue is given up, and taken up again', async () =>
     expectPauseToHoldAndEnd({ broker: 'redis' }, optionsFor(await server())));

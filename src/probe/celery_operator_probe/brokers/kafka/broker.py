@@ -52,18 +52,15 @@ class KafkaBroker(PollingBroker):
         return self.commits[message._raw["probe_queue"]]
 
     def tend(self) -> None:
-        try:
-            for queue in self.channel._active_queues:
-                if queue not in self._members and not self._stopped:
-                    self._join(queue)
-            for queue, member in list(self._members.items()):
-                # Once it has left, the next worker would repeat what still runs unacknowledged.
-                if self.wants(queue) or self.commits[queue].holds_any():
-                    member.poll()
-                else:
-                    self._members.pop(queue).close()
-        except KafkaException as error:
-            self.reconnect(f"Kafka answered {error.args[0].name()}")
+        for queue in self.channel._active_queues:
+            if queue not in self._members and not self._stopped:
+                self._join(queue)
+        for queue, member in list(self._members.items()):
+            # Once it has left, the next worker would repeat what still runs unacknowledged.
+            if self.wants(queue) or self.commits[queue].holds_any():
+                self._poll(member)
+            else:
+                self._members.pop(queue).close()
         while self._again:
             self.deliver(*self._again.pop())
         if time.monotonic() >= self._next_flush:
@@ -78,7 +75,7 @@ class KafkaBroker(PollingBroker):
         payloads: list[Any] = []
         for _ in range(_SKIPS_A_ROUND):
             if not member.records and not payloads:
-                member.poll()
+                self._poll(member)
             if member.is_put_out or not member.records or len(payloads) == most:
                 break
             payloads += self._payloads_of(member.records.popleft(), queue)
@@ -105,6 +102,12 @@ class KafkaBroker(PollingBroker):
         """Or the group would wait for this worker until its session timed out."""
         while self._members:
             self._members.popitem()[1].close()
+
+    def _poll(self, member: Member) -> None:
+        try:
+            member.poll()
+        except KafkaException as error:
+            self.reconnect(f"Kafka answered {error.args[0].name()}")
 
     def _join(self, queue: str) -> None:
         topic = self.channel.sanitize_queue_name(queue)
@@ -145,7 +148,8 @@ class KafkaBroker(PollingBroker):
             return
         queue, place = message._raw["probe_queue"], place_of(message)
         member = self._members.get(queue)
-        is_leaving = member is None or member.is_handing_over or not self.wants(queue)
+        # Not for a mere pause, which may end while the partition is still ours.
+        is_leaving = member is None or place.partition in member.handing_over or self._stopped
         if requeue and is_leaving and self.commits[queue].is_in_hand(place):
             self.commits[queue].leave_unfinished(place)
         elif not requeue or self._send_again(message, queue):

@@ -43,7 +43,7 @@ class Member:
     ) -> None:
         """`withdraw` hands back the tasks of those partitions that have not begun."""
         self.records: deque[Any] = deque()
-        self.is_handing_over = False
+        self.handing_over: set[int] = set()
         self.is_put_out = False
         """It has not polled in time, so its records may be another worker's by now."""
         self._topic = topic
@@ -116,11 +116,11 @@ class Member:
         if self._is_paused:
             self._set_paused(False)
         self.records = deque(each for each in self.records if each.partition() not in partitions)
-        self.is_handing_over = True
+        self.handing_over = partitions
         try:
             self._withdraw(partitions)
         finally:
-            self.is_handing_over = False
+            self.handing_over = set()
         ends_at = time.monotonic() + (_HAND_OVER_SECONDS if can_commit else 0)
         while self._commits.holds_any(partitions) and time.monotonic() < ends_at:
             time.sleep(0.02)
