@@ -79,9 +79,11 @@ describe.concurrent.for(BROKER_KINDS)('on %s', (broker) => {
   test("a release's new tasks all run, and revoked ones never do", async (context) => {
     const { applyPool, producer, ledger } = await start(context, broker);
     const pool = await applyPool();
+    // The worker comes first, since a pod can take longer to start than the countdown.
+    await ledger.waitForStarts(await producer.send('hold'), SLOWLY);
     const revoked = await producer.send('sleep', { countdown: 20 });
-    await pool.waitForPods(1, SLOWLY);
     await producer.revoke(revoked);
+    await ledger.release();
     const early = await producer.send('release_1', { count: 10 });
     await ledger.waitForEnds(await producer.send('sleep'));
     await applyPool({ container: { env: [{ name: 'LEDGER_RELEASE', value: '1' }] } });
