@@ -1,10 +1,9 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import type { Stage } from '../../integration/worker/stage.ts';
+import type { Stage, StageOptions } from '../../integration/worker/stage.ts';
 import type { BrokerKind } from '../../support/brokers/index.ts';
 
-export interface Target {
+export interface Target extends StageOptions {
   broker: BrokerKind;
-  brokerUrl: string;
 }
 
 export type Rows = [figure: string, value: string][];

@@ -1,12 +1,26 @@
 import { CONFIG_VARIABLE } from '../../../src/protocol/pod.ts';
-import { setStage } from '../../integration/worker/stage.ts';
+import { setStage, type Stage } from '../../integration/worker/stage.ts';
 import { median } from '../report.ts';
 import { cpuMs, queueNoops, type Rows, type Target } from './support.ts';
 
 const TASKS = 5000;
+const BACKLOG = 2000;
 const ARGS = ['--concurrency=2', '--loglevel=WARNING'];
 
 type Figures = Record<'rate' | 'cpuPerTask' | 'cpuAtStart', number>;
+
+function startWorker(stage: Stage, queue: string, probe: boolean) {
+  return stage.pod({
+    args: [...ARGS, `--queues=${queue}`],
+    env: probe ? {} : { [CONFIG_VARIABLE]: undefined, PYTHONPATH: undefined },
+    wait: false,
+  });
+}
+
+function describeRatios(ratios: number[]): string {
+  const range = `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`;
+  return `${median(ratios).toFixed(3)} (${range})`;
+}
 
 /** Each round runs a worker with the probe and one without at once, so both meet the same load. */
 export async function measureThroughput(target: Target, rounds: number): Promise<Rows> {
@@ -16,11 +30,7 @@ export async function measureThroughput(target: Target, rounds: number): Promise
     const contenders = await Promise.all(
       [true, false].map(async (probe) => {
         const queue = `${probe ? 'with' : 'without'}-${round}`;
-        const pod = await stage.pod({
-          args: [...ARGS, `--queues=${queue}`],
-          env: probe ? {} : { [CONFIG_VARIABLE]: undefined, PYTHONPATH: undefined },
-          wait: false,
-        });
+        const pod = await startWorker(stage, queue, probe);
         await stage.ledger.waitForEnds(await stage.send('sleep', { queue }));
         if (!probe) await pod.sidecar().kill();
         pod.worker.freeze();
@@ -45,11 +55,38 @@ export async function measureThroughput(target: Target, rounds: number): Promise
       .map((side) => median(results.map((result) => result[side][figure])).toFixed(digits))
       .join(' / ');
   const ratios = results.map(({ withProbe, without }) => withProbe.rate / without.rate);
-  const range = `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`;
   return [
     ['No-op tasks a second, with / without the probe', pair('rate', 0)],
-    ['Ratio (goal: at least 0.95)', `${median(ratios).toFixed(3)} (${range})`],
+    ['Ratio (goal: at least 0.95)', describeRatios(ratios)],
     ["Main process's CPU a task, ms", pair('cpuPerTask', 3)],
     ["Main process's CPU to start, ms", pair('cpuAtStart', 0)],
+  ];
+}
+
+/**
+ * The same for workers that start on a backlog, since a frozen one would hold locks on PostgreSQL
+ * and lose its partitions on Kafka. Pub/Sub keeps no order, so the ledger records every task.
+ */
+export async function measureBacklog(target: Target, rounds: number): Promise<Rows> {
+  const results: number[][] = [];
+  for (let round = 0; round < rounds; round++) {
+    await using stage = await setStage(target, target);
+    const contenders = [];
+    for (const probe of [true, false]) {
+      const queue = `${probe ? 'with' : 'without'}-${round}`;
+      contenders.push({ probe, queue, ids: await stage.send('sleep', { queue, count: BACKLOG }) });
+    }
+    const rates = contenders.map(async ({ probe, queue, ids }) => {
+      await startWorker(stage, queue, probe);
+      const ends = await stage.ledger.waitForEnds(ids, { timeoutMs: 600_000, intervalMs: 1000 });
+      const times = ends.map(({ time }) => time);
+      return (BACKLOG * 1000) / (Math.max(...times) - Math.min(...times));
+    });
+    results.push(await Promise.all(rates));
+  }
+  const rateOf = (side: number) => median(results.map((rates) => rates[side]!)).toFixed(0);
+  return [
+    ['Tasks a second, with / without the probe', `${rateOf(0)} / ${rateOf(1)}`],
+    ['Ratio', describeRatios(results.map(([withProbe, without]) => withProbe! / without!))],
   ];
 }
