@@ -82,6 +82,7 @@ export class KafkaServers {
   #linkTo(endpoints: OneOrMore<KafkaEndpoint>): Link<KafkaEndpoint, Session> {
     const { namespace, clock } = this.#settings;
     const dialer = {
+      load: () => import('./client.ts'),
       dial: (endpoint: KafkaEndpoint, life: AbortController) => dial(endpoint, namespace, life),
       explain: explainKafkaError,
       survives: () => false,

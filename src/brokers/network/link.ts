@@ -14,6 +14,8 @@ const GOODBYE_DEADLINE_MS = 1000;
 
 /** What a Link needs to know of one kind of broker. */
 export interface Dialer<Target extends Endpoint, Client> {
+  /** Imports the client, which on a busy node can take longer than a connection may. */
+  load(): Promise<unknown>;
   /** Aborting `life` must destroy the socket. The dialer aborts it when the socket closes. */
   dial(target: Target, life: AbortController): Promise<Client>;
   explain(error: unknown, target: Target): BrokerError;
@@ -84,6 +86,8 @@ export class Link<Target extends Endpoint, Client> {
   }
 
   async #connect(): Promise<Session<Target, Client>> {
+    // If it fails, so does the dial, which explains that.
+    await this.#dialer.load().catch(() => {});
     const giveUpAt = this.#clock.monotonic() + FAILOVER_BUDGET_MS;
     const failures: BrokerError[] = [];
     do {

@@ -18,6 +18,7 @@ const SSL_REQUEST = Buffer.from('0000000804d2162f', 'hex');
 
 export function connectionTo(url: PgmqUrl, { clock, namespace }: BrokerSettings): PgmqConnection {
   const dialer = {
+    load: () => import('./client.ts'),
     dial: (endpoint: PgmqEndpoint, life: AbortController) => dial(endpoint, namespace, life),
     explain: explainPostgresError,
     survives: isStatementError,

@@ -29,6 +29,7 @@ export function rabbitConnection(
   return new Link(
     endpoints,
     {
+      load: () => import('./client.ts'),
       dial: (endpoint, life) => dial(endpoint, namespace, life, `${CLIENT_NAME} ${purpose}`),
       explain,
       survives: () => false,

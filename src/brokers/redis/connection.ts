@@ -24,6 +24,7 @@ export class RedisConnection {
     this.#link = new Link(
       this.#sentinels ? [endpoints[0]] : endpoints,
       {
+        load: () => import('./client.ts'),
         dial: (target, life) => dialRedis({ ...target, ...this.#master }, settings.namespace, life),
         explain: (error, target) => explainRedisError(error, { ...target, ...this.#master }),
         survives: isRefusal,

@@ -23,6 +23,7 @@ export class Sentinels {
     this.#link = new Link(
       [withAccess(first), ...rest.map(withAccess)],
       {
+        load: () => import('./client.ts'),
         dial: async (sentinel, life) => {
           const redis = await dialRedis(sentinel, settings.namespace, life);
           // One that knows no master is passed over like one that is down.

@@ -110,6 +110,7 @@ export class ZooKeeperBroker implements Broker {
 
 function dialerIn(namespace: string | undefined): Dialer<Endpoint, Session> {
   return {
+    load: () => import('./client.ts'),
     async dial(endpoint, life) {
       const library = await import('./client.ts');
       const socket = await openSocket(endpoint, namespace, life.signal);

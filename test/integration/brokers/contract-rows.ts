@@ -1,4 +1,5 @@
 import { afterAll } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import type { QueueDepth } from '../../../src/protocol/queue-depth.ts';
 import { hublessEnvironment, type TestBroker } from '../../support/brokers/hubless.ts';
 import { freshBroker, startRedis } from '../../support/brokers/index.ts';
@@ -37,6 +38,9 @@ afterAll(async () => (await kafka)?.dispose());
 /** It takes too long to start for each test to have its own. */
 async function sharedKafka(): Promise<TestBroker> {
   const { url, transportOptions } = await (kafka ??= startKafka({ protocol: 'SASL_PLAINTEXT' }));
+  // A JVM that has just started is slow to take its first login.
+  await using broker = open(url, { transportOptions });
+  await waitFor('Kafka to answer', () => broker.readDepths(['celery']), { timeoutMs: 60_000 });
   return { url, transportOptions, [Symbol.asyncDispose]: async () => {} };
 }
 
