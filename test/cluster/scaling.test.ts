@@ -114,7 +114,8 @@ test('a pod grows within its own limits, and the pool says so and remembers it a
   await ledger.release('first');
   const ids = [
     ...(await producer.send('occupy_until', { args: [60, 'first'] })),
-    ...(await producer.send('occupy_until', { count: 10, args: [60, 'default'] })),
+    ...(await producer.send('occupy_until', { count: 3, args: [60, 'second'] })),
+    ...(await producer.send('occupy_until', { count: 3, args: [60, 'default'] })),
   ];
   // For a second, a worker's estimate still goes by tasks that had yet to take all their memory.
   const full = /[3-4] running.*; 1 pod can absorb [3-4] \(limited by memory\)/;
@@ -122,6 +123,17 @@ test('a pod grows within its own limits, and the pool says so and remembers it a
   const staysFull = async () =>
     expect((await pool.waitForStatus(() => true)).status.reason).toMatch(full);
   await expectToHold('the pod is full', staysFull, { forMs: 3000 });
+
+  // The last ones wait too. With their gate open they would be CPU-bound, and be remembered so.
+  await ledger.release('second');
+  await ledger.waitForStarts(ids);
+  const byMemory = { inUse: 3, capacity: expect.toBeOneOf([3, 4]), limitedBy: 'memory' };
+  const holdsThree = async () =>
+    expect((await pool.waitForStatus(() => true)).status.slots).toMatchObject(byMemory);
+  await waitFor('the last three to run', () => holdsThree().then(() => true), {
+    timeoutMs: 60_000,
+  });
+  await expectToHold('they are limited by memory', holdsThree, { forMs: 3000 });
 
   await ledger.release();
   await ledger.waitForEnds(ids);
