@@ -4,10 +4,16 @@ import { MOST_SET_ASIDE } from '../../src/api/pool-recovery.ts';
 import { NOTICE_TASK } from '../../src/protocol/recovery.ts';
 import * as protocol from '../../src/protocol/worker-state.ts';
 import { ROOT } from '../../rig/paths.ts';
-import { hublessEnvironment } from '../support/brokers/hubless.ts';
+import { celeryEnvironment } from '../../rig/python.ts';
 
 // kombu's transports cannot be imported without their clients.
-const python = await hublessEnvironment(['pytest==9.2.0', 'boto3==1.45.5']);
+const python = await celeryEnvironment('5.7', [
+  'kombu[pgmq,gcpubsub,zookeeper]',
+  // Newer than kombu asks for. From 2.16 on, one thread at a time may use a consumer.
+  'confluent-kafka==2.16.2',
+  'boto3==1.45.5',
+  'pytest==9.2.0',
+]);
 
 const { status } = spawnSync(python, ['-m', 'pytest', ...process.argv.slice(2)], {
   cwd: ROOT,

@@ -5,9 +5,10 @@ It outlives a connection, as running tasks do. Any thread may use it.
 
 from __future__ import annotations
 
+import contextlib
 import os
 import time
-from typing import Any, Iterable, NamedTuple
+from typing import Any, Iterable, Iterator, NamedTuple
 
 from confluent_kafka import KafkaException, TopicPartition
 
@@ -17,6 +18,7 @@ from .progress import Progress
 _MOST_FINISHED_ELSEWHERE = 10_000
 # Much later, the topic could be another of the same name.
 _UNCOMMITTED_SECONDS = 300
+_LOOK_SECONDS = 0.02
 
 
 class Place(NamedTuple):
@@ -27,7 +29,14 @@ class Place(NamedTuple):
 class Commits:
     def __init__(self, topic: str) -> None:
         self._topic = topic
+        self.turn = new_reentrant_lock()
+        """Held for each poll and commit, and always taken before _lock.
+
+        confluent-kafka 2.16 lets one thread at a time into a consumer, and a poll's callbacks
+        need _lock. So a thread that held _lock while it waited to get in would stop the worker.
+        """
         self._lock = new_reentrant_lock()
+        self._is_deferring = False
         self._consumer: Any = None
         self._owned: dict[int, Progress] = {}
         self._changed: set[int] = set()
@@ -51,13 +60,13 @@ class Commits:
                 self._owned[place.partition].note_finished(place.offset)
 
     def let_go(self, partitions: Iterable[int], can_commit: bool) -> None:
-        with self._lock:
+        with self.turn, self._lock:
             leaving = [each for each in partitions if each in self._owned]
             for place in self._in_hand:
                 if place.partition in leaving:
                     # It still runs, so the next worker must not take it for a death.
                     self._restore_deaths(place)
-            is_committed = can_commit and self._commit(leaving, beat=None, waits=True)
+            is_committed = can_commit and self._send(leaving, beat=None, waits=True)
             for partition in leaving:
                 progress = self._owned.pop(partition)
                 if not is_committed:
@@ -67,7 +76,7 @@ class Commits:
 
     def detach(self) -> None:
         """Comes before the consumer is closed, after which any use of it would crash."""
-        with self._lock:
+        with self.turn, self._lock:
             self.let_go(list(self._owned), can_commit=True)
             self._consumer = None
 
@@ -98,21 +107,22 @@ class Commits:
     def note_start(self, place: Place, deaths: int) -> None:
         """`deaths` counts this run too, which is what the next worker finds if it never ends."""
         with self._lock:
-            if place.partition in self._owned and place in self._in_hand:
-                self._owned[place.partition].deaths[place.offset] = deaths
-                self._commit([place.partition], self._beat(), waits=True)
+            if place.partition not in self._owned or place not in self._in_hand:
+                return
+            self._owned[place.partition].deaths[place.offset] = deaths
+        self._commit({place.partition}, waits=True)
 
     def finish(self, place: Place, waits: bool = False) -> None:
         with self._lock:
             if self._in_hand.pop(place, None) is None:
                 return
-            if place.partition in self._owned:
-                self._owned[place.partition].note_finished(place.offset)
-                self._commit([place.partition], self._beat(), waits)
+            if place.partition not in self._owned:
+                self._finished_elsewhere[place] = None
+                if len(self._finished_elsewhere) > _MOST_FINISHED_ELSEWHERE:
+                    del self._finished_elsewhere[next(iter(self._finished_elsewhere))]
                 return
-            self._finished_elsewhere[place] = None
-            if len(self._finished_elsewhere) > _MOST_FINISHED_ELSEWHERE:
-                del self._finished_elsewhere[next(iter(self._finished_elsewhere))]
+            self._owned[place.partition].note_finished(place.offset)
+        self._commit({place.partition}, waits)
 
     def leave_unfinished(self, place: Place) -> None:
         """For whoever has the partition next."""
@@ -129,7 +139,21 @@ class Commits:
     def flush(self, even_unchanged: bool = False) -> None:
         with self._lock:
             holding = [at for at, each in self._owned.items() if each.has_unfinished]
-            self._commit({*self._changed, *(holding if even_unchanged else ())}, self._beat())
+            partitions = {*self._changed, *(holding if even_unchanged else ())}
+        self._commit(partitions)
+
+    @contextlib.contextmanager
+    def deferred(self) -> Iterator[None]:
+        """For a callback that waits for other threads, which must then not wait for their turn."""
+        self._is_deferring = True
+        try:
+            yield
+        finally:
+            self._is_deferring = False
+
+    def send_deferred(self) -> None:
+        with self.turn, self._lock:
+            self._send(set(self._changed), self._beat(), waits=False)
 
     def on_committed(self, error: Any, partitions: list[Any]) -> None:
         """librdkafka's, for a commit that was not waited for."""
@@ -146,8 +170,20 @@ class Commits:
         if progress is not None and place.offset in progress.deaths:
             progress.deaths[place.offset] = self._in_hand[place]
 
-    def _commit(self, partitions: Iterable[int], beat: str | None, waits: bool = False) -> bool:
-        commits = {at: self._owned[at].commit(beat) for at in partitions}
+    def _commit(self, partitions: set[int], waits: bool = False) -> None:
+        while not self._is_deferring:
+            if self.turn.acquire(timeout=_LOOK_SECONDS):
+                try:
+                    with self._lock:
+                        self._send(partitions, self._beat(), waits)
+                finally:
+                    self.turn.release()
+                return
+        with self._lock:
+            self._changed |= partitions & set(self._owned)
+
+    def _send(self, partitions: Iterable[int], beat: str | None, waits: bool) -> bool:
+        commits = {at: self._owned[at].commit(beat) for at in partitions if at in self._owned}
         self._changed -= set(commits)
         offsets = [TopicPartition(self._topic, at, *each) for at, each in commits.items() if each]
         if not offsets or self._consumer is None:

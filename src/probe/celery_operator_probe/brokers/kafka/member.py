@@ -64,7 +64,8 @@ class Member:
         if self._is_paused and len(self.records) < _MOST_BUFFERED / 2:
             self._set_paused(False)
         for _ in range(_POLLS_A_ROUND):
-            record = self._consumer.poll(0)
+            with self._commits.turn:
+                record = self._consumer.poll(0)
             if record is None:
                 return
             if record.error():
@@ -116,15 +117,17 @@ class Member:
         if self._is_paused:
             self._set_paused(False)
         self.records = deque(each for each in self.records if each.partition() not in partitions)
-        self.handing_over = partitions
-        try:
-            self._withdraw(partitions)
-        finally:
-            self.handing_over = set()
-        ends_at = time.monotonic() + (_HAND_OVER_SECONDS if can_commit else 0)
-        while self._commits.holds_any(partitions) and time.monotonic() < ends_at:
-            time.sleep(0.02)
-            self._settle_acks()
+        with self._commits.deferred():
+            self.handing_over = partitions
+            try:
+                self._withdraw(partitions)
+            finally:
+                self.handing_over = set()
+            ends_at = time.monotonic() + (_HAND_OVER_SECONDS if can_commit else 0)
+            while self._commits.holds_any(partitions) and time.monotonic() < ends_at:
+                time.sleep(0.02)
+                self._settle_acks()
+                self._commits.send_deferred()
         self._commits.let_go(partitions, can_commit)
 
     def _on_refusal(self, error: Any) -> None:
