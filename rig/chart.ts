@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { ROOT } from './paths.ts';
 import { run } from './processes.ts';
-import { buildPrograms, program } from './programs.ts';
+import { installPrograms, program } from './programs.ts';
 
 export const CHART = join(ROOT, 'charts/celery-operator');
 export const RELEASE = 'celery-operator';
@@ -16,7 +16,7 @@ export function imageValues(image: string): string {
 
 /** The chart's objects as YAML, without the CRDs. It asks no cluster. */
 export async function renderChart(values: object = {}): Promise<string> {
-  await buildPrograms();
+  await installPrograms();
   const args = ['template', RELEASE, CHART, `--namespace=${OPERATOR_NAMESPACE}`, '--values=-'];
   return run([program('helm'), ...args], {
     input: JSON.stringify(values),

@@ -12,19 +12,26 @@ export const CONDA_SERVERS = {
 
 export type CondaServer = keyof typeof CONDA_SERVERS;
 
+/** Installs packages of conda-forge under `folder`, and returns the folder with their programs. */
+export async function installFromConda(folder: string, packages: string[]): Promise<string> {
+  const wanted = packages.join(', ');
+  if (!which('micromamba')) {
+    throw new MissingRequirement(
+      `Installing ${wanted} needs micromamba on PATH: https://mamba.readthedocs.io`,
+    );
+  }
+  const from = ['--override-channels', '--channel=conda-forge'];
+  await step(`Installing ${wanted}`, () =>
+    run(['micromamba', 'create', '-y', '-q', '-p', join(folder, 'env'), ...from, ...packages]),
+  );
+  return join(folder, 'env/bin');
+}
+
 /** The folder with the server's programs. */
 export async function condaPrograms(server: CondaServer): Promise<string> {
   const wanted = CONDA_SERVERS[server];
   const folder = await cached(`conda-${wanted.replace('=', '-')}`, (target) =>
-    step(`Installing ${wanted}`, () => {
-      if (!which('micromamba')) {
-        throw new MissingRequirement(
-          `The tests install ${wanted} with micromamba. Put it on PATH.`,
-        );
-      }
-      const from = ['--override-channels', '--channel=conda-forge'];
-      return run(['micromamba', 'create', '-y', '-q', '-p', join(target, 'env'), ...from, wanted]);
-    }),
+    installFromConda(target, [wanted]),
   );
   return join(folder, 'env/bin');
 }

@@ -5,16 +5,15 @@ import { MissingRequirement, step } from './progress.ts';
 
 /** Each Debian package that the rig uses, with a program or file that shows it is there. */
 const EVIDENCE = {
+  catatonit: 'catatonit',
   conntrack: 'conntrack',
   containerd: 'containerd',
   'containernetworking-plugins': '/usr/lib/cni/bridge',
   'docker-registry': 'docker-registry',
   'docker.io': '/usr/sbin/dockerd',
   'dumb-init': '/usr/bin/dumb-init',
-  gcc: 'gcc',
   iproute2: 'ip',
   iptables: 'iptables',
-  'libc6-dev': '/usr/include/unistd.h',
   maven: 'mvn',
   nftables: 'nft',
   openssl: 'openssl',

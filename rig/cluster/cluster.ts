@@ -6,9 +6,9 @@ import { pauseLayer } from '../images/system-layers.ts';
 import { isolated, removeCgroups, requireNamespaces } from '../isolation.ts';
 import { waitForApiServer } from '../kube/api-server.ts';
 import { connect, kubeEnvironment } from '../kube/client.ts';
-import { requirePackages } from '../packages.ts';
+import { type DebianPackage, requirePackages } from '../packages.ts';
 import { tiedToParent } from '../processes.ts';
-import { buildPrograms, program } from '../programs.ts';
+import { installPrograms, program } from '../programs.ts';
 import { MissingRequirement, step } from '../progress.ts';
 import { waitFor } from '../wait.ts';
 import { KUBECONFIG, LOGS, PID_FILE, READY_FILE, STATE } from './layout.ts';
@@ -34,20 +34,25 @@ function childrenOf(pid: number): number[] {
   return read(`/proc/${pid}/task/${pid}/children`).split(' ').filter(Boolean).map(Number);
 }
 
-/** Installs and builds all that a cluster needs. Nothing can be downloaded from inside one. */
-export async function prepareCluster(): Promise<void> {
+const NODE_PACKAGES: DebianPackage[] = [
+  'catatonit',
+  'containerd',
+  'runc',
+  'containernetworking-plugins',
+  'iproute2',
+  'nftables',
+  'iptables',
+  'conntrack',
+  'openssl',
+];
+
+/**
+ * Installs all that a cluster needs, since nothing can be downloaded from inside one. apt is slow
+ * to start, so a caller names the packages that it will want later.
+ */
+export async function prepareCluster(...packages: DebianPackage[]): Promise<void> {
   await requireNamespaces('The local cluster');
-  await requirePackages(
-    'containerd',
-    'runc',
-    'containernetworking-plugins',
-    'iproute2',
-    'nftables',
-    'iptables',
-    'conntrack',
-    'openssl',
-  );
-  await buildPrograms();
+  await Promise.all([requirePackages(...NODE_PACKAGES, ...packages), installPrograms()]);
   await pauseLayer();
 }
 
@@ -121,7 +126,7 @@ export async function inCluster(command: string[]): Promise<string[]> {
   const pid = requireCluster();
   const env = {
     ...kubeEnvironment(KUBECONFIG),
-    PATH: `${await buildPrograms()}:${process.env.PATH}`,
+    PATH: `${await installPrograms()}:${process.env.PATH}`,
   };
   const variables = Object.entries(env).map((pair) => pair.join('='));
   return ['nsenter', `--net=/proc/${pid}/ns/net`, 'env', ...variables, ...command];

@@ -1,5 +1,6 @@
 import { clusterPid, prepareCluster, startCluster, stopCluster } from '../cluster/cluster.ts';
 import { installOperator } from '../cluster/install.ts';
+import { celeryLayer, IMAGE_PACKAGES } from '../images/system-layers.ts';
 import { step } from '../progress.ts';
 import { atEnd } from './command.ts';
 
@@ -8,10 +9,12 @@ import { atEnd } from './command.ts';
  * Otherwise it lasts as long as this command, unless it is to be kept.
  */
 export async function useCluster({ keep = false } = {}): Promise<{ staysUp: boolean }> {
-  await prepareCluster();
+  await prepareCluster(...IMAGE_PACKAGES);
   let staysUp = keep || clusterPid() !== undefined;
   atEnd(() => staysUp || step('Stopping the cluster', stopCluster));
-  staysUp = !(await startCluster({ keep })) || keep;
+  // pip mostly waits for the network, and the cluster for its own parts.
+  const [started] = await Promise.all([startCluster({ keep }), celeryLayer()]);
+  staysUp = !started || keep;
   await installOperator();
   return { staysUp };
 }

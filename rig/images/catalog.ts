@@ -8,7 +8,11 @@ export const PAUSE_IMAGE = 'localhost/pause:dev';
 export const OPERATOR_IMAGE = 'localhost/celery-operator:dev';
 
 export async function pauseImage(): Promise<Image> {
-  return { tag: PAUSE_IMAGE, layers: [await pauseLayer()], config: { Entrypoint: ['/pause'] } };
+  return {
+    tag: PAUSE_IMAGE,
+    layers: [await pauseLayer()],
+    config: { Entrypoint: ['/pause', '-P'] },
+  };
 }
 
 /**

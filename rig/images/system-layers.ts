@@ -1,7 +1,7 @@
 // Layers made of this machine's own programs, so that no image has to be pulled.
 import { chmodSync, mkdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { requirePackages } from '../packages.ts';
+import { type DebianPackage, requirePackages } from '../packages.ts';
 import { requireProgram, run } from '../processes.ts';
 import { MissingRequirement, step } from '../progress.ts';
 import { celeryRequirements } from '../python.ts';
@@ -13,6 +13,9 @@ const INPUTS = [
   ...SOURCES.map((file) => readFileSync(file, 'utf8')),
   String(statSync(requireProgram('ldd')).mtimeMs),
 ];
+
+/** What the images of the demo are made of. */
+export const IMAGE_PACKAGES: DebianPackage[] = ['python3-venv', 'redis-server', 'tzdata'];
 
 const TOOLS = `sh bash env basename cat chmod chown cp cut date df dirname expr find grep head id
   ln ls mkdir mv readlink rm sed sleep sort tail test touch tr true false uname wc`.split(/\s+/);
@@ -48,13 +51,11 @@ export function nodeLayer(): Promise<Layer> {
   );
 }
 
+/** Podman's pause program. It is linked statically, so it needs no other layer. */
 export async function pauseLayer(): Promise<Layer> {
-  await requirePackages('gcc', 'libc6-dev');
-  const input = `#include <signal.h>
-    #include <unistd.h>
-    int main() { signal(SIGTERM, _exit); signal(SIGCHLD, SIG_IGN); for (;;) pause(); }`;
-  return cachedLayer('pause', [input], (staging) =>
-    run(['gcc', '-static', '-xc', '-o', staging.path('/pause'), '-'], { input }),
+  await requirePackages('catatonit');
+  return cachedLayer('pause', INPUTS, (staging) =>
+    staging.copy(requireProgram('catatonit'), '/pause'),
   );
 }
 

@@ -6,7 +6,7 @@ import { CONDA_SERVERS, condaPrograms, type CondaServer } from '../../rig/conda.
 import { requireNamespaces } from '../../rig/isolation.ts';
 import { ALL_PACKAGES, requirePackages } from '../../rig/packages.ts';
 import { temporaryFolder } from '../../rig/paths.ts';
-import { buildPrograms, pubSubServer } from '../../rig/programs.ts';
+import { installPrograms, pubSubServer } from '../../rig/programs.ts';
 import { stopwatch } from '../../rig/progress.ts';
 import { CELERY_VERSIONS, celeryEnvironment, NEWEST_CELERY } from '../../rig/python.ts';
 import { beatEnvironment, oldestEnvironment } from '../integration/schedules/support.ts';
@@ -61,7 +61,7 @@ async function setUp(): Promise<void> {
     await releasedTree();
   };
   // The Go build is by far the longest, and would starve any test that ran beside it.
-  await Promise.all([buildPrograms().then(pubSubServer), theRest()]);
+  await Promise.all([installPrograms().then(pubSubServer), theRest()]);
 }
 
 await main(async () => {

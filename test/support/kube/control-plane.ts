@@ -11,7 +11,7 @@ import { writeCredentials } from '../../../rig/kube/credentials.ts';
 import { requirePackages } from '../../../rig/packages.ts';
 import { ROOT, temporaryFolder } from '../../../rig/paths.ts';
 import { Process } from '../../../rig/processes.ts';
-import { buildPrograms, program } from '../../../rig/programs.ts';
+import { installPrograms, program } from '../../../rig/programs.ts';
 import { freePort } from '../ports.ts';
 
 export async function applyCrds(kube: Kube): Promise<void> {
@@ -47,7 +47,7 @@ export async function startControlPlane({
   args = [] as string[],
 } = {}) {
   await requirePackages('openssl');
-  await buildPrograms();
+  await installPrograms();
   const folder = temporaryFolder('control-plane');
   const [port, etcdPort, peerPort] = [await freePort(), await freePort(), await freePort()];
   const kube = connect(await writeCredentials(folder, `https://127.0.0.1:${port}`, ['127.0.0.1']));
