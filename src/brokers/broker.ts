@@ -1,5 +1,6 @@
 import type { TlsFiles } from '../celery/broker-url.ts';
 import type { QueueDepth } from '../protocol/queue-depth.ts';
+import type { Reason } from '../reasons/catalogue.ts';
 import type { Clock } from '../time/clock.ts';
 import type { Abilities } from './abilities.ts';
 import type { Publisher } from './publisher.ts';
@@ -56,7 +57,7 @@ export interface Broker {
 
 /** Fit for a condition: it names the effect and the fix, and holds no secret. */
 export interface Caveat {
-  reason: string;
+  reason: Reason;
   message: string;
 }
 

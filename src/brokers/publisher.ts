@@ -1,4 +1,5 @@
 import type { TaskMessage } from '../celery/task-message.ts';
+import type { UseFailure } from '../reasons/catalogue.ts';
 import type { Abilities } from './abilities.ts';
 
 /** Where a message goes: straight to the queue, or through an exchange that leads to it. */
@@ -42,11 +43,11 @@ export interface Publisher extends Readonly<Pick<Abilities, 'exactlyOnce' | 'see
 
 /** Its message is fit for a condition: it names the cause and the fix, and holds no secret. */
 export class PublishError extends Error {
-  readonly reason: string;
+  readonly reason: UseFailure;
   /** False when the broker certainly does not have the message. */
   readonly mayHaveArrived: boolean;
 
-  constructor(reason: string, message: string, mayHaveArrived = false) {
+  constructor(reason: UseFailure, message: string, mayHaveArrived = false) {
     super(message);
     this.reason = reason;
     this.mayHaveArrived = mayHaveArrived;

@@ -1,4 +1,5 @@
 import type { QueueDefinition } from '../protocol/queue-directives.ts';
+import type { Reason } from '../reasons/catalogue.ts';
 
 /** A queue, and what it needs around it. */
 export interface Declaration {
@@ -23,7 +24,7 @@ export interface Objection {
 /** The declaration stands, and there is more to say of it. */
 export interface Remark {
   isWarning: boolean;
-  reason: string;
+  reason: Reason;
   message: string;
 }
 

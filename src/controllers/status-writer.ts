@@ -119,7 +119,7 @@ export class StatusWriter<T extends KubeObject & { status?: CommonStatus }> {
     );
   }
 
-  #announce(resource: T, conditions: Condition[]): void {
+  #announce(resource: T, conditions: Finding[]): void {
     for (const { type, status, reason, message } of conditions) {
       const before = resource.status?.conditions?.find((condition) => condition.type === type);
       if (before?.status === status && before.reason === reason) continue;

@@ -1,3 +1,5 @@
+import type { Reason } from '../reasons/catalogue.ts';
+
 export interface Condition {
   type: string;
   status: 'True' | 'False' | 'Unknown';
@@ -8,31 +10,31 @@ export interface Condition {
 }
 
 /** A condition before it gets its time and generation. */
-export type Finding = Pick<Condition, 'type' | 'status' | 'reason' | 'message'>;
+export type Finding = Pick<Condition, 'type' | 'status' | 'message'> & { reason: Reason };
 
 /** Something to put right that does not stop the resource from working. */
 export interface Warning {
-  reason: string;
+  reason: Reason;
   message: string;
 }
 
 const LONGEST_MESSAGE = 2000;
 
-export function ready(reason: string, message: string): Finding {
+export function ready(reason: Reason, message: string): Finding {
   return { type: 'Ready', status: 'True', reason, message };
 }
 
-export function notReady(reason: string, message: string): Finding {
+export function notReady(reason: Reason, message: string): Finding {
   return { type: 'Ready', status: 'False', reason, message };
 }
 
 /** Not ready, and it stays so until someone acts. kstatus reads Stalled as a failure. */
-export function stalled(reason: string, message: string): Finding[] {
+export function stalled(reason: Reason, message: string): Finding[] {
   return [notReady(reason, message), { type: 'Stalled', status: 'True', reason, message }];
 }
 
 /** Not ready yet, and on its way there. */
-export function progressing(reason: string, message: string): Finding[] {
+export function progressing(reason: Reason, message: string): Finding[] {
   return [notReady(reason, message), { type: 'Reconciling', status: 'True', reason, message }];
 }
 
@@ -51,7 +53,7 @@ export function toConditions(
   previous: Condition[] | undefined,
   observedGeneration: number | undefined,
   now: number,
-): Condition[] {
+): (Condition & Finding)[] {
   return findings.map((finding) => {
     const same = previous?.find((c) => c.type === finding.type && c.status === finding.status);
     return {

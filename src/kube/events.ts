@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { hashOf } from '../json/json.ts';
+import type { Reason } from '../reasons/catalogue.ts';
 import { setNewest } from '../support/collections.ts';
 import type { Logger } from '../telemetry/log.ts';
 import type { Clock } from '../time/clock.ts';
@@ -10,7 +11,7 @@ import { EVENTS, type KubeObject, type ResourceType } from './types.ts';
 
 export interface KubeEvent {
   type: 'Normal' | 'Warning';
-  reason: string;
+  reason: Reason;
   message: string;
   /** Events with the same value are recorded once, even by different leaders. */
   once?: string;

@@ -21,11 +21,11 @@ const script = parse(data['resource.customizations'])['celery-operator.dev/*']['
 
 test.each([
   ['Progressing', undefined],
-  ['Progressing', { observedGeneration: 1, conditions: [ready('Old', '')] }],
+  ['Progressing', { observedGeneration: 1, conditions: [ready('Reconciled', '')] }],
   ['Progressing', { observedGeneration: 2, conditions: progressing('Starting', '') }],
-  ['Healthy', { observedGeneration: 2, conditions: [ready('Fine', '')] }],
+  ['Healthy', { observedGeneration: 2, conditions: [ready('Reconciled', '')] }],
   ['Degraded', { observedGeneration: 2, conditions: [notReady('Unreachable', '')] }],
-  ['Degraded', { observedGeneration: 2, conditions: stalled('Invalid', '') }],
+  ['Degraded', { observedGeneration: 2, conditions: stalled('InvalidSpec', '') }],
 ])("Argo CD's health script says %s of %j", async (health, status) => {
   const python = await pythonEnvironment(['lupa==2.6']);
   const resource = JSON.stringify({ metadata: { generation: 2 }, status });

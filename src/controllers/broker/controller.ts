@@ -123,7 +123,9 @@ export class BrokerController {
   }
 }
 
-function failed({ reason, message: cause }: Failure, hint: string | undefined): Finding[] {
+function failed({ reason: found, message: cause }: Failure, hint: string | undefined): Finding[] {
+  // Only those that use a broker can miss it.
+  const reason = found as Exclude<typeof found, 'NotFound'>;
   const message = hint === undefined ? cause : `${cause}. Also, ${hint}`;
   return NEEDS_AN_EDIT.has(reason) ? stalled(reason, message) : [notReady(reason, message)];
 }

@@ -17,7 +17,7 @@ import type { Context } from '../context.ts';
 import { guessWarnings, proxyWarnings, templateWarnings } from './pool-warnings.ts';
 import { definitionsHash } from './queues-file.ts';
 import { sidecarsUnreachable, workerWarnings } from './warnings.ts';
-import { updateFacts } from './worker-facts.ts';
+import { keptWarnings, updateFacts } from './worker-facts.ts';
 
 /** A ready pod's sidecar is up, so one that we cannot reach for this long is walled off. */
 const UNREACHABLE_AFTER_MS = 20_000;
@@ -134,7 +134,7 @@ export class PoolKnowledge {
     return lostAt <= this.#context.clock.now() ? { lost: true } : { lost: false, reviewAt: lostAt };
   }
 
-  /** By the kubelet's word, since a sidecar of layout 1 starts counting while the image is pulled. */
+  /** By the kubelet's word, since the sidecar goes on counting while the container is down. */
   #probeMissedAt(pods: WorkerPod[]): number {
     const silent = pods.filter((pod) => this.#fleet.reports.liveState(pod)?.phase === 'NoProbe');
     return Math.min(...silent.map((pod) => pod.workerRunningSince ?? Infinity)) + PROBE_PATIENCE_MS;
@@ -165,7 +165,7 @@ export class PoolKnowledge {
     });
     // A worker that cannot start teaches nothing, but may say why.
     const starting = states.filter(({ phase }) => phase === 'Starting');
-    const known = this.#facts.specHash === hash ? this.#facts.warnings : undefined;
+    const known = this.#facts.specHash === hash ? keptWarnings(this.#facts) : [];
     return workerWarnings(spec, starting, around, known);
   }
 }

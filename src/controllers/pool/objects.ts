@@ -12,6 +12,7 @@ import { markDeletionCosts } from './deletion-cost.ts';
 import { QueuesFile } from './queues-file.ts';
 import type { PoolSituation } from './readiness.ts';
 import { Scaler } from './scaler.ts';
+import type { UpgradeTurns } from './upgrade-turns.ts';
 import type { Applied, Observed } from './visit.ts';
 import { Workload, type Release } from './workload.ts';
 
@@ -25,13 +26,13 @@ export class PoolObjects {
   readonly #workload: Workload;
   readonly #budget: DisruptionBudget;
 
-  constructor(context: Context, reports: WorkerReports, release: Release, pool: PoolIdentity) {
+  constructor(context: Context, reports: WorkerReports, release: Release, turns: UpgradeTurns, pool: PoolIdentity) {
     this.#context = context;
     this.#reports = reports;
     this.#annotator = new PodAnnotator(context);
     this.#queuesFile = new QueuesFile(context, reports, pool, this.#annotator);
     this.#scaler = new Scaler(context, pool);
-    this.#workload = new Workload(context, release, pool);
+    this.#workload = new Workload(context, release, turns, pool);
     this.#budget = new DisruptionBudget(context, pool);
   }
 
@@ -43,6 +44,11 @@ export class PoolObjects {
     return delays.length > 0 ? Math.min(...delays) : undefined;
   }
 
+  /** When a pool that waits for its upgrade may get a turn. */
+  get reviewAt(): number | undefined {
+    return this.#workload.upgrade.reviewAt;
+  }
+
   /** Of the writes that the pool can work without. */
   get warnings(): Warning[] {
     const { failure } = this.#workload.cleanUp;
@@ -51,7 +57,7 @@ export class PoolObjects {
       ...this.#queuesFile.warnings,
       ...this.#budget.warnings,
       ...this.#annotator.warnings,
-      ...(failure ? [{ reason: 'CleanUpFailed', message }] : []),
+      ...(failure ? [{ reason: 'CleanUpFailed', message } as const] : []),
     ];
   }
 
@@ -80,8 +86,8 @@ export class PoolObjects {
   standing(
     { spec, wanted }: Observed,
     { deployment }: Applied,
-  ): Pick<PoolSituation, 'templateFailure' | 'sizeFailure' | 'isDeployed'> {
-    const { write, hasProbeFiles } = this.#workload;
+  ): Pick<PoolSituation, 'templateFailure' | 'sizeFailure' | 'isDeployed' | 'upgrade'> {
+    const { write, hasProbeFiles, upgrade } = this.#workload;
     const isAsGoodAsWritten = (): boolean =>
       hasProbeFiles &&
       deployment?.specHash === wanted?.hash &&
@@ -91,6 +97,7 @@ export class PoolObjects {
       templateFailure: write.failure,
       sizeFailure: this.#scaler.write.failure,
       isDeployed: write.retryInMs === undefined || isAsGoodAsWritten(),
+      upgrade: upgrade.state,
     };
   }
 

@@ -63,7 +63,7 @@ export function templateWarnings(spec: PoolSpec): Warning[] {
       runsCelery(container) &&
       likelyWorkers(container).length > 0,
   );
-  const warnings = others.map(({ name }) => ({
+  const warnings: Warning[] = others.map(({ name }) => ({
     reason: 'SecondWorker',
     message: `Container "${name}" runs a worker too, which is neither counted nor drained; give it a pool of its own`,
   }));

@@ -138,7 +138,7 @@ function otherBroker(
   const fix = appConfigures
     ? 'it has configureWorkers: false, so give it the URL that the app uses'
     : 'remove the -b option, broker_read_url or whatever else overrides CELERY_BROKER_URL';
-  const warn = (reason: string, what: string): Warning[] => [
+  const warn = (reason: Warning['reason'], what: string): Warning[] => [
     {
       reason,
       message: `The workers use another ${what} than CeleryBroker "${spec.broker}", so the pool scales by queues that they do not take from; ${fix}`,

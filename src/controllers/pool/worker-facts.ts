@@ -27,11 +27,16 @@ export interface Evidence {
   around: Surroundings;
 }
 
+/** Status holds their reasons as plain text, but only the operator writes them. */
+export function keptWarnings({ warnings = [] }: WorkerFacts): Warning[] {
+  return warnings as Warning[];
+}
+
 /** Only a worker's own word replaces what is known. Silence adds a warning, which lasts at zero. */
 export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts {
   const { spec, specHash, states, probeMissing, unreachable, podWarnings, around } = evidence;
   const isCurrent = known.specHash === specHash;
-  const earlier = (isCurrent ? known.warnings : undefined) ?? [];
+  const earlier = isCurrent ? keptWarnings(known) : [];
   const workers = states.flatMap(({ worker, phase }) =>
     phase === 'Starting' ? [] : (worker ?? []),
   );

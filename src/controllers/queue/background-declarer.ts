@@ -1,6 +1,7 @@
 import { BrokerError } from '../../brokers/broker.ts';
 import type { Binding, Declaration, Objection, Remark, Topology } from '../../brokers/topology.ts';
 import { hashOf } from '../../json/json.ts';
+import type { ReadFailure } from '../../reasons/catalogue.ts';
 import type { Context } from '../context.ts';
 
 export interface Order {
@@ -12,7 +13,7 @@ export interface Order {
 export type Verdict =
   | { state: 'declared'; unbound: Binding[]; remark?: Remark }
   | ({ state: 'refused' } & Objection)
-  | { state: 'failed'; reason: string; message: string };
+  | { state: 'failed'; reason: ReadFailure; message: string };
 
 interface Entry {
   topology: Topology;

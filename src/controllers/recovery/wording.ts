@@ -1,6 +1,7 @@
 // Names and ids of tasks are the only text of a pod's in these, and each is quoted.
 import type { KubeEvent } from '../../kube/events.ts';
 import type { RecoveryState, TaskMention } from '../../protocol/worker-state.ts';
+import type { Reason } from '../../reasons/catalogue.ts';
 
 const MOST_NAMED = 5;
 
@@ -41,7 +42,7 @@ export function outcomeEvents(
   const pod = `Pod ${podName}`;
   const counted = (
     count: Exclude<keyof RecoveryState, 'lostChildren'>,
-    reason: string,
+    reason: Reason,
     describe: (what: string) => string,
   ): KubeEvent[] => {
     if (after[count] <= before[count]) return [];

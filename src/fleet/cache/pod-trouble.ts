@@ -3,6 +3,7 @@ import type { V1ContainerStatus, V1Pod } from '@kubernetes/client-node';
 import type { Warning } from '../../kube/conditions.ts';
 import type { Wire } from '../../kube/types.ts';
 import { SIDECAR_NAME } from '../../manifests/sidecar-container.ts';
+import type { KubernetesReason } from '../../reasons/catalogue.ts';
 
 type Pod = Wire<V1Pod>;
 
@@ -14,7 +15,7 @@ const ARCHITECTURE_FIX = "build it for this node's architecture too";
 /** A fault that Kubernetes names as one. */
 export function troubleOf({ spec, status }: Pod): Warning | undefined {
   if (status?.phase === 'Failed' && status.reason) {
-    return { reason: status.reason, message: status.message ?? '' };
+    return { reason: status.reason as KubernetesReason, message: status.message ?? '' };
   }
   const unschedulable = status?.conditions?.find((c) => c.reason === 'Unschedulable');
   if (unschedulable) {
@@ -54,7 +55,7 @@ function containerTrouble(container: Wire<V1ContainerStatus>): Warning | undefin
     };
   }
   if (reason === undefined || ON_ITS_WAY.has(reason)) return undefined;
-  return { reason, message: `container "${name}": ${message}` };
+  return { reason: reason as KubernetesReason, message: `container "${name}": ${message}` };
 }
 
 /** What a pod that is not ready is waiting for. It may be no fault at all. */

@@ -4,6 +4,7 @@ import { openBroker } from '../../brokers/open.ts';
 import { typeOfUrl } from '../../brokers/table.ts';
 import { hashOf } from '../../json/json.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
+import type { ReadFailure, Reason, UseFailure } from '../../reasons/catalogue.ts';
 import { parseDuration } from '../../time/duration.ts';
 import type { BrokerResource } from '../cache/caches.ts';
 import type { FleetContext } from '../context.ts';
@@ -89,7 +90,7 @@ export class BrokerConnections {
     this.#replace(key, { fingerprint, broker, poller, mayBeOutOfSight });
   }
 
-  fail(key: string, reason: string, message: string, mayBeOutOfSight = false): void {
+  fail(key: string, reason: ReadFailure, message: string, mayBeOutOfSight = false): void {
     const entry = { failure: { state: 'failed', reason, message }, mayBeOutOfSight } as const;
     if (!isDeepStrictEqual(this.#entries.get(key), entry)) this.#replace(key, entry);
   }
@@ -134,7 +135,7 @@ function pollIntervalOf(broker: BrokerResource | undefined): number {
 /** A broker's failure, worded for the condition of a resource that uses the broker. */
 export function describeBrokerFailure(
   brokerKey: string,
-  { reason, message }: Failure,
-): [string, string] {
+  { reason, message }: Omit<Failure, 'reason'> & { reason: UseFailure },
+): [Reason, string] {
   return [`Broker${reason}`, `CeleryBroker "${nameOf(brokerKey).name}": ${message}`];
 }

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BrokerError, type Broker, type Caveat } from '../../brokers/broker.ts';
 import type { QueueDepth } from '../../protocol/queue-depth.ts';
+import type { ReadFailure } from '../../reasons/catalogue.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { backoffDelay } from '../../time/backoff.ts';
 import { sleep, type Clock } from '../../time/clock.ts';
@@ -8,7 +9,7 @@ import { sleep, type Clock } from '../../time/clock.ts';
 /** Why something cannot be read, fit for a condition. */
 export interface Failure {
   state: 'failed';
-  reason: string;
+  reason: ReadFailure;
   message: string;
   /** It says nothing of whether workers can use the broker. */
   isOperatorsAlone?: true;

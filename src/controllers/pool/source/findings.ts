@@ -70,7 +70,7 @@ export function surroundingsWarnings(
   from: TemplateSource,
   { autoscalers, failure }: Surroundings,
 ): Warning[] {
-  const warnings = autoscalers.map((name) => ({
+  const warnings = autoscalers.map((name): Warning => ({
     reason: 'SourceHasAutoscaler',
     message: `HorizontalPodAutoscaler "${name}" is aimed at ${describeSource(from)}, and may give it pods; turn off the chart's autoscaling or KEDA`,
   }));
