@@ -18,8 +18,6 @@ export interface BrokerType<Url = unknown> {
     /** What the part after the slash is called. */
     partition: string;
   };
-  /** Pools of a fixed size ran on it before the operator could read it, and need no reading. */
-  mayBeOutOfSight?: true;
   kedaTriggers: readonly KedaTrigger[];
   /** Reads a URL as kombu does, with its defaults filled in. Throws a UrlProblem. */
   parseUrl(url: string): Url;

@@ -9,7 +9,6 @@ export const KAFKA: BrokerType<KafkaUrl> = {
   schemes: KAFKA_SCHEMES,
   abilities: ABILITIES,
   layoutOptions: ['group.id'],
-  mayBeOutOfSight: true,
   // Most workloads with KEDA's trigger for Kafka are not Celery's.
   kedaTriggers: [],
   parseUrl: parseKafkaUrl,

@@ -12,7 +12,6 @@ export const PGMQ: BrokerType<PgmqUrl> = {
   abilities: ABILITIES,
   layoutOptions: ['queue_name_prefix'],
   server: { defaultPorts: [5432], partition: 'database' },
-  mayBeOutOfSight: true,
   kedaTriggers: [],
   parseUrl: parsePgmqUrl,
   open: (url, settings) => {

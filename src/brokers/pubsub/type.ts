@@ -9,7 +9,6 @@ export const PUBSUB: BrokerType<PubSubUrl> = {
   schemes: ['gcpubsub'],
   abilities: ABILITIES,
   layoutOptions: ['queue_name_prefix'],
-  mayBeOutOfSight: true,
   kedaTriggers: [],
   parseUrl: parsePubSubUrl,
   open: (url, settings) => new PubSubBroker(url, settings),

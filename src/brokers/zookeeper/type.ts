@@ -10,7 +10,6 @@ export const ZOOKEEPER: BrokerType<ZooKeeperUrl> = {
   abilities: ABILITIES,
   layoutOptions: [],
   server: { defaultPorts: [DEFAULT_PORT], partition: 'path' },
-  mayBeOutOfSight: true,
   kedaTriggers: [],
   parseUrl: parseZooKeeperUrl,
   open: (url, settings) => new ZooKeeperBroker(url, settings),

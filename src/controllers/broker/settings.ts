@@ -26,7 +26,7 @@ export async function resolveSettings(
 async function readUrl(spec: BrokerSpec, secrets: SecretReader): Promise<string> {
   const { url = '', urlFrom, env = [] } = spec;
   if (urlFrom) return secrets.required('urlFrom', urlFrom.secretKeyRef);
-  // In release 0.1.0 a $(NAME) was part of the password, and so it stays.
+  // With nothing to expand, a $(NAME) is part of the password.
   if (env.length === 0) return url;
   const stored = new Map<string, string>();
   for (const [index, { name, valueFrom }] of env.entries()) {

@@ -13,16 +13,14 @@ export function weighBrokerFailure(
   failure: Failure | undefined,
 ): { brokerFailure?: Warning; warnings: Warning[] } {
   if (!failure) return { warnings: [] };
-  const isOutOfSight = OUT_OF_SIGHT.has(failure.reason);
-  if (spec.replicas === undefined || !(isOutOfSight || failure.isOperatorsAlone)) {
+  if (spec.replicas === undefined || !OUT_OF_SIGHT.has(failure.reason)) {
     const [reason, message] = describeBrokerFailure(brokerKey, failure);
     return { brokerFailure: { reason, message }, warnings: [] };
   }
   const [reason, message] = describeBrokerFailure(brokerKey, {
     ...failure,
-    message: isOutOfSight
-      ? 'the operator cannot read it, so this pool runs and drains but cannot scale by itself; keep spec.replicas set'
-      : `the operator cannot read it, which a pool of a fixed size can do without: ${failure.message}`,
+    message:
+      'the operator cannot read it, so this pool runs and drains but cannot scale by itself; keep spec.replicas set',
   });
   return { warnings: [{ reason, message }] };
 }

@@ -3,7 +3,6 @@ import {
   type Deployment,
   type RawDeployment,
 } from '../../fleet/cache/deployment.ts';
-import { hasStatus } from '../../kube/errors.ts';
 import { DEPLOYMENTS } from '../../kube/types.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
 import type { Context } from '../context.ts';
@@ -57,24 +56,11 @@ export class Scaler {
   async #patch(live: Deployment, replicas: number): Promise<Deployment> {
     const { caches, client } = this.#context;
     const patch = { metadata: { uid: live.metadata.uid }, spec: { replicas } };
-    let stored: RawDeployment | undefined;
-    try {
-      await client.mergePatch(DEPLOYMENTS, this.#pool, patch, { subresource: 'scale' });
-      // The answer is only a Scale, and the next visit must not find the old size.
-      stored = await client.get<RawDeployment>(DEPLOYMENTS, this.#pool);
-    } catch (error) {
-      if (!lacksRightToScale(error)) throw error;
-      stored = await client.mergePatch<RawDeployment>(DEPLOYMENTS, this.#pool, patch);
-    }
+    await client.mergePatch(DEPLOYMENTS, this.#pool, patch, { subresource: 'scale' });
+    // The answer is only a Scale, and the next visit must not find the old size.
+    const stored = await client.get<RawDeployment>(DEPLOYMENTS, this.#pool);
     if (!stored) return { ...live, replicas };
     caches.deployments.remember(stored);
     return readDeployment(stored);
   }
-}
-
-/** As with a Role that was written for release 0.1.0. A policy's refusal is not to be got round. */
-function lacksRightToScale(error: unknown): boolean {
-  return (
-    hasStatus(error, 403) && error.message.includes('cannot patch resource "deployments/scale"')
-  );
 }

@@ -36,7 +36,7 @@ const TRANSIENT_CONTROL_QUEUES: Warning = {
     'From 4.3 on, RabbitMQ refuses the control and event queues of this Celery, and the worker cannot start; move to Celery 5.7, on 5.6 set control_queue_exclusive and event_queue_exclusive, or let the broker permit transient_nonexcl_queues',
 };
 
-/** On SQS. Only a probe that does not renew its holds reports another visibility timeout. */
+/** On SQS. Below that the probe renews its holds, whatever the visibility timeout is. */
 const LONGEST_RENEWAL_SECONDS = 12 * 3600;
 
 const EXCESSES = new Map([
@@ -74,19 +74,10 @@ function describe(
   const warn = (message: string | false | undefined): Warning | undefined =>
     message ? { reason: code, message } : undefined;
   const excess = EXCESSES.get(subject);
-  const unacked =
-    subject === 'eta'
-      ? "A task's ETA lay further ahead than"
-      : excess && `A task with acks_late ${excess}`;
+  const unacked = excess && `A task with acks_late ${excess}`;
   const seconds = setup?.ackTimeoutSeconds;
   const timeout =
     seconds === undefined ? 'timeout' : `timeout of ${formatDuration(seconds * 1000)}`;
-  const mendVisibility =
-    seconds === LONGEST_RENEWAL_SECONDS
-      ? 'no hold can be longer, so split the task or let it acknowledge early'
-      : around.appConfigures
-        ? "raise visibility_timeout in the app's broker_transport_options"
-        : `raise transportOptions.visibility_timeout on CeleryBroker "${spec.broker}"`;
   const stateTimeout = around.appConfigures
     ? "consumer_timeout in the app's broker_transport_options"
     : `transportOptions.consumer_timeout on CeleryBroker "${spec.broker}"`;
@@ -97,7 +88,8 @@ function describe(
     case 'BeyondVisibilityTimeout':
       return warn(
         unacked &&
-          `${unacked} the visibility ${timeout}, after which the broker delivers it again; ${mendVisibility}`,
+          seconds === LONGEST_RENEWAL_SECONDS &&
+          `${unacked} the visibility ${timeout}, after which the broker delivers it again; no hold can be longer, so split the task or let it acknowledge early`,
       );
     case 'BeyondAckTimeout':
       return warn(
@@ -144,9 +136,7 @@ function otherBroker(
       message: `The workers use another ${what} than CeleryBroker "${spec.broker}", so the pool scales by queues that they do not take from; ${fix}`,
     },
   ];
-  // An earlier probe had no name for these.
-  const isUnnamed = setup.transport === 'other' && type.mayBeOutOfSight;
-  if (setup.transport === undefined || isUnnamed) return [];
+  if (setup.transport === undefined) return [];
   if (setup.transport !== broker.transport) return warn('OtherBroker', 'kind of broker');
   if (!type.server) return [];
   const { defaultPorts, partition } = type.server;

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BrokerError, type Broker, type BrokerSettings } from '../../brokers/broker.ts';
 import { openBroker } from '../../brokers/open.ts';
-import { typeOfUrl } from '../../brokers/table.ts';
 import { hashOf } from '../../json/json.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
 import type { ReadFailure, Reason, UseFailure } from '../../reasons/catalogue.ts';
@@ -11,10 +10,7 @@ import type { FleetContext } from '../context.ts';
 import type { QueueIndex } from '../queues/queue-index.ts';
 import { DepthPoller, type Failure, type Health, type Reading } from './depth-poller.ts';
 
-type Entry = (
-  | { failure: Failure }
-  | { fingerprint: string; broker: Broker; poller: DepthPoller }
-) & { mayBeOutOfSight: boolean };
+type Entry = { failure: Failure } | { fingerprint: string; broker: Broker; poller: DepthPoller };
 
 /** The one connection to each CeleryBroker, and the latest that was read over it. */
 export class BrokerConnections {
@@ -50,7 +46,7 @@ export class BrokerConnections {
 
   health(key: string): Health {
     const entry = this.#entries.get(key);
-    if (entry) return weighed(entry, 'failure' in entry ? entry.failure : entry.poller.health);
+    if (entry) return 'failure' in entry ? entry.failure : entry.poller.health;
     if (this.#context.caches.brokers.get(key)) return { state: 'pending' };
     const message =
       "it is not in this namespace, or not within the operator's selector; create it, or change spec.broker";
@@ -60,8 +56,7 @@ export class BrokerConnections {
   reading(key: string, queue: string): Reading {
     const health = this.health(key);
     if (health.state === 'failed') return health;
-    const entry = this.#open(key);
-    return entry ? weighed(entry, entry.poller.reading(queue)) : { state: 'pending' };
+    return this.#open(key)?.poller.reading(queue) ?? { state: 'pending' };
   }
 
   /** Keeps the connection if the settings are those that it was made with. */
@@ -69,13 +64,12 @@ export class BrokerConnections {
     const { clock, log, caches } = this.#context;
     const fingerprint = hashOf(settings);
     if (this.#open(key)?.fingerprint === fingerprint) return;
-    const mayBeOutOfSight = typeOfUrl(settings.url)?.mayBeOutOfSight === true;
     let broker: Broker;
     try {
       broker = openBroker({ ...settings, clock });
     } catch (error) {
       if (!(error instanceof BrokerError)) throw error;
-      this.fail(key, error.reason, error.message, mayBeOutOfSight);
+      this.fail(key, error.reason, error.message);
       return;
     }
     const poller = new DepthPoller({
@@ -87,11 +81,11 @@ export class BrokerConnections {
       onHealthChange: () => this.#notify(key),
       onReadingChange: (queue) => this.#readingListeners.forEach((listen) => listen(key, queue)),
     });
-    this.#replace(key, { fingerprint, broker, poller, mayBeOutOfSight });
+    this.#replace(key, { fingerprint, broker, poller });
   }
 
-  fail(key: string, reason: ReadFailure, message: string, mayBeOutOfSight = false): void {
-    const entry = { failure: { state: 'failed', reason, message }, mayBeOutOfSight } as const;
+  fail(key: string, reason: ReadFailure, message: string): void {
+    const entry = { failure: { state: 'failed', reason, message } } as const;
     if (!isDeepStrictEqual(this.#entries.get(key), entry)) this.#replace(key, entry);
   }
 
@@ -122,10 +116,6 @@ export class BrokerConnections {
   #notify(key: string): void {
     for (const listener of this.#healthListeners) listener(key);
   }
-}
-
-function weighed<State extends Health | Reading>({ mayBeOutOfSight }: Entry, state: State): State {
-  return mayBeOutOfSight && state.state === 'failed' ? { ...state, isOperatorsAlone: true } : state;
 }
 
 function pollIntervalOf(broker: BrokerResource | undefined): number {

@@ -11,8 +11,6 @@ export interface Failure {
   state: 'failed';
   reason: ReadFailure;
   message: string;
-  /** It says nothing of whether workers can use the broker. */
-  isOperatorsAlone?: true;
 }
 
 /** `pending` is the short time before the first answer. It is no reason to act. */

@@ -1,20 +1,15 @@
-import { test } from 'vitest';
+import { expect, test } from 'vitest';
 import { freshPgmq } from '../../support/brokers/postgres.ts';
 import { namespaceWithOperator } from '../../support/operator.ts';
-import { startFakePod } from '../fake-pod.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
 
 const POOL = 'CeleryWorkerPool';
 
-test("a broker's caveat is a warning while it holds, and a fixed pool of an earlier probe stays Ready", async (context) => {
+test("a broker's caveat is a warning while it holds, and a queue that cannot be read is its pool's condition", async (context) => {
   await using database = await freshPgmq({ withPgmq: false });
   const { namespace } = await namespaceWithOperator(context);
   await namespace.apply(brokerManifest({ url: database.url }));
   await namespace.apply(poolManifest({ replicas: 1 }));
-  const setup = { paused: [], transport: 'other' };
-  await startFakePod(context, namespace, {
-    worker: { celeryVersion: '5.7.0', pool: 'prefork', slots: 4, queues: ['celery'], setup },
-  });
   await namespace.waitForCondition('CeleryBroker', 'default', {
     type: 'Warning',
     reason: 'PgmqNotInstalled',
@@ -28,14 +23,7 @@ test("a broker's caveat is a warning while it holds, and a fixed pool of an earl
     'default',
     ({ status }) => status.conditions.length === 1,
   );
-  await namespace.waitForObject(POOL, 'shop', ({ status }) => {
-    const [ready, warning] = ['Ready', 'Warning'].map((name) =>
-      status?.conditions.find(({ type }: any) => type === name),
-    );
-    return (
-      ready?.status === 'True' &&
-      warning?.message.includes('cannot read pgmq.q_celery') &&
-      !warning.message.includes('another kind')
-    );
-  });
+  const refused = { status: 'False', reason: 'BrokerRefused' };
+  const { message } = await namespace.waitForCondition(POOL, 'shop', refused);
+  expect(message).toContain('cannot read pgmq.q_celery');
 });

@@ -56,15 +56,15 @@ test.concurrent('warnings outlast their pod, and go with their cause', async (co
       spec: { at: '2999-01-01T00:00:00Z', task: { name } },
     });
   await namespace.apply(poolManifest());
-  const worker = workerWith({ ackTimeoutSeconds: 3600, taskDigests: digestOf('reports.build') });
+  const worker = workerWith({ ackTimeoutSeconds: 43_200, taskDigests: digestOf('reports.build') });
   const problems = [
-    { code: 'BeyondVisibilityTimeout', subject: 'eta' },
+    { code: 'BeyondVisibilityTimeout', subject: 'runtime' },
     { code: 'OptionOnlyInApp', subject: 'text from the pod' },
     { code: 'AppDefinitionDiffers', subject: 'text from the pod' },
   ] as const;
   const first = await startFakePod(context, namespace, { worker, problems: [...problems] });
   const found = await warning({ ...WARNING, reason: 'BeyondVisibilityTimeout' });
-  expect(found.message).toMatch(/^A task's ETA .* timeout of 1h, .* on CeleryBroker "default"$/);
+  expect(found.message).toMatch(/^A task with acks_late has run .* timeout of 12h, .* early$/);
 
   await namespace.delete('Pod', first.name, { gracePeriodSeconds: 0 });
   const second = await startFakePod(context, namespace, { worker: { ...worker, slots: 2 } });

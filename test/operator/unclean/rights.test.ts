@@ -1,5 +1,4 @@
 // An operator that has the chart's Roles, or less.
-import { join } from 'node:path';
 import { Redis } from 'ioredis';
 import { describe, expect, test, type TestContext } from 'vitest';
 import { CHART } from '../../../rig/chart.ts';
@@ -9,7 +8,6 @@ import { kubeconfigOf } from '../../support/kube/account.ts';
 import { refuse } from '../../support/kube/admission.ts';
 import type { Namespace } from '../../support/kube/namespace.ts';
 import { freshNamespace, sharedKube, startOperator } from '../../support/operator.ts';
-import { releasedTree } from '../../support/release.ts';
 import {
   brokerManifest,
   followerManifest,
@@ -21,7 +19,7 @@ import {
 const NAME = 'team-celery-operator';
 const KIND = 'CeleryWorkerPool';
 
-async function install({ onTestFinished }: TestContext, chart: string, served: Namespace[]) {
+async function install({ onTestFinished }: TestContext, served: Namespace[]) {
   const [own, redis] = await Promise.all([freshNamespace(), startRedis()]);
   const client = new Redis(redis.url);
   onTestFinished(async () => {
@@ -30,7 +28,7 @@ async function install({ onTestFinished }: TestContext, chart: string, served: N
   });
   const values = JSON.stringify({ watchNamespaces: served.map(({ name }) => name) });
   const flags = [`--namespace=${own.name}`, '--skip-crds', `--set-json=${values}`];
-  await sharedKube().helm(['install', 'team', chart, ...flags]);
+  await sharedKube().helm(['install', 'team', CHART, ...flags]);
   for (const [index, namespace] of served.entries()) {
     await namespace.apply(brokerManifest({ url: redis.url.replace(/\/\d*$/, '') + `/${index}` }));
     await namespace.apply(poolManifest({ scaling: { tasksPerReplica: 1 } }));
@@ -67,7 +65,7 @@ const hasSize = (namespace: Namespace, size: number) =>
 describe.concurrent('an operator', () => {
   test('says so when it may no longer watch pods', async (context) => {
     const served = await freshNamespace();
-    const operator = await (await install(context, CHART, [served])).start();
+    const operator = await (await install(context, [served])).start();
     await served.waitForCondition(KIND, 'shop');
     const restore = await editRole(served, without('pods'));
     // An open watch runs on for up to 45 s.
@@ -83,7 +81,7 @@ describe.concurrent('an operator', () => {
 
   test('follows a StatefulSet with the Role of its own chart, and says what a smaller one lacks', async (context) => {
     const served = await freshNamespace();
-    const { client, start } = await install(context, CHART, [served]);
+    const { client, start } = await install(context, [served]);
     await served.apply(sourceManifest('StatefulSet'));
     await served.apply(followerManifest('StatefulSet', { scaling: { tasksPerReplica: 1 } }));
     const first = await start();
@@ -111,7 +109,7 @@ describe.concurrent('an operator', () => {
 
   test('scales past a policy on Deployments, with the Role of its own chart', async (context) => {
     const served = await freshNamespace();
-    const { client, start } = await install(context, CHART, [served]);
+    const { client, start } = await install(context, [served]);
     await start();
     await served.waitForCondition(KIND, 'shop');
     await refuse(served, { resources: ['deployments'] });
@@ -121,22 +119,18 @@ describe.concurrent('an operator', () => {
     );
   });
 
-  test("scales with the release's Role, and says so when a policy then stops it", async (context) => {
+  test('says so while its Role does not let it scale', async (context) => {
     const served = await freshNamespace();
-    const chart = join(await releasedTree(), 'charts/celery-operator');
-    const { client, start } = await install(context, chart, [served]);
+    const { client, start } = await install(context, [served]);
+    const restore = await editRole(served, without('deployments/scale'));
     await start();
     await served.waitForCondition(KIND, 'shop');
-    await client.lpush('celery', '{}');
-    await hasSize(served, 1);
-
-    const lift = await refuse(served, { resources: ['deployments'] });
-    await client.lpush('celery', '{}');
+    await client.lpush('celery', '{}', '{}');
     const failed = { status: 'False', reason: 'ScaleFailed' };
     expect((await served.waitForCondition(KIND, 'shop', failed)).message).toContain(
-      'not on this cluster',
+      'cannot patch resource "deployments/scale"',
     );
-    await lift();
+    await restore();
     await hasSize(served, 2);
   });
 
@@ -146,7 +140,7 @@ describe.concurrent('an operator', () => {
       await freshNamespace(),
       await freshNamespace(),
     ];
-    const { client, start } = await install(context, CHART, [open, closed, partly]);
+    const { client, start } = await install(context, [open, closed, partly]);
     // Deleting a namespace takes its Role with it.
     await editRole(closed, () => []);
     const restore = await editRole(partly, (rules) =>
