@@ -20,7 +20,7 @@ test.for([
   ['$(URL)/1', [HOST, { name: 'URL', value: 'redis://$(HOST)' }], 'redis://cache/1'],
   ['redis://:a$$b@$(HOST)', [HOST], 'redis://:a$b@cache'],
   ['redis://$(HOST)', [HOST, secret('UNUSED')], 'redis://cache'],
-  // As in release 0.1.0, where nothing was expanded.
+  // Without env, nothing is expanded.
   ['redis://:a$$b@cache', undefined, 'redis://:a$$b@cache'],
 ] as const)('composes %s', ([url, env, composed]) => {
   expect(composeUrl(brokerOf(url, env && [...env]), STORED)).toEqual({ url: composed });

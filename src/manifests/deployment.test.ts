@@ -2,17 +2,17 @@ import { execFileSync } from 'node:child_process';
 import { describe, expect, test } from 'vitest';
 import { stringify } from 'yaml';
 import { poolKind } from '../api/pool.ts';
+import { POD_LAYOUT } from '../protocol/pod.ts';
 import { buildDeployment } from './deployment.ts';
 import { specHash, type PoolInput } from './pool-input.ts';
 import { expectedSlots, queuesInCommand } from './worker-command.ts';
 
 const PROBE = '/opt/celery-operator/probe';
-const released = {
+const runtime = {
   sidecarImage: 'operator:1',
   probe: { hash: 'abc', paths: ['probe/__init__.py'] },
+  podLayout: POD_LAYOUT,
 };
-
-const runtime = { ...released, podLayout: 2 };
 
 function input(container: object = {}, spec: object = {}, pod: object = {}): PoolInput {
   const template = {
@@ -31,15 +31,12 @@ const podOf = (pool: PoolInput): any => buildDeployment(pool, runtime, 1).spec.t
 const envOf = (pool: PoolInput) =>
   Object.fromEntries(podOf(pool).containers[0].env.map(({ name, value }: any) => [name, value]));
 
-// If this changes for the same input, an upgrade of the operator restarts every running worker.
-// Put what a new release needs behind a field of Runtime, which running pools keep.
-test.for([
-  ['deployment.yaml', released],
-  ['deployment-layout-2.yaml', runtime],
-] as const)('the pod template is what earlier releases wrote: %s', async ([file, pinned]) => {
+// If this changes for the same input, an upgrade rolls every pool at once. Raise POD_LAYOUT, so that
+// they take turns, and delete the last layout's file.
+test('the pod template is that of its layout', async () => {
   const pool = input({ command: ['celery', '-A', 'shop', 'worker'] }, { queues: ['mail'] });
-  const yaml = stringify(buildDeployment(pool, pinned, 1), { aliasDuplicateObjects: false });
-  await expect(yaml).toMatchFileSnapshot(`fixtures/${file}`);
+  const yaml = stringify(buildDeployment(pool, runtime, 1), { aliasDuplicateObjects: false });
+  await expect(yaml).toMatchFileSnapshot(`fixtures/deployment-layout-${POD_LAYOUT}.yaml`);
 });
 
 test('fields that we do not know pass through, at every level', () => {

@@ -5,7 +5,7 @@ import { GRACE_MARGIN_SECONDS } from '../protocol/pod.ts';
 import { parseDuration } from '../time/duration.ts';
 import { rotationAnnotation, tlsVolumes } from './broker-secrets.ts';
 import { heldForDrain } from './other-containers.ts';
-import { hasLayout2, specHash, type PoolInput, type Runtime } from './pool-input.ts';
+import { specHash, type PoolInput, type Runtime } from './pool-input.ts';
 import { buildSidecarContainer, sidecarPort, withoutCloudIdentity } from './sidecar-container.ts';
 import { buildVolumes } from './volumes.ts';
 import { workerContainer } from './worker-command.ts';
@@ -21,7 +21,7 @@ export function buildPodTemplate(pool: PoolInput, runtime: Runtime): V1PodTempla
   const worker = workerContainer(pool.spec);
   const timeoutSeconds = Math.ceil(parseDuration(pool.spec.shutdown.timeout) / 1000);
   const volumes = [...(spec.volumes ?? []), ...tlsVolumes(pool.broker)];
-  const hasLayout2Sidecar = hasProbe(pool.spec) && hasLayout2(runtime);
+  const hasSidecar = hasProbe(pool.spec);
   return {
     ...template,
     metadata: {
@@ -29,7 +29,7 @@ export function buildPodTemplate(pool: PoolInput, runtime: Runtime): V1PodTempla
       labels: { ...metadata?.labels, [POOL_LABEL]: pool.name },
       annotations: {
         ...metadata?.annotations,
-        ...(hasLayout2Sidecar && withoutCloudIdentity(metadata)),
+        ...(hasSidecar && withoutCloudIdentity(metadata)),
         ...rotationAnnotation(pool),
         [SPEC_HASH_ANNOTATION]: specHash(pool),
       },
@@ -41,11 +41,11 @@ export function buildPodTemplate(pool: PoolInput, runtime: Runtime): V1PodTempla
         spec.terminationGracePeriodSeconds ?? 0,
       ),
       containers: spec.containers.map((container) => {
-        if (container === worker) return buildWorkerContainer(container, pool, runtime);
-        return hasLayout2Sidecar ? heldForDrain(container, sidecarPort(pool.spec)) : container;
+        if (container === worker) return buildWorkerContainer(container, pool);
+        return hasSidecar ? heldForDrain(container, sidecarPort(pool.spec)) : container;
       }),
       ...(volumes.length > 0 && { volumes }),
-      ...(hasProbe(pool.spec) && {
+      ...(hasSidecar && {
         imagePullSecrets: pullSecrets(spec, runtime),
         initContainers: [
           ...(spec.initContainers ?? []),

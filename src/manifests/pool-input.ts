@@ -27,13 +27,8 @@ export interface Runtime {
   sidecarImagePullPolicy?: string;
   sidecarPullSecrets?: string[];
   probe: { hash: string; paths: string[] };
-  /** See POD_LAYOUT. Absent: 1. */
-  podLayout?: number;
-}
-
-/** Whether pods get what came after release 0.1.0. */
-export function hasLayout2({ podLayout = 1 }: Runtime): boolean {
-  return podLayout >= 2;
+  /** See POD_LAYOUT. */
+  podLayout: number;
 }
 
 export type OwnedMetadata = Pick<V1ObjectMeta, 'labels' | 'annotations' | 'ownerReferences'> & {

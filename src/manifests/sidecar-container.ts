@@ -6,17 +6,15 @@ import type {
 } from '@kubernetes/client-node';
 import type { PoolSpec } from '../api/pool.ts';
 import {
-  LAYOUT_1_SIDECAR_COMMAND,
-  POD_LAYOUT_VARIABLE,
   RUN_DIRECTORY,
   SIDECAR_COMMAND,
   SIDECAR_DRAIN_COMMAND,
   SIDECAR_PORT,
   SIDECAR_ROUTES,
 } from '../protocol/pod.ts';
-import { hasLayout2, type PoolInput, type Runtime } from './pool-input.ts';
+import { type PoolInput, type Runtime } from './pool-input.ts';
 import { isGuaranteed } from './quality-of-service.ts';
-import { NO_TOKEN_VOLUME, PROBE_VOLUME, RUN_VOLUME } from './volumes.ts';
+import { PROBE_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, workerConfig } from './worker-config.ts';
 
 export const SIDECAR_NAME = 'celery-operator';
@@ -42,23 +40,17 @@ export function buildSidecarContainer(
   runtime: Runtime,
 ): V1Container {
   const port = sidecarPort(pool.spec);
-  const isLayout2 = hasLayout2(runtime);
-  const command = isLayout2 ? SIDECAR_COMMAND : LAYOUT_1_SIDECAR_COMMAND;
-  const resources =
-    isLayout2 && isGuaranteed(pod)
-      ? { requests: GUARANTEED, limits: GUARANTEED }
-      : DEFAULT_RESOURCES;
+  const resources = isGuaranteed(pod)
+    ? { requests: GUARANTEED, limits: GUARANTEED }
+    : DEFAULT_RESOURCES;
   return {
     name: SIDECAR_NAME,
     image: runtime.sidecarImage,
     imagePullPolicy: runtime.sidecarImagePullPolicy,
     // A native sidecar: it starts before the worker and stops after it.
     restartPolicy: 'Always',
-    command: port === SIDECAR_PORT ? command : [...command, `--port=${port}`],
-    env: [
-      configVariable({ ...workerConfig(pool), settings: {}, transportOptions: {} }),
-      ...(isLayout2 ? [{ name: POD_LAYOUT_VARIABLE, value: String(runtime.podLayout) }] : []),
-    ],
+    command: port === SIDECAR_PORT ? SIDECAR_COMMAND : [...SIDECAR_COMMAND, `--port=${port}`],
+    env: [configVariable({ ...workerConfig(pool), settings: {}, transportOptions: {} })],
     ports: [{ name: SIDECAR_PORT_NAME, containerPort: port }],
     resources: pool.spec.sidecar?.resources ?? resources,
     // It reports on the worker from here, which leaves the worker's own probes to the user.
@@ -73,11 +65,7 @@ export function buildSidecarContainer(
     volumeMounts: [
       { name: RUN_VOLUME, mountPath: RUN_DIRECTORY },
       // The probe holds no secret, and saves the kubelet a volume.
-      {
-        name: isLayout2 ? PROBE_VOLUME : NO_TOKEN_VOLUME,
-        mountPath: TOKEN_DIRECTORY,
-        readOnly: true,
-      },
+      { name: PROBE_VOLUME, mountPath: TOKEN_DIRECTORY, readOnly: true },
     ],
   };
 }

@@ -1,16 +1,13 @@
 import type { V1Volume } from '@kubernetes/client-node';
-import { hasLayout2, type PoolIdentity, type Runtime } from './pool-input.ts';
+import type { PoolIdentity, Runtime } from './pool-input.ts';
 import { probeConfigMapName, probeKey } from './probe-config-map.ts';
 import { queuesConfigMapName } from './queues-config-map.ts';
 
 export const PROBE_VOLUME = 'celery-operator-probe';
 export const QUEUES_VOLUME = 'celery-operator-queues';
 export const RUN_VOLUME = 'celery-operator-run';
-export const NO_TOKEN_VOLUME = 'celery-operator-no-token';
 
-export function buildVolumes(pool: PoolIdentity, runtime: Runtime): V1Volume[] {
-  const { probe } = runtime;
-  const noToken = { name: NO_TOKEN_VOLUME, emptyDir: { medium: 'Memory', sizeLimit: '1Mi' } };
+export function buildVolumes(pool: PoolIdentity, { probe }: Runtime): V1Volume[] {
   return [
     {
       name: PROBE_VOLUME,
@@ -23,6 +20,5 @@ export function buildVolumes(pool: PoolIdentity, runtime: Runtime): V1Volume[] {
     { name: QUEUES_VOLUME, configMap: { name: queuesConfigMapName(pool), optional: true } },
     // In memory, since the cluster autoscaler will not remove a node whose pods use its disk.
     { name: RUN_VOLUME, emptyDir: { medium: 'Memory', sizeLimit: '16Mi' } },
-    ...(hasLayout2(runtime) ? [] : [noToken]),
   ];
 }

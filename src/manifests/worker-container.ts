@@ -14,7 +14,7 @@ import {
 import { DIRECTIVES_DIRECTORY } from '../protocol/queue-directives.ts';
 import { secretVariables, withTlsMount } from './broker-secrets.ts';
 import { urlVariables } from './broker-url.ts';
-import { hasLayout2, poolId, type PoolInput, type Runtime } from './pool-input.ts';
+import { poolId, type PoolInput } from './pool-input.ts';
 import { hasLauncher, holdingPreStop } from './pre-stop.ts';
 import { PROBE_VOLUME, QUEUES_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, literalVariable, workerConfig } from './worker-config.ts';
@@ -38,11 +38,7 @@ const REQUEST_VARIABLES: V1EnvVar[] = [
 const TEMPLATE_PYTHONPATH = 'CELERY_OPERATOR_PYTHONPATH';
 
 /** The user's container, pointed at the broker and, unless it is disabled, with the probe. */
-export function buildWorkerContainer(
-  container: V1Container,
-  pool: PoolInput,
-  runtime: Runtime,
-): V1Container {
+export function buildWorkerContainer(container: V1Container, pool: PoolInput): V1Container {
   const connected = withVariables(withTlsMount(container, pool.broker), [
     ...celeryVariables(pool),
     ...secretVariables(pool.broker),
@@ -51,13 +47,11 @@ export function buildWorkerContainer(
 
   const configured = withVariables(connected, [
     configVariable(workerConfig(pool)),
-    ...(hasLayout2(runtime) ? identityVariables(pool) : []),
+    ...identityVariables(pool),
     ...(pool.spec.worker.maxConcurrency ? REQUEST_VARIABLES : []),
   ]);
   const hasShell = hasLauncher(pool.spec, container);
-  const ownPreStop = container.lifecycle?.preStop;
-  const keepsOwn = ownPreStop && !hasLayout2(runtime);
-  const probed = hasShell ? withLauncher(configured, runtime) : withPythonPath(configured);
+  const probed = hasShell ? withLauncher(configured) : withPythonPath(configured);
   return {
     ...probed,
     volumeMounts: [
@@ -65,11 +59,11 @@ export function buildWorkerContainer(
       { name: PROBE_VOLUME, mountPath: PROBE_DIRECTORY, readOnly: true },
       { name: QUEUES_VOLUME, mountPath: DIRECTIVES_DIRECTORY, readOnly: true },
       { name: RUN_VOLUME, mountPath: RUN_DIRECTORY },
-      ...(hasLayout2(runtime) && !hasShell ? [LAUNCHED_MOUNT] : []),
+      ...(hasShell ? [] : [LAUNCHED_MOUNT]),
     ],
     lifecycle: {
       ...container.lifecycle,
-      preStop: keepsOwn ? ownPreStop : (holdingPreStop(pool.spec, container) ?? ownPreStop),
+      preStop: holdingPreStop(pool.spec, container) ?? container.lifecycle?.preStop,
     },
   };
 }
@@ -99,8 +93,8 @@ function withVariables(container: V1Container, ours: V1EnvVar[]): V1Container {
   return { ...container, env: [...ours, ...theirs] };
 }
 
-function withLauncher(container: V1Container, runtime: Runtime): V1Container {
-  const script = hasLayout2(runtime) ? `${MARK_LAUNCH}; ${LAUNCH}` : LAUNCH;
+function withLauncher(container: V1Container): V1Container {
+  const script = `${MARK_LAUNCH}; ${LAUNCH}`;
   return {
     ...container,
     command: ['/bin/sh', '-c', script, 'celery-operator', ...(container.command ?? [])],

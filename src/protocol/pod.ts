@@ -25,15 +25,12 @@ export const WORKER_PID_FILE = 'worker.pid';
 export const HOOK_SIGNAL = 42;
 
 /**
- * What a pod's template has beyond that of release 0.1.0, which is layout 1. A running pool keeps
- * its layout, so that an upgrade rolls nothing.
+ * Raise it, and say so in CHANGELOG.md, when running pods must be replaced: their probe or sidecar
+ * does harm, or the template changes for the same pool. Pools with another number then roll in turn.
  */
-export const POD_LAYOUT = 2;
+export const POD_LAYOUT = 3;
 
-/** In the sidecar's environment, from layout 2. An image's tag can move, so it cannot assume one. */
-export const POD_LAYOUT_VARIABLE = 'CELERY_OPERATOR_POD_LAYOUT';
-
-/** In the worker's environment, from layout 2. They name it in the broker: see recovery.ts. */
+/** In the worker's environment. They name it in the broker: see recovery.ts. */
 export const POOL_ID_VARIABLE = 'CELERY_OPERATOR_POOL_ID';
 export const POD_UID_VARIABLE = 'CELERY_OPERATOR_POD_UID';
 
@@ -61,8 +58,6 @@ export const SIDECAR_COMMAND = [
   '--max-old-space-size=64',
   '/app/sidecar.js',
 ];
-
-export const LAYOUT_1_SIDECAR_COMMAND = SIDECAR_COMMAND.with(1, '--optimize-for-size');
 
 /** The sidecar's preStop. It starts the drain and returns at once. */
 export const SIDECAR_DRAIN_COMMAND = ['node', '/app/sidecar.js', 'drain'];

@@ -3,6 +3,11 @@ import type { Rows } from './row.ts';
 export const POOL_EVENTS = {
   ScaledUp: { on: ['pool'], shows: ['Event'], means: 'The pool grew, for the cause given' },
   ScaledDown: { on: ['pool'], shows: ['Event'], means: 'The pool shrank, for the cause given' },
+  Upgraded: {
+    on: ['pool'],
+    shows: ['Event'],
+    means: 'Its rollout for [an upgrade](install.md#when-an-upgrade-replaces-pods) has ended',
+  },
   EditReverted: {
     on: ['pool'],
     shows: ['Warning Event'],

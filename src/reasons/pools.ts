@@ -8,6 +8,12 @@ export const POOL_READINESS = {
     means:
       'Nothing is known to be wrong, but [no pod of this template has run](readiness.md#at-zero)',
   },
+  Upgrading: {
+    on: ['pool'],
+    shows: ['Ready', 'Event'],
+    means:
+      'It rolls, since [an upgrade replaces its probe](install.md#when-an-upgrade-replaces-pods)',
+  },
   Starting: { on: ['pool'], shows: ['Reconciling'], means: 'It waits for a worker to start' },
   LearningQueues: {
     on: ['pool'],
@@ -206,6 +212,13 @@ export const POOL_WARNINGS = {
     means:
       'Pods cannot be annotated, so a scale-in may choose a busy one, and a pause may take a minute',
     fix: 'Allow the operator to patch pods',
+  },
+  UpgradeWaiting: {
+    on: ['pool'],
+    shows: ['Warning'],
+    means:
+      'It has an older probe, and [waits its turn to roll](install.md#when-an-upgrade-replaces-pods)',
+    fix: 'Wait, or run `kubectl rollout restart` on its Deployment',
   },
   CleanUpFailed: {
     on: ['pool'],

@@ -2,7 +2,6 @@
 import { parseArgs } from 'node:util';
 import {
   CONFIG_VARIABLE,
-  POD_LAYOUT_VARIABLE,
   RUN_DIRECTORY,
   RUN_DIRECTORY_VARIABLE,
   SIDECAR_PORT,
@@ -21,12 +20,11 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
 });
 const directory = new RunDirectory(process.env[RUN_DIRECTORY_VARIABLE] || RUN_DIRECTORY);
-const hasLayout2 = Number(process.env[POD_LAYOUT_VARIABLE]) >= 2;
 
 if (positionals.length === 0) {
   await serve();
 } else if (positionals.join(' ') === 'drain') {
-  directory.set(hasLayout2 ? 'stopping' : 'drain');
+  directory.set('stopping');
 } else {
   console.error('Usage: sidecar.js [--port N] [--host ADDRESS] | sidecar.js drain');
   process.exitCode = 2;
@@ -48,7 +46,6 @@ async function serve(): Promise<void> {
     directory,
     stuckAfterMs: (config.health?.stuckAfterSeconds ?? DEFAULT_STUCK_AFTER_SECONDS) * 1000,
     startTimeoutMs: (config.health?.startTimeoutSeconds ?? DEFAULT_START_TIMEOUT_SECONDS) * 1000,
-    awaitsLaunch: hasLayout2,
     warn: lazyWarnings(),
   });
   stop = () => sidecar.stop();

@@ -21,7 +21,6 @@ export interface SidecarOptions {
   directory: RunDirectory;
   stuckAfterMs: number;
   startTimeoutMs: number;
-  awaitsLaunch: boolean;
   warn: (message: string) => void;
 }
 
@@ -39,14 +38,13 @@ export class Sidecar {
   #stopping = false;
 
   constructor(options: SidecarOptions) {
-    const { clock, directory, stuckAfterMs, startTimeoutMs, awaitsLaunch, warn } = options;
+    const { clock, directory, stuckAfterMs, startTimeoutMs, warn } = options;
     this.#options = options;
     const view = (this.#view = new WorkerView({
       clock,
       marks: directory,
       stuckAfterMs,
       startTimeoutMs,
-      awaitsLaunch,
     }));
     this.#watches = new Watches(view, clock);
     this.#waiters = new DrainWaiters(view, directory, clock);

@@ -60,7 +60,6 @@ export function newView(before: Mark[] = ['launched']): {
       marks,
       stuckAfterMs: STUCK_AFTER_MS,
       startTimeoutMs: START_TIMEOUT_MS,
-      awaitsLaunch: true,
     }),
   };
 }

@@ -15,7 +15,7 @@ import {
 } from '../protocol/worker-state.ts';
 import type { Clock } from '../time/clock.ts';
 import type { ProbeReport } from './probe-report.ts';
-import type { Mark, Marks } from './run-directory.ts';
+import type { Marks } from './run-directory.ts';
 
 /** A worker that restarts can call before its last socket is seen to have closed. */
 export const SECOND_WORKER_AFTER_MS = 3000;
@@ -28,8 +28,6 @@ export interface WorkerViewOptions {
   marks: Marks;
   stuckAfterMs: number;
   startTimeoutMs: number;
-  /** The pod marks the start of the worker's container, which can be long after the sidecar's. */
-  awaitsLaunch: boolean;
 }
 
 /** What is known of the worker. The probe keeps all totals, so a new view catches up at once. */
@@ -38,7 +36,6 @@ export class WorkerView {
   readonly #marks: Marks;
   readonly #stuckAfterMs: number;
   readonly #startTimeoutMs: number;
-  readonly #startMark: Mark;
   readonly #heardBefore: boolean;
   readonly #tasks = new Map<string, TaskTotals>();
   readonly #runs = new Map<string, { run: ScheduledRun; heardAt: number }>();
@@ -48,12 +45,11 @@ export class WorkerView {
   #reportedAt = 0;
   #connected = false;
 
-  constructor({ clock, marks, stuckAfterMs, startTimeoutMs, awaitsLaunch }: WorkerViewOptions) {
+  constructor({ clock, marks, stuckAfterMs, startTimeoutMs }: WorkerViewOptions) {
     this.#clock = clock;
     this.#marks = marks;
     this.#stuckAfterMs = stuckAfterMs;
     this.#startTimeoutMs = startTimeoutMs;
-    this.#startMark = awaitsLaunch ? 'launched' : 'started';
     this.#heardBefore = marks.setAt('heard') !== undefined;
   }
 
@@ -195,7 +191,7 @@ export class WorkerView {
     const now = this.#clock.now();
     const loadingAt = this.#marks.setAt('loading');
     const isMissed =
-      now - (this.#marks.setAt(this.#startMark) ?? now) >= PROBE_PATIENCE_MS &&
+      now - (this.#marks.setAt('launched') ?? now) >= PROBE_PATIENCE_MS &&
       (loadingAt === undefined || now - loadingAt >= this.#startTimeoutMs);
     return isMissed ? 'NoProbe' : 'Starting';
   }

@@ -1,4 +1,4 @@
-// The release's own code beside the present code, on what an upgrade finds stored.
+// Each release's own code beside the present code, on what an upgrade finds stored.
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { brokerKind } from '../../src/api/broker.ts';
@@ -8,7 +8,9 @@ import { taskIdOf } from '../../src/api/schedule-requests.ts';
 import { describeSecrets } from '../../src/controllers/broker/rotation.ts';
 import { Schedule } from '../../src/controllers/schedule/schedule.ts';
 import { buildDeployment } from '../../src/manifests/deployment.ts';
-import { releasedTree } from '../support/release.ts';
+import { SPEC_HASH_ANNOTATION } from '../../src/manifests/pod-template.ts';
+import { POD_LAYOUT } from '../../src/protocol/pod.ts';
+import { releasedTree, RELEASES, type Release } from '../support/release.ts';
 
 const present = {
   brokerKind,
@@ -19,8 +21,7 @@ const present = {
   Schedule,
   buildDeployment,
 };
-const released = {} as typeof present;
-for (const path of [
+const PATHS = [
   'api/broker',
   'api/pool',
   'api/schedule',
@@ -28,12 +29,16 @@ for (const path of [
   'controllers/broker/rotation',
   'controllers/schedule/schedule',
   'manifests/deployment',
-]) {
-  Object.assign(released, await import(join(await releasedTree(), `src/${path}.ts`)));
+];
+const released = new Map<Release, typeof present>();
+for (const release of RELEASES) {
+  const root = await releasedTree(release);
+  const modules = await Promise.all(PATHS.map((path) => import(join(root, `src/${path}.ts`))));
+  released.set(release, Object.assign({}, ...modules));
 }
 
 function expectSame(make: (code: typeof present) => unknown): void {
-  expect(make(present)).toEqual(make(released));
+  for (const [release, code] of released) expect(make(present), release).toEqual(make(code));
 }
 
 const BROKERS = [
@@ -77,27 +82,48 @@ const POOLS = {
   },
 };
 
-// A difference, even one of the spec's hash through a new default, would roll every such pool.
-test.for(Object.entries(POOLS))('a running pool with %s keeps its Deployment', ([, spec]) => {
-  const pinned = {
-    sidecarImage: 'operator:0.1.0',
-    sidecarPullSecrets: ['registry'],
-    probe: { hash: 'abc', paths: ['probe/__init__.py'] },
+function deploymentOf(code: typeof present, spec: object, broker: object, podLayout: number) {
+  const input = {
+    namespace: 'shop',
+    name: 'mail',
+    uid: 'uid-1',
+    spec: code.poolKind.spec.parse(spec),
+    broker: code.brokerKind.spec.parse(broker),
+    secretsRotatedAt: 'tls' in broker ? '2026-01-01T00:00:00.000Z' : undefined,
   };
-  for (const broker of BROKERS) {
-    expectSame((code) => {
-      const input = {
-        namespace: 'shop',
-        name: 'mail',
-        uid: 'uid-1',
-        spec: code.poolKind.spec.parse(spec),
-        broker: code.brokerKind.spec.parse(broker),
-        secretsRotatedAt: 'tls' in broker ? '2026-01-01T00:00:00.000Z' : undefined,
-      };
-      return code.buildDeployment(input, pinned, 2);
-    });
-  }
-});
+  const probe = { hash: 'abc', paths: ['probe/__init__.py'] };
+  const runtime = {
+    sidecarImage: 'operator:1',
+    sidecarPullSecrets: ['registry'],
+    probe,
+    podLayout,
+  };
+  return code.buildDeployment(input, runtime, 2);
+}
+
+// A difference, even one of the spec's hash through a new default, would roll every such pool at once.
+test.for(Object.entries(POOLS))(
+  'a running pool with %s rolls only in its turn',
+  async ([, spec]) => {
+    const hasProbe = poolKind.spec.parse(spec).worker.probe !== 'Disabled';
+    for (const [release, code] of released) {
+      const { POD_LAYOUT: layout = 1 } = await import(
+        join(await releasedTree(release), 'src/protocol/pod.ts')
+      );
+      for (const broker of BROKERS) {
+        const before = deploymentOf(code, spec, broker, layout);
+        const after = deploymentOf(present, spec, broker, POD_LAYOUT);
+        const isRenderedAgain = layout === POD_LAYOUT || !hasProbe;
+        const lasting = ({ metadata, spec: { template, ...rest } }: typeof after) => [
+          metadata,
+          rest,
+          isRenderedAgain ? template : template.metadata!.annotations![SPEC_HASH_ANNOTATION],
+        ];
+        expect(lasting(after), release).toEqual(lasting(before));
+      }
+    }
+  },
+);
 
 test('Secrets that have not changed are not taken for a rotation', () => {
   const contents = { uids: ['uid-1'], values: ['cmVkaXM6Ly8=', null] };

@@ -1,4 +1,4 @@
-// The release that the present code must stay compatible with, built from this clone's history.
+// The releases that the present code must stay compatible with, built from this clone's history.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { cached } from '../../rig/cache.ts';
@@ -8,13 +8,23 @@ import { ROOT } from '../../rig/paths.ts';
 import { attempt, run } from '../../rig/processes.ts';
 import { MissingRequirement, step } from '../../rig/progress.ts';
 
-const RELEASED = { version: '0.1.0', commit: 'af892f73ee5f2b3d723b9d874b771778ea63d870' };
+/** The latest. Users write against it, and upgrade from it. */
+export const RELEASED = '967c616';
+
+/** What any of these stored must still open. By commit, since both call themselves 0.1.0. */
+const COMMITS = {
+  af892f7: 'af892f73ee5f2b3d723b9d874b771778ea63d870',
+  '967c616': '967c6168b14efe797de319d772201ab79a208694',
+};
+
+export type Release = keyof typeof COMMITS;
+export const RELEASES = Object.keys(COMMITS) as Release[];
 
 /** A folder with the release's files, its own npm packages, and its programs in `dist`. */
-export function releasedTree(): Promise<string> {
-  const { version, commit } = RELEASED;
+export function releasedTree(release: Release = RELEASED): Promise<string> {
+  const commit = COMMITS[release];
   return cached(`release-${commit}`, (folder) =>
-    step(`Building release ${version}`, async () => {
+    step(`Building release ${release}`, async () => {
       if ((await attempt(['git', 'cat-file', '-e', commit], { cwd: ROOT })).code !== 0) {
         throw new MissingRequirement(
           `This needs a clone that has commit ${commit}. In a shallow one: git fetch --unshallow`,

@@ -10,6 +10,7 @@ import { StatusQueue } from '../status-queue.ts';
 import { recordDrainEvents } from './drain-events.ts';
 import { PoolReconciler, type PoolServices } from './reconciler.ts';
 import { NeighbourLists } from './source/neighbours.ts';
+import { UpgradeTurns } from './upgrade-turns.ts';
 import type { Release } from './workload.ts';
 
 /** Sends each change, wherever it happens, to the pools that it concerns. */
@@ -25,7 +26,10 @@ export class PoolController {
     });
     const neighbours = new NeighbourLists(context);
     const revisit = (key: string): void => this.#work.add(key);
-    this.#services = { context, fleet, release, statuses, neighbours, revisit };
+    const turns = new UpgradeTurns(context.caches.deployments, context.clock, (key) =>
+      this.#work.add(key, 'routine'),
+    );
+    this.#services = { context, fleet, release, turns, statuses, neighbours, revisit };
     this.#work = createWorkQueue(context, poolKind.kind, 16, (key) => this.#reconcile(key));
     this.#followCaches();
     this.#followFleet();

@@ -12,6 +12,7 @@ import {
 import { awaitsReadyPod, wantsTrialPod, type Rollout } from './rollout.ts';
 import { describeSource } from './source/findings.ts';
 import type { Trouble } from './start-watch.ts';
+import { UPGRADE_WAITING, UPGRADING_MESSAGE, type UpgradeState } from './upgrade.ts';
 import { worthShowing } from './warnings.ts';
 import type { WriteFailure } from './writes.ts';
 
@@ -27,6 +28,7 @@ export interface PoolSituation {
   /** New pods would be as the spec asks. */
   isDeployed: boolean;
   rollout?: Rollout;
+  upgrade?: UpgradeState;
   anyReady: boolean;
   trouble?: Trouble;
   replicas: number;
@@ -41,6 +43,7 @@ export function poolFindings(situation: PoolSituation): Finding[] {
   const { spec, trouble, templateFailure, isDeployed } = situation;
   const findings = readiness(situation);
   const warnings = [...situation.warnings];
+  if (situation.upgrade === 'Waiting') warnings.push(UPGRADE_WAITING);
   if (templateFailure && isDeployed) {
     const message = `The pool works, but its next rollout will not, since the API server refuses its objects: ${explain(templateFailure)}`;
     warnings.unshift({ reason: 'DeploymentRefused', message });
@@ -76,6 +79,7 @@ function readiness(situation: PoolSituation): Finding[] {
   }
   const unready = replicas > 0 || isAboutToStart(situation) ? podReadiness(situation) : undefined;
   if (unready) return unready;
+  if (situation.upgrade === 'Rolling') return [ready('Upgrading', UPGRADING_MESSAGE)];
   return situation.rollout?.state === 'Proven'
     ? [ready('Reconciled', 'The pool works as specified')]
     : [ready('Untried', 'Nothing is known to be wrong, but no pod of this template has run yet')];

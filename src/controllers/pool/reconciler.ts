@@ -28,6 +28,7 @@ import { Follower, type Followed } from './source/follower.ts';
 import type { NeighbourLists } from './source/neighbours.ts';
 import { StartWatch, type Trouble } from './start-watch.ts';
 import { presentStatus } from './status.ts';
+import type { UpgradeTurns } from './upgrade-turns.ts';
 import type { Applied, Observed } from './visit.ts';
 import type { Release } from './workload.ts';
 
@@ -39,6 +40,7 @@ export interface PoolServices {
   context: Context;
   fleet: Fleet;
   release: Release;
+  turns: UpgradeTurns;
   statuses: StatusQueue<PoolResource>;
   neighbours: NeighbourLists;
   revisit: (key: string) => void;
@@ -63,13 +65,13 @@ export class PoolReconciler {
   #failingSince?: number;
 
   constructor(services: PoolServices, { metadata, status }: PoolResource) {
-    const { context, fleet, release } = services;
+    const { context, fleet, release, turns } = services;
     const { startSeconds, queues, ...facts } = status?.learned ?? {};
     const wereMissing = status?.conditions?.some(({ reason }) => reason === 'PodsMissing') ?? false;
     this.identity = { namespace: metadata.namespace, name: metadata.name, uid: metadata.uid };
     this.#key = keyOf(metadata);
     this.#services = services;
-    this.#objects = new PoolObjects(context, fleet.reports, release, this.identity);
+    this.#objects = new PoolObjects(context, fleet.reports, release, turns, this.identity);
     this.#knowledge = new PoolKnowledge(context, fleet, this.identity, facts);
     this.#starts = new StartWatch(context, fleet.reports, wereMissing);
     this.#history = startHistory({ startSeconds, queues }, context.clock.now());
@@ -126,7 +128,8 @@ export class PoolReconciler {
     this.#report(observed, decision, applied);
 
     const now = context.clock.now();
-    const times = [decision.reviewAt, observed.reviewAt, starts.reviewAt, this.#provenAt];
+    const reviews = [decision, observed, starts, this.#objects].map(({ reviewAt }) => reviewAt);
+    const times = [...reviews, this.#provenAt];
     const { retryInMs } = this.#objects;
     const outcome = revisitAfter(
       retryInMs,
@@ -200,7 +203,7 @@ export class PoolReconciler {
     this.#rollout = advanceRollout(this.#rollout, {
       templateHash,
       deployed: deployment && (deployment.specHash === hash ? 'present' : 'earlier'),
-      // A pool from release 0.1.0 has no record but its workers' facts.
+      // A stored status may have its workers' facts, and no rollout.
       hasRun: hasRun || (!this.#rollout && hasReported),
       isFailing: this.#trouble?.specHash === hash,
       hasUncheckedBroker: hasProbe(input.spec) && !configuresWorkers(input.broker),

@@ -30,7 +30,7 @@ test.for([
   ['a b a', undefined, 'Untried Trying Untried'],
   ['a+ b+ a', undefined, 'Proven Proven Trying'],
   ['a a! b a', undefined, 'Untried Trying Trying Trying'],
-  // A pool from release 0.1.0, as it was, and as it was edited during the upgrade.
+  // A pool whose status has no rollout, as it was, and as it was edited during the upgrade.
   ['a', 'a', 'Untried'],
   ['b', 'a', 'Trying'],
 ] as const)('%s, after %s', ([steps, deployed, states]) => {

@@ -1,5 +1,5 @@
-// An upgrade of the operator must restart no worker. So each Deployment records the probe and
-// sidecar that it was rolled out with, and keeps them until it would roll anyway, or is at zero.
+// Each Deployment records the probe and sidecar that it was rolled out with, and keeps them until it
+// would roll anyway, or is at zero. So an upgrade restarts no worker, unless it raises POD_LAYOUT.
 import { z } from 'zod';
 import { GROUP } from '../../api/names.ts';
 import type { Deployment } from '../../fleet/cache/deployment.ts';
@@ -16,27 +16,37 @@ const pinSchema = z.object({
     sidecarImagePullPolicy: z.string().optional(),
     sidecarPullSecrets: z.array(z.string()).optional(),
     probe: z.object({ hash: z.string(), paths: z.array(z.string()) }),
-    podLayout: z.int().optional(),
+    podLayout: z.int().default(1),
   }),
 });
 
 export type RuntimePin = z.output<typeof pinSchema>;
 
-export function chooseRuntime(
-  live: Deployment | undefined,
-  specHash: string,
-  latest: Runtime,
-  isStillAvailable: (runtime: Runtime) => boolean,
-): RuntimePin {
-  const restartedAt = live?.restartedAt;
-  const pin = live && live.replicas > 0 ? readPin(live) : undefined;
-  const unchanged = pin?.specHash === specHash && pin.restartedAt === restartedAt;
-  return unchanged && isStillAvailable(pin.runtime)
-    ? pin
-    : { specHash, restartedAt, runtime: latest };
+export interface RuntimeChoice {
+  pin: RuntimePin;
+  /** The pods' own, where the pool must roll for `pin` and for nothing else. */
+  outdated?: RuntimePin;
 }
 
-function readPin({ metadata }: Deployment): RuntimePin | undefined {
+export function chooseRuntime(
+  live: Pick<Deployment, 'metadata' | 'replicas' | 'restartedAt' | 'foreignEdits'> | undefined,
+  { specHash, hasProbe }: { specHash: string; hasProbe: boolean },
+  latest: Runtime,
+  isStillAvailable: (runtime: Runtime) => boolean,
+): RuntimeChoice {
+  const restartedAt = live?.restartedAt;
+  const next = { specHash, restartedAt, runtime: latest };
+  // Without the probe, a pod has nothing of the release.
+  const pin = live && live.replicas > 0 && hasProbe ? readPin(live) : undefined;
+  const unchanged = pin?.specHash === specHash && pin.restartedAt === restartedAt;
+  if (!unchanged || !isStillAvailable(pin.runtime)) return { pin: next };
+  if (pin.runtime.podLayout === latest.podLayout) return { pin };
+  // Another layout cannot be written, so an edit of it cannot be put back.
+  const isEdited = live?.foreignEdits.some((edit) => edit.startsWith('spec.template'));
+  return isEdited ? { pin: next } : { pin: next, outdated: pin };
+}
+
+export function readPin({ metadata }: Pick<Deployment, 'metadata'>): RuntimePin | undefined {
   try {
     return pinSchema.parse(JSON.parse(metadata.annotations?.[RUNTIME_ANNOTATION] ?? ''));
   } catch {

@@ -16,8 +16,10 @@ import type { Context } from '../context.ts';
 import { guarded } from './ownership.ts';
 import { ProbeConfigMaps } from './probe-config-maps.ts';
 import { recordRevertedEdit } from './reverted-edits.ts';
-import { chooseRuntime, RUNTIME_ANNOTATION, type RuntimePin } from './runtime-pin.ts';
+import { chooseRuntime, readPin, RUNTIME_ANNOTATION, type RuntimePin } from './runtime-pin.ts';
 import { TEMPLATE_ANNOTATION } from './source/last-template.ts';
+import type { UpgradeTurns } from './upgrade-turns.ts';
+import { PoolUpgrade, type UpgradeStep } from './upgrade.ts';
 import { Unwritable, Write } from './writes.ts';
 
 /** The probe and sidecar of this release. */
@@ -26,10 +28,17 @@ export interface Release {
   probeFiles: ProbeFiles;
 }
 
+interface Wanted {
+  input: PoolInput;
+  hash: string;
+  record?: string;
+}
+
 /** One pool's Deployment, with the probe that it mounts. It writes only what has changed. */
 export class Workload {
   readonly write: Write;
   readonly cleanUp: Write;
+  readonly upgrade: PoolUpgrade;
   readonly #context: Context;
   readonly #latest: Runtime;
   readonly #pool: PoolIdentity;
@@ -37,13 +46,14 @@ export class Workload {
   #applied?: { wanted: string; fingerprint: string };
   #hasProbeFiles = true;
 
-  constructor(context: Context, release: Release, pool: PoolIdentity) {
+  constructor(context: Context, release: Release, turns: UpgradeTurns, pool: PoolIdentity) {
     this.#context = context;
     this.#latest = release.runtime;
     this.#pool = pool;
     this.#probes = new ProbeConfigMaps(context, pool, release.probeFiles);
     this.write = new Write(context, pool, 'Deployment');
     this.cleanUp = new Write(context, pool, 'unused ConfigMaps');
+    this.upgrade = new PoolUpgrade(context, turns, pool);
   }
 
   /** False while the ConfigMap that new pods mount is missing. */
@@ -62,24 +72,43 @@ export class Workload {
   }
 
   /** `replicas` is for a Deployment that has yet to be made. */
-  async apply(
-    { input, hash: specHash, record }: { input: PoolInput; hash: string; record?: string },
-    live: Deployment | undefined,
-    replicas: number,
-  ): Promise<void> {
-    const { strategy, commonMetadata } = input.spec;
-    const pin = chooseRuntime(live, specHash, this.#latest, ({ probe }) => {
+  async apply(wanted: Wanted, live: Deployment | undefined, replicas: number): Promise<void> {
+    const pods = { specHash: wanted.hash, hasProbe: hasProbe(wanted.input.spec) };
+    const { pin, outdated } = chooseRuntime(live, pods, this.#latest, ({ probe }) => {
       return probe.hash === this.#latest.probe.hash || this.#probes.find(probe.hash) !== undefined;
     });
-    const probeHash = hasProbe(input.spec) ? pin.runtime.probe.hash : undefined;
-    const wanted = hashOf([pin, strategy, commonMetadata, record]);
+    const applied = await this.upgrade.step(live, outdated !== undefined, (step) =>
+      this.#attempt(wanted, outdated && step.waits ? outdated : pin, step, live, replicas),
+    );
+    const mounted = applied ?? (live && readPin(live)) ?? pin;
+    const probeHash = pods.hasProbe ? mounted.runtime.probe.hash : undefined;
+    this.#hasProbeFiles = !probeHash || this.#probes.find(probeHash) !== undefined;
+    if (applied) await this.cleanUp.attempt('', () => this.#probes.deleteUnused(probeHash));
+    else this.cleanUp.forget();
+  }
 
-    const isApplied = await this.write.attempt(wanted, async () => {
-      if (probeHash) await this.#probes.ensure(probeHash, commonMetadata);
+  /** Resolves to the pin, once the Deployment has it. */
+  #attempt(
+    { input, record }: Wanted,
+    pin: RuntimePin,
+    { waits, annotations }: UpgradeStep,
+    live: Deployment | undefined,
+    replicas: number,
+  ): Promise<RuntimePin | undefined> {
+    const { strategy, commonMetadata } = input.spec;
+    // Not the turn's time, which is new at each attempt and would end the backoff.
+    const wanted = hashOf([pin, strategy, commonMetadata, record, Object.keys(annotations)]);
+    return this.write.attempt(wanted, async () => {
+      if (hasProbe(input.spec)) await this.#probes.ensure(pin.runtime.probe.hash, commonMetadata);
       const isAsWanted = this.#applied?.wanted === wanted;
-      if (isAsWanted && this.#applied?.fingerprint === live?.fingerprint) return true;
+      if (isAsWanted && this.#applied?.fingerprint === live?.fingerprint) return pin;
 
-      const manifest = this.#build(input, pin, record, live?.replicas ?? replicas);
+      const built = this.#build(input, pin.runtime, live?.replicas ?? replicas, {
+        ...annotations,
+        [RUNTIME_ANNOTATION]: canonicalJson(pin),
+        ...(record !== undefined && { [TEMPLATE_ANNOTATION]: record }),
+      });
+      const manifest = waits ? await this.#withStoredTemplate(built) : built;
       const { fingerprint } = await this.#applyDeployment(manifest, live);
       this.#applied = { wanted, fingerprint };
       // An edit that only takes something away leaves no manager behind.
@@ -87,31 +116,32 @@ export class Workload {
         const object = `Deployment ${this.#pool.name}`;
         recordRevertedEdit(this.#context, this.#pool, object, live?.foreignEdits);
       }
-      return true;
+      return pin;
     });
-    this.#hasProbeFiles = !probeHash || this.#probes.find(probeHash) !== undefined;
-    if (isApplied) await this.cleanUp.attempt('', () => this.#probes.deleteUnused(probeHash));
-    else this.cleanUp.forget();
   }
 
   #build(
     input: PoolInput,
-    pin: RuntimePin,
-    record: string | undefined,
+    runtime: Runtime,
     replicas: number,
+    annotations: Record<string, string>,
   ): DeploymentManifest {
     try {
-      const manifest = buildDeployment(input, pin.runtime, replicas);
-      const { metadata } = manifest;
-      metadata.annotations = {
-        ...metadata.annotations,
-        [RUNTIME_ANNOTATION]: canonicalJson(pin),
-        ...(record !== undefined && { [TEMPLATE_ANNOTATION]: record }),
-      };
+      const manifest = buildDeployment(input, runtime, replicas);
+      manifest.metadata.annotations = { ...manifest.metadata.annotations, ...annotations };
       return manifest;
     } catch (error) {
       throw new Unwritable(`a field has the wrong type (${messageOf(error)})`);
     }
+  }
+
+  /** The write fails with 409 if the template has changed since, as by a restart. */
+  async #withStoredTemplate(manifest: DeploymentManifest): Promise<DeploymentManifest> {
+    const stored = await this.#context.client.get<RawDeployment>(DEPLOYMENTS, this.#pool);
+    if (!stored?.spec) throw new Error(`Deployment ${this.#pool.name} has just been deleted`);
+    const metadata = { ...manifest.metadata, resourceVersion: stored.metadata.resourceVersion };
+    const template = stored.spec.template as V1DeploymentSpec['template'];
+    return { ...manifest, metadata, spec: { ...manifest.spec, template } };
   }
 
   async #applyDeployment(

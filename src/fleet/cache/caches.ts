@@ -17,7 +17,7 @@ import {
   type KubeObject,
   type Stored,
 } from '../../kube/types.ts';
-import { readDeployment, type Deployment, type RawDeployment } from './deployment.ts';
+import { readDeployment, UPGRADING, type Deployment, type RawDeployment } from './deployment.ts';
 import { foreignEdits } from './foreign-edits.ts';
 import { queueKeyOf } from './queue-name.ts';
 import {
@@ -45,6 +45,7 @@ export interface Caches {
   /** Grouped by their broker's key. */
   pools: Informer<PoolResource, RawResource>;
   schedules: Informer<ScheduleResource, RawResource>;
+  /** Those that roll for an upgrade are in the group UPGRADING. */
   deployments: Informer<Deployment, RawDeployment>;
   budgets: Informer<Budget, RawBudget>;
   /** Grouped by their pool's key. */
@@ -67,7 +68,12 @@ export function createCaches(options: CacheOptions): Caches {
     queues: resourceCache(options, queueKind, queueKeyOf),
     pools: resourceCache(options, poolKind, brokerKeyOf),
     schedules: resourceCache(options, scheduleKind),
-    deployments: new Informer({ ...owned, type: DEPLOYMENTS, trim: readDeployment }),
+    deployments: new Informer<Deployment, RawDeployment>({
+      ...owned,
+      type: DEPLOYMENTS,
+      trim: readDeployment,
+      groupBy: ({ upgradingSince }) => (upgradingSince === undefined ? '' : UPGRADING),
+    }),
     budgets: new Informer({ ...owned, type: DISRUPTION_BUDGETS, trim: readBudget }),
     configMaps: new Informer<KubeObject>({
       ...owned,

@@ -11,8 +11,6 @@ import { waitFor } from '../../../rig/wait.ts';
 import { readLines } from '../../../src/json/lines.ts';
 import {
   CONFIG_VARIABLE,
-  POD_LAYOUT,
-  POD_LAYOUT_VARIABLE,
   RUN_DIRECTORY_VARIABLE,
   SIDECAR_COMMAND,
   SIDECAR_ROUTES,
@@ -89,7 +87,6 @@ export async function startPod(options: PodOptions) {
   const env = {
     [CONFIG_VARIABLE]: JSON.stringify(config),
     [RUN_DIRECTORY_VARIABLE]: directory,
-    [POD_LAYOUT_VARIABLE]: String(POD_LAYOUT),
   };
   /** Every line of the watch, as the operator would get them. */
   const lines: WorkerState[] = [];

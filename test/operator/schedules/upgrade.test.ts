@@ -1,30 +1,33 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { startOperator } from '../../support/operator.ts';
-import { releasedTree } from '../../support/release.ts';
+import { releasedTree, RELEASES } from '../../support/release.ts';
 import { iso, KIND, useStage } from './stage.ts';
 
 const stage = useStage('redis');
-const bundle = join(await releasedTree(), 'dist');
 
-test('what the release sent to Redis but never wrote in status is not sent again', async (context) => {
-  const scene = await stage(context);
-  const { namespace } = scene;
-  const args = ['--lease-duration=4s'];
-  await using released = await startOperator({ namespace, bundle, args });
-  await scene.create('tick', { every: '1s', missed: 'All' });
-  const early = await scene.status('tick', ({ lastRunTime }) => lastRunTime);
-  const sent = (await scene.slotsRun('tick')).length;
-  await scene.waitForRuns('tick', sent + 3);
-  await released.kill();
-  // As if it had been killed with these writes still to make.
-  await namespace.patchStatus(KIND, 'tick', early);
+test.for(RELEASES)(
+  'what %s sent to Redis but never wrote in status is not sent again',
+  async (release, context) => {
+    const bundle = join(await releasedTree(release), 'dist');
+    const scene = await stage(context);
+    const { namespace } = scene;
+    const args = ['--lease-duration=4s'];
+    await using released = await startOperator({ namespace, bundle, args });
+    await scene.create('tick', { every: '1s', missed: 'All' });
+    const early = await scene.status('tick', ({ lastRunTime }) => lastRunTime);
+    const sent = (await scene.slotsRun('tick')).length;
+    await scene.waitForRuns('tick', sent + 3);
+    await released.kill();
+    // As if it had been killed with these writes still to make.
+    await namespace.patchStatus(KIND, 'tick', early);
 
-  await using present = await startOperator({ namespace, args });
-  const upgradedAt = Date.now();
-  await scene.status('tick', ({ cursor }) => Date.parse(cursor) > upgradedAt);
-  await present.stop();
-  const ran = await scene.slotsRun('tick');
-  expect(ran).toEqual(ran.map((_, index) => iso(Date.parse(ran[0]!) + index * 1000)));
-  expect(Date.parse(ran.at(-1)!)).toBeGreaterThan(upgradedAt);
-});
+    await using present = await startOperator({ namespace, args });
+    const upgradedAt = Date.now();
+    await scene.status('tick', ({ cursor }) => Date.parse(cursor) > upgradedAt);
+    await present.stop();
+    const ran = await scene.slotsRun('tick');
+    expect(ran).toEqual(ran.map((_, index) => iso(Date.parse(ran[0]!) + index * 1000)));
+    expect(Date.parse(ran.at(-1)!)).toBeGreaterThan(upgradedAt);
+  },
+);

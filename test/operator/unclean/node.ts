@@ -18,8 +18,7 @@ const PHASES: Partial<Record<Fate, 'Consuming' | 'Starting' | 'NoProbe'>> = {
   takesNothing: 'Consuming',
   noBroker: 'Starting',
   noProbe: 'NoProbe',
-  // What the sidecar of release 0.1.0 says a minute into a slow pull.
-  slowPull: 'NoProbe',
+  slowPull: 'Starting',
 };
 
 interface Pod {
