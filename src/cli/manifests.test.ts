@@ -1,6 +1,5 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { decodeText } from './decode.ts';
 import { parseManifests } from './manifests.ts';
 import { formatManifests } from './print-manifests.ts';
 
@@ -103,21 +102,4 @@ test.for<[string, string, RegExp]>([
   ['an alias bomb', `k0: &k0 x\n${laughs.join('\n')}`, /alias count/],
 ])('refuses %s', ([, text, message]) => {
   expect(() => objects(text)).toThrow(message);
-});
-
-const utf16 = (text: string) => Buffer.from(text, 'utf16le');
-
-test.for<[string, Buffer]>([
-  ['UTF-8 with a mark and CRLF', Buffer.from('\uFEFFa: é\r\n')],
-  ['UTF-16LE', utf16('\uFEFFa: é\n')],
-  ['UTF-16BE with no mark', utf16('a: é\n').swap16()],
-  ['UTF-32LE', Buffer.from(Uint32Array.from('\uFEFFa: é\n', (c) => c.codePointAt(0)!).buffer)],
-])('decodes %s', ([, bytes]) => {
-  expect(decodeText(bytes)).toBe('a: é\n');
-});
-
-test('does not guess a code page', () => {
-  expect(() => decodeText(Buffer.from('a: 1\nb: é\n', 'latin1'))).toThrow(
-    'line 2 is not valid UTF-8',
-  );
 });

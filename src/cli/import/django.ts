@@ -70,7 +70,7 @@ function blaming<T>(file: string, read: () => T): T {
 
 /** On Windows, dumpdata -o writes in the system's code page. */
 function suggestEncoding(error: unknown): never {
-  if (!(error instanceof FileError) || !error.problem.includes('UTF-8')) throw error;
+  if (!(error instanceof FileError) || !error.problem.includes('not valid')) throw error;
   throw new FileError(error.file, `${error.problem}, or name its code page with --encoding`);
 }
 
