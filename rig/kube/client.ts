@@ -106,7 +106,8 @@ export function connect(kubeconfig: string): Kube {
     signal: AbortSignal,
     seen: (object: KubeObject, type: string) => void,
   ) {
-    return follow(`${path}?watch=1`, signal, (line) => {
+    // With no version, the server waits for its cache to catch up, of which etcd 3.4 does not tell.
+    return follow(`${path}?watch=1&resourceVersion=0`, signal, (line) => {
       const { type, object } = JSON.parse(line);
       if (type === 'ERROR') throw new Error(`The watch of ${path} failed: ${object.message}`);
       seen(object, type);
