@@ -1,14 +1,21 @@
 // Rewrites the CRDs and the reference pages from src/api, what follows from src/metrics, the
-// table of brokers, and the fields of a pod.
+// tables of brokers and of reasons, and the fields of a pod.
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { generatedFiles } from '../src/api/generated-files.ts';
 import { monitoringFiles } from '../src/metrics/generated-files.ts';
 import { BROKERS_PAGE, brokersPage } from './broker-table.ts';
 import { POD_FIELDS_PATH, podFields } from './pod-fields.ts';
+import { REASONS_PAGE, reasonsPage } from './reason-table.ts';
 
-const files = new Map([...generatedFiles(), ...monitoringFiles(), [BROKERS_PAGE, brokersPage()]]);
-for (const [path, text] of files.set(POD_FIELDS_PATH, podFields())) {
+const files = new Map([
+  ...generatedFiles(),
+  ...monitoringFiles(),
+  [BROKERS_PAGE, brokersPage()],
+  [REASONS_PAGE, reasonsPage()],
+  [POD_FIELDS_PATH, podFields()],
+]);
+for (const [path, text] of files) {
   const file = join(import.meta.dirname, '..', path);
   mkdirSync(dirname(file), { recursive: true });
   writeFileSync(file, text);
