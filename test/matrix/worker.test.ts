@@ -1,6 +1,11 @@
 import { describe, test } from 'vitest';
 import { CELERY_VERSIONS, NEWEST_CELERY } from '../../rig/python.ts';
 import {
+  expectEveryCopyToRun,
+  expectPrefetchedToOutlastDataLoss,
+  expectPrefetchedToOutlastEmptyRestart,
+} from '../integration/worker/redis-scenarios.ts';
+import {
   expectDeadlineToCut,
   expectDrainToLoseNothing,
   expectDrainToSurviveBrokerLoss,
@@ -55,6 +60,12 @@ for (const early of variants) {
     test('slots come and go', () => expectSlotsToComeAndGo(late));
     test('slots fit the memory', () => expectNoKillForMemory(early));
     test('slots and a drain', () => expectGrownPodToDrain(early));
+    if (early.broker !== 'redis' || early.autoscale) return;
+    test('fan-out', () => expectEveryCopyToRun(early, [['audit', 'search']]));
+    test('Redis comes back empty', () => expectPrefetchedToOutlastEmptyRestart(late));
+    // A plain green worker takes nothing beyond its slots, so there is nothing to compare with.
+    if (early.pool === 'gevent' || early.pool === 'eventlet') return;
+    test('Redis loses its data', () => expectPrefetchedToOutlastDataLoss(early));
   });
 }
 

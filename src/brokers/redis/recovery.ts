@@ -2,6 +2,7 @@
 //
 //   workers:POOL           hash    worker → the time of its last sign of life
 //   owners                 hash    tag in kombu's unacked → "WORKER\nSTARTED (0 or 1)\nLIST"
+//                                  or "WORKER\n", just after a hand-back
 //   running                hash    WORKER.N → "WORKER\nTAG\nLIST\nENVELOPE", for early-ack tasks
 //   inbox:WORKER           list    a message that was taken and is not yet recorded
 //   inbox-source:WORKER    string  the list that it came from

@@ -7,7 +7,7 @@ import time
 
 from celery import signals
 from celery.worker.control import control_command
-from kombu import Queue
+from kombu import Exchange, Queue
 from kombu.common import Broadcast
 
 from ledger_app import app
@@ -21,6 +21,10 @@ if "finalized" in variations:
 if "broadcast" in variations:
     app.conf.task_queues = [Queue("celery"), Broadcast("everyone")]
     app.conf.worker_direct = True
+
+if "fan_out" in variations:
+    events = Exchange("events")
+    app.conf.task_queues = [Queue(name, events, "order.paid") for name in ("audit", "search")]
 
 if "once" in variations:
     from celery_once import QueueOnce

@@ -11,18 +11,22 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
   const silenced = new WeakSet<Socket>();
   const traffic = { accepted: 0, bytesToClients: 0, sent: '', dropped: 0 };
   let unwanted: string | undefined;
+  let fatalRequest: string | undefined;
 
   function relay(client: Socket): void {
     traffic.accepted++;
     clients.add(client);
     const broker = connect(Number(brokerPort), hostname).setNoDelay();
+    let isLastRequest = false;
     client.setNoDelay().on('data', (data: Buffer) => {
       traffic.sent = (traffic.sent + data.toString('latin1')).slice(-1_000_000);
-      if (!silenced.has(client)) broker.write(data);
+      if (silenced.has(client)) return;
+      broker.write(data);
+      isLastRequest ||= fatalRequest !== undefined && data.includes(fatalRequest);
     });
     broker.on('data', (data: Buffer) => {
       traffic.bytesToClients += data.length;
-      if (unwanted !== undefined && data.includes(unwanted)) {
+      if (isLastRequest || (unwanted !== undefined && data.includes(unwanted))) {
         silenced.add(client);
         traffic.dropped++;
       }
@@ -48,6 +52,8 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
     silence: () => clients.forEach((client) => silenced.add(client)),
     /** A connection is silenced as the broker sends it this text. */
     dropRepliesWith: (text: string | undefined) => void (unwanted = text),
+    /** A connection is silenced as the broker answers a request with this text. */
+    dropRepliesAfter: (text: string | undefined) => void (fatalRequest = text),
     cut,
     start,
     stop,

@@ -135,6 +135,30 @@ describe.concurrent('a worker', () => {
     expect([await queues(), await workers.list('local')]).toEqual([[{ queue_name: 'celery' }], []]);
   });
 
+  test('returns a task whose row is gone, and deletes no other that has its id', async () => {
+    await using database = await freshPgmq();
+    await using stage = await setStage({ broker: 'redis' }, optionsFor(database));
+    const { ledger, send } = stage;
+    const pod = await stage.pod({ config: { prefetch: 'App' } });
+    const running = await send('hold', { count: 2 });
+    const prefetched = await send('sleep', { count: 3 });
+    await pod.waitForCounts({ running: 2, reserved: 3 });
+    pod.worker.freeze();
+    await database.sql('truncate pgmq.q_celery restart identity');
+    const sameIds = await send('sleep', { count: 5 });
+    await pod.requestDrain();
+    pod.worker.thaw();
+    await pod.waitForPhase('Draining');
+    await pod.waitForCounts({ reserved: 0 });
+    await ledger.release();
+    await pod.remove();
+
+    await stage.pod();
+    await ledger.waitForEnds([...prefetched, ...sameIds]);
+    await waitFor('no row', async () => !(await database.sql('select from pgmq.q_celery')).length);
+    await ledger.expectRanOnce([...running, ...prefetched, ...sameIds]);
+  });
+
   test('sends its events', async () => {
     await using database = await freshPgmq();
     await database.sql(`

@@ -38,6 +38,9 @@ class Custody:
     acks_anew = False
     """A message can be acknowledged over another connection than it came by."""
 
+    returns_dropped = False
+    """attach() gives back, from memory, what the last connection took and will not run."""
+
     def __init__(self, config: Config, outlet: Outlet) -> None:
         self._config = config
         self._outlet = outlet

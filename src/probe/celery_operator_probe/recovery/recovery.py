@@ -11,6 +11,7 @@ from ..brokers.custody import DEATHS_HEADER
 from ..brokers.outlet import Outlet
 from ..brokers.parcel import HANDED_BACK_HEADER
 from ..brokers.table import setup_of
+from ..hand_back import withdraw
 from ..pools.base import Pool
 from ..support.config import Config
 from ..support.lives import dead_workers, own_folder
@@ -46,6 +47,7 @@ class Recovery:
         self.suspects = Suspects(config, pool, tracker, keeper, outlet, quarantine, outcomes)
         self._consumer = consumer
         self._config = config
+        self._pool = pool
         self._tracker = tracker
         self._unknown = UnknownTasks(consumer, config, tracker, outlet, quarantine)
         self._notices = Notices(consumer.app, tracker, keeper, quarantine, outcomes)
@@ -83,6 +85,10 @@ class Recovery:
     def on_disconnected(self) -> None:
         self._unknown.on_disconnected()
         self._notices.on_disconnected()
+        if self.keeper.custody is not None and self.keeper.custody.returns_dropped:
+            # A pool of threads would start them all the same.
+            leaving = [held for held in self._tracker.unstarted() if held.can_leave]
+            withdraw(leaving, self._pool, self._tracker)
 
     def hand_back_unknown(self, broker: Broker, is_picked: Callable[[Any, str], bool]) -> None:
         self._unknown.hand_back(broker, is_picked)

@@ -14,6 +14,7 @@ from ..base import Worker
 from ..custody import DEATHS_HEADER
 from ..kind import BrokerKind
 from ..outlet import DEADLINE_SECONDS
+from ..parcel import HANDED_BACK_HEADER
 from ..polling import PollingBroker, is_message
 from . import rows
 from .rows import Row
@@ -57,9 +58,10 @@ class PgmqBroker(PollingBroker):
             if isinstance(row.headers, dict) and DEATHS_HEADER in row.headers:
                 deaths = {DEATHS_HEADER: row.headers[DEATHS_HEADER]}
                 payload["headers"] = {**(payload.get("headers") or {}), **deaths}
-            payloads.append(payload)
+            place = Row(name, row.msg_id, row.enqueued_at)
+            payloads.append({**payload, "probe_row": place, "probe_queue": queue})
         if payloads:
-            self.run(channel, rows.CLAIM, name, [row.msg_id for row in found])
+            self.run(channel, rows.CLAIM, name, [each["probe_row"] for each in payloads])
         return payloads
 
     def serve_control(self) -> None:
@@ -76,8 +78,8 @@ class PgmqBroker(PollingBroker):
 
     def renew(self, held: list[tuple[Any, str]]) -> None:
         wanted = {*(Row.of(message) for message, _source in held), *self.kept.copy()}
-        for queue, ids in rows.by_queue(wanted).items():
-            self._worker.outlet.use(partial(self.run, statement=rows.RENEW, queue=queue, ids=ids))
+        for queue, some in rows.by_queue(wanted).items():
+            self._worker.outlet.use(partial(self.run, statement=rows.RENEW, queue=queue, on=some))
 
     def take_over(self, earlier: Any, held: list[Any]) -> None:
         self.kept = earlier.kept
@@ -85,15 +87,19 @@ class PgmqBroker(PollingBroker):
         for queue in earlier.queue_names():
             self.run(self.channel, rows.GIVE_BACK_OTHERS, queue, staying.get(queue, []))
 
-    def run(self, channel: Any, statement: str, queue: str, ids: list[int], **values: Any) -> None:
-        with contextlib.suppress(UndefinedTable):
-            holder, seconds = self._worker.instance, self.hold_seconds
-            rows.run(channel, statement, queue, ids, holder=holder, seconds=seconds, **values)
+    def run(
+        self, channel: Any, statement: str, queue: str, on: list[Row], **values: Any
+    ) -> list[Any]:
+        holder, seconds = self._worker.instance, self.hold_seconds
+        try:
+            return rows.run(channel, statement, queue, on, holder=holder, seconds=seconds, **values)
+        except UndefinedTable:
+            return []
 
     def _acknowledge(self, tag: str, multiple: bool = False) -> None:
         row = Row.of(self.channel.qos.get(tag))
         if row not in self.kept:
-            self.run(self._live_channel(), rows.DELETE, row.queue, [row.id])
+            self.run(self._live_channel(), rows.DELETE, row.queue, [row])
         self.channel.qos.ack(tag)
 
     def _reject(self, tag: str, requeue: bool = False) -> None:
@@ -108,11 +114,25 @@ class PgmqBroker(PollingBroker):
             self.kept.discard(Row.of(message))
             if hasattr(message, "probe_deaths_before"):
                 row, deaths = Row.of(message), message.probe_deaths_before
-                self.run(channel, rows.NOTE_DEATHS, row.queue, [row.id], deaths=deaths)
-        for queue, ids in rows.by_queue(map(Row.of, messages)).items():
-            self.run(channel, rows.GIVE_BACK, queue, ids)
+                self.run(channel, rows.NOTE_DEATHS, row.queue, [row], deaths=deaths)
+        stored = {
+            Row(queue, *found)
+            for queue, some in rows.by_queue(map(Row.of, messages)).items()
+            for found in self.run(channel, rows.GIVE_BACK, queue, some)
+        }
         for message in messages:
+            if Row.of(message) not in stored:
+                self._send_again(message)
             self.channel.qos.ack(message.delivery_tag)
+
+    def _send_again(self, message: Any) -> None:
+        """Its row is gone, as after a purge or a failover, so this worker has the only copy."""
+        queue, payload = message._raw["probe_queue"], message.serializable()
+        payload["headers"][HANDED_BACK_HEADER] = 1
+        # It has been waited out once.
+        payload["properties"].pop("DelaySeconds", None)
+        self.channel._new_queue(queue)
+        self.channel._put(queue, payload)
 
     def _close(self) -> None:
         if self._stopped and not self.channel.closed:

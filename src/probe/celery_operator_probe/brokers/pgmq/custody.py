@@ -78,7 +78,7 @@ class PgmqCustody(Custody):
 
     def _run(self, statement: str, row: Row, **values: Any) -> None:
         self._outlet.use(
-            partial(self._broker.run, statement=statement, queue=row.queue, ids=[row.id], **values)
+            partial(self._broker.run, statement=statement, queue=row.queue, on=[row], **values)
         )
 
     def _register(self, channel: Any) -> None:

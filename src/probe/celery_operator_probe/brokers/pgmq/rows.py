@@ -8,6 +8,7 @@ A row's own headers are pgmq's, and lie apart from the message. They get two mor
 
 from __future__ import annotations
 
+from datetime import datetime
 from typing import Any, Iterable, NamedTuple
 
 from psycopg import sql
@@ -17,46 +18,56 @@ from ..custody import DEATHS_HEADER
 _HOLDER = "celery_operator_holder"
 _IS_OURS = f"headers->>'{_HOLDER}' = %(holder)s || ' ' || read_ct"
 _HIDE = "vt = clock_timestamp() + make_interval(secs => %(seconds)s)"
-_IS_ONE = "msg_id = any(%(ids)s)"
+_IS_ONE = """(msg_id = any(%(ids)s) and (msg_id, enqueued_at) in
+  (select * from unnest(%(ids)s::bigint[], %(times)s::timestamptz[])))"""
 
 CLAIM = f"""
-update {{}} set {_HIDE}, headers = coalesce(headers, '{{{{}}}}')
+update {{table}} set {_HIDE}, headers = coalesce(headers, '{{{{}}}}')
   || jsonb_build_object('{_HOLDER}', %(holder)s || ' ' || read_ct)
 where {_IS_ONE}"""
-RENEW = f"update {{}} set {_HIDE} where {_IS_ONE} and {_IS_OURS}"
+RENEW = f"update {{table}} set {_HIDE} where {_IS_ONE} and {_IS_OURS}"
 NOTE_DEATHS = f"""
-update {{}} set headers = headers || jsonb_build_object('{DEATHS_HEADER}', %(deaths)s::int)
+update {{table}} set headers = headers || jsonb_build_object('{DEATHS_HEADER}', %(deaths)s::int)
 where {_IS_ONE} and {_IS_OURS}"""
-_SHOW = f"update {{}} set vt = clock_timestamp(), headers = headers - '{_HOLDER}'"
-GIVE_BACK = f"{_SHOW} where {_IS_ONE} and {_IS_OURS}"
+_SHOW = f"update {{table}} set vt = clock_timestamp(), headers = headers - '{_HOLDER}'"
+GIVE_BACK = f"""
+with shown as ({_SHOW} where {_IS_ONE} and {_IS_OURS})
+select msg_id, enqueued_at from {{table}} where {_IS_ONE}"""
+"""Returns those that the table still has, whoever holds them."""
 GIVE_BACK_OTHERS = f"{_SHOW} where vt > now() and {_IS_OURS} and not {_IS_ONE}"
-DELETE = f"delete from {{}} where {_IS_ONE}"
+DELETE = f"delete from {{table}} where {_IS_ONE}"
 
 
 class Row(NamedTuple):
     queue: str
     """By its name in pgmq."""
     id: int
+    enqueued_at: datetime
+    """An id is given out again once a queue is made anew, or the database is restored."""
 
     @staticmethod
     def of(message: Any) -> Row:
-        return Row(message.delivery_info["pgmq_queue"], message.delivery_info["pgmq_msg_id"])
+        row: Row = message._raw["probe_row"]
+        return row
 
 
 _tables: dict[str, Any] = {}
 
 
-def run(channel: Any, statement: str, queue: str, ids: list[int], **values: Any) -> None:
+def run(channel: Any, statement: str, queue: str, rows: list[Row], **values: Any) -> list[Any]:
     with channel.pgmq.pool.connection() as connection:
         if queue not in _tables:
             # Its lower case depends on the database's locale.
             found = connection.execute("select pgmq.format_table_name(%s, 'q')", [queue])
             _tables[queue] = sql.Identifier("pgmq", found.fetchone()[0])
-        connection.execute(sql.SQL(statement).format(_tables[queue]), {"ids": ids, **values})
+        keys = {"ids": [row.id for row in rows], "times": [row.enqueued_at for row in rows]}
+        query = sql.SQL(statement).format(table=_tables[queue])
+        result = connection.execute(query, {**keys, **values})
+        return list(result) if result.description else []
 
 
-def by_queue(rows: Iterable[Row]) -> dict[str, list[int]]:
-    grouped: dict[str, list[int]] = {}
-    for queue, row_id in rows:
-        grouped.setdefault(queue, []).append(row_id)
+def by_queue(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    grouped: dict[str, list[Row]] = {}
+    for row in rows:
+        grouped.setdefault(row.queue, []).append(row)
     return grouped

@@ -30,22 +30,17 @@ if redis.call('HGET', KEYS[1], ARGV[1]) == ARGV[2] then
   redis.call('HSET', KEYS[1], ARGV[1], ARGV[3])
 end
 """
-_ACKNOWLEDGE = """
-if string.find(redis.call('HGET', KEYS[3], ARGV[1]) or '', ARGV[2], 1, true) == 1 then
-  redis.call('HDEL', KEYS[1], ARGV[1])
-  redis.call('ZREM', KEYS[2], ARGV[1])
-  redis.call('HDEL', KEYS[3], ARGV[1])
-end
-"""
 
 
 class RedisCustody(Custody):
     acks_anew = True
+    returns_dropped = True
     _broker: RedisBroker
 
     def __init__(self, config: Config, outlet: Outlet) -> None:
         super().__init__(config, outlet)
-        self._unrecorded: list[tuple[str, Any]] = []
+        self._dropped: list[Any] = []
+        """Messages of earlier connections that will not run here, until they are given back."""
         self._has_connected = False
         self._beaten_at = 0.0
         # Green where the pool is, and a green one belongs to its thread.
@@ -57,18 +52,22 @@ class RedisCustody(Custody):
         assert isinstance(broker, RedisBroker)
         if not broker.channel.ack_emulation:
             raise Refused
+        held_tags = {message.delivery_tag for message, _source in held}
+        if self._has_connected:
+            earlier = [*self._dropped, *self._broker.unacked.messages()]
+            self._dropped = [each for each in earlier if each.delivery_tag not in held_tags]
         self._broker = broker
-        fetch = Fetch(broker.channel, broker.start_poll, self._config.instance, self._unrecorded)
+        fetch = Fetch(broker.channel, broker.start_poll, self._config.instance, broker.unacked)
         try:
             fetch.check(broker.client)
             self._register(broker.client)
+            if self._has_connected:
+                self._return_dropped(held_tags)
         except ResponseError as error:
             if self._has_connected:
                 # A state of the server, such as READONLY, which Celery answers in its own way.
                 return
             raise Refused from error
-        if self._has_connected:
-            self._return_forgotten({message.delivery_tag for message, _source in held})
         self._has_connected = True
         fetch.install()
         broker.start_poll = fetch.start
@@ -78,8 +77,7 @@ class RedisCustody(Custody):
 
     def keep(self, run: Run) -> None:
         message, client = run.message, self._broker.client
-        source = getattr(message, "probe_list", None) or self._key(run.source)
-        instance = self._config.instance
+        source, instance = message.probe_list, self._config.instance
         with self._turns[socket_owner()]:
             if run.acknowledged:
                 record = f"{instance}\n{message.delivery_tag}\n{source}\n{dumps(message._raw)}"
@@ -97,14 +95,11 @@ class RedisCustody(Custody):
 
     def acknowledge(self, message: Any) -> None:
         channel, tag = self._broker.channel, message.delivery_tag
-        is_taken_again = message.channel is not channel and tag in channel.qos._delivered
-        if not is_taken_again:
-            names = (channel.unacked_key, channel.unacked_index_key, keys.OWNERS)
-            owner = f"{self._config.instance}\n"
-            self._broker.client.eval(_ACKNOWLEDGE, 3, *map(self._key, names), tag, owner)
-            message._state = "ACK"
-            if message.channel is channel:
-                channel.qos._quick_ack(tag)
+        steps = self._broker.client.pipeline().zrem(self._key(channel.unacked_index_key), tag)
+        steps.hdel(self._key(channel.unacked_key), tag).hdel(self._key(keys.OWNERS), tag).execute()
+        message._state = "ACK"
+        if message.channel is channel:
+            channel.qos._quick_ack(tag)
 
     def beat(self, held: Callable[[], list[Any]]) -> None:
         if time.monotonic() - self._beaten_at >= _BEAT_SECONDS:
@@ -120,22 +115,20 @@ class RedisCustody(Custody):
         if client.hset(key, self._config.instance, int(time.time() * 1000)):
             client.expire(key, _REGISTRY_SECONDS)
 
-    def _return_forgotten(self, held_tags: set[str]) -> None:
-        """What the last connection took and Celery has dropped would wait for the timeout."""
-        client, qos = self._broker.client, self._broker.channel.qos
-        mine = f"{self._config.instance}\n"
-        while self._unrecorded:
-            source, message = self._unrecorded[-1]
-            # If the record was made after all, it is restored below.
-            if not client.hexists(self._key(keys.OWNERS), message.delivery_tag):
-                client.rpush(self._key(source), dumps(message._raw))
-            self._unrecorded.pop()
-        for field, owner in client.hscan_iter(self._key(keys.OWNERS), count=1000):
+    def _return_dropped(self, held_tags: set[str]) -> None:
+        """They would wait for the visibility timeout, or be lost if Redis came back empty."""
+        self._broker.unacked.give_back(self._dropped)
+        self._dropped = []
+        # Those whose fetch was never answered are known only to Redis.
+        client, owners = self._broker.client, self._key(keys.OWNERS)
+        for field, owner in client.hscan_iter(owners, count=1000):
             tag = bytes_to_str(field)
-            if bytes_to_str(owner).startswith(mine) and tag not in held_tags:
-                # In this order, since the next worker to take it becomes its owner.
-                client.hdel(self._key(keys.OWNERS), tag)
-                qos.restore_by_tag(tag)
+            if (
+                bytes_to_str(owner).startswith(f"{self._config.instance}\n")
+                and tag not in held_tags
+            ):
+                self._broker.channel.qos.restore_by_tag(tag)
+                client.hdel(owners, tag)
 
     def _key(self, name: str) -> str:
         return str(self._broker.channel.global_keyprefix + name)

@@ -10,16 +10,16 @@ from __future__ import annotations
 import time
 from typing import Any, Callable
 
-from kombu.transport import virtual
 from kombu.utils.encoding import bytes_to_str
-from kombu.utils.json import dumps
 from redis.exceptions import ResponseError
 
 from ...support.native import log
 from . import keys
+from .unacked import Entry, Unacked, new_tag
 
 # KEYS: unacked, its index, owners, the inbox, its source, then the lists in the order of service.
-# ARGV: the worker, the time, and the list that it will wait on, if any.
+# ARGV: the worker, the time, the list that it will wait on if any, the entry's tag, the prefix of
+# keys, and what separates a queue's name from a priority.
 _FETCH = """
 local item, list = redis.call('RPOP', KEYS[4]), nil
 if item then list = redis.call('GET', KEYS[5]) or KEYS[6] end
@@ -32,14 +32,11 @@ if not item then
   if ARGV[3] ~= '' then redis.call('SET', KEYS[5], ARGV[3], 'EX', 604800) end
   return false
 end
-local parsed, tag, ending = pcall(function()
-  local properties = cjson.decode(item).properties
-  local route = properties.delivery_info
-  return properties.delivery_tag .. '',
-    ', ' .. cjson.encode(route.exchange) .. ', ' .. cjson.encode(route.routing_key) .. ']'
-end)
-if not parsed then return {list, item, 0} end
-redis.call('HSET', KEYS[1], tag, '[' .. item .. ending)
+local parsed, has_tag = pcall(function() return cjson.decode(item).properties.delivery_tag end)
+if not (parsed and has_tag) then return {list, item, 0} end
+local tag, name = ARGV[4], string.sub(list, #ARGV[5] + 1)
+local queue = string.match(name, '^(.*)' .. string.gsub(ARGV[6], '%p', '%%%0') .. '%d+$') or name
+redis.call('HSET', KEYS[1], tag, '[' .. item .. ', "", ' .. cjson.encode(queue) .. ']')
 redis.call('ZADD', KEYS[2], ARGV[2], tag)
 redis.call('HSET', KEYS[3], tag, ARGV[1] .. '\\n0\\n' .. list)
 return {list, item, 1}
@@ -56,12 +53,12 @@ class Fetch:
         channel: Any,
         pop: Callable[..., None],
         instance: str,
-        unrecorded: list[tuple[str, Any]],
+        unacked: Unacked,
     ) -> None:
         """`pop` starts kombu's own poll."""
         self._channel = channel
         self._instance = instance
-        self._unrecorded = unrecorded
+        self._unacked = unacked
         self._prefix: str = channel.global_keyprefix
         own = (keys.OWNERS, keys.inbox(instance), keys.inbox_source(instance))
         self._keys = [
@@ -69,13 +66,11 @@ class Fetch:
         ]
         self._pop = pop
         self._parse = channel.client.parse_response
-        self._remove = channel.qos._remove_from_indices
         self._replies_due = 0
         self._was_empty = False
         self._waits_on = ""
-        self._is_recorded = False
         self._is_refused = False
-        self._list = ""
+        self._tag = ""
         self._used_at: dict[str, float] = {}
 
     def check(self, client: Any) -> None:
@@ -85,8 +80,7 @@ class Fetch:
 
     def install(self) -> None:
         self._channel.client.parse_response = self._read
-        self._channel.qos.append = self._append
-        self._channel.qos._remove_from_indices = self._remove_from_indices
+        self._unacked.notes_owner = True
 
     def start(self, *args: Any, **kwargs: Any) -> None:
         channel = self._channel
@@ -98,7 +92,9 @@ class Fetch:
             self._pop(*args, **kwargs)
             return
         all_keys = [*self._keys, *(self._prefix + name for name in lists)]
-        commands = [("EVAL", _FETCH, len(all_keys), *all_keys, self._instance, time.time(), sole)]
+        self._tag = new_tag()
+        arguments = (self._instance, time.time(), sole, self._tag, self._prefix, channel.sep)
+        commands = [("EVAL", _FETCH, len(all_keys), *all_keys, *arguments)]
         if self._was_empty and self._waits_on == sole:
             # One second at most, for the sake of the lists that it does not watch.
             commands.insert(0, ("BRPOPLPUSH", sole, self._keys[3], 1))
@@ -121,12 +117,13 @@ class Fetch:
         due, self._replies_due = self._replies_due, 0
         reply = self._read_script(connection, due) if due else self._parse(connection, command)
         self._was_empty = not reply
-        self._is_recorded = bool(reply and due and reply[2])
         if not reply:
             return None
-        self._list = bytes_to_str(reply[0])[len(self._prefix) if due else 0 :]
-        self._used_at[self._list] = time.monotonic()
-        return self._list, reply[1]
+        name = bytes_to_str(reply[0])[len(self._prefix) if due else 0 :]
+        self._used_at[name] = time.monotonic()
+        if due and reply[2]:
+            self._unacked.fetched = Entry(self._tag, self._prefix + name)
+        return name, reply[1]
 
     def _read_script(self, connection: Any, due: int) -> Any:
         reply = None
@@ -139,25 +136,3 @@ class Fetch:
                 self._is_refused = True
                 reply = None
         return reply
-
-    def _append(self, message: Any, tag: str) -> None:
-        channel = self._channel
-        if not self._is_recorded:
-            route = message.delivery_info
-            entry = dumps([message._raw, route["exchange"], route["routing_key"]])
-            owner = f"{self._instance}\n0\n{self._prefix}{self._list}"
-            try:
-                with channel.qos.pipe_or_acquire() as pipe:
-                    pipe.zadd(channel.unacked_index_key, {tag: time.time()})
-                    pipe.hset(channel.unacked_key, tag, entry).hset(keys.OWNERS, tag, owner)
-                    pipe.execute()
-            except Exception:
-                self._unrecorded.append((self._list, message))
-                raise
-        if keys.RETURNED_FIELD in message._raw:
-            message.delivery_info["redelivered"] = True
-        message.probe_list = self._prefix + self._list
-        virtual.QoS.append(channel.qos, message, tag)
-
-    def _remove_from_indices(self, tag: str, pipe: Any = None) -> Any:
-        return self._remove(tag, pipe).hdel(keys.OWNERS, tag)

@@ -1,0 +1,191 @@
+"""The messages that a channel holds, and their entries in kombu's `unacked` hash.
+
+kombu files an entry under the producer's delivery tag, which every copy of one publish shares, and
+restores it through the exchange, to all the queues again. So here each delivery gets a tag of its
+own, and its entry names the one queue that it came from. The envelope keeps the producer's tag:
+whoever takes the message next never has ours.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import time
+import uuid
+from typing import Any, Callable, NamedTuple
+
+from kombu.transport import virtual
+from kombu.utils.json import dumps
+from redis.exceptions import RedisError, ResponseError
+
+from .keys import OWNERS, RETURNED_FIELD
+
+# A missing entry does not show that the message is back in its queue: Redis may have lost its data.
+# Two things do. Our mark, from a call whose reply never came. And an owner that has outlasted the
+# entry of an overdue message, since kombu's restore removes only the entry.
+# KEYS: unacked, its index, then each message's list.
+# ARGV: owners, the mark, the push, then each message's tag, whether it is overdue, its envelope.
+# Owners is not among the keys, which an ACL would check ahead and refuse.
+_GIVE_BACK = """
+local owners, mark, push = ARGV[1], ARGV[2], ARGV[3]
+for i = 3, #KEYS do
+  local tag, overdue, envelope = unpack(ARGV, 3 * i - 5, 3 * i - 3)
+  -- Once a script has written, a full Redis lets it finish.
+  redis.call('ZREM', KEYS[2], tag)
+  local owner = redis.pcall('HGET', owners, tag)
+  local restored = overdue == '1' and type(owner) == 'string'
+    and redis.call('HEXISTS', KEYS[1], tag) == 0
+  if owner ~= mark and not restored then
+    redis.call(push, KEYS[i], envelope)
+    redis.call('HDEL', KEYS[1], tag)
+    redis.pcall('HSET', owners, tag, mark)
+  end
+end
+"""
+_BATCH = 200
+
+
+def new_tag() -> str:
+    return str(uuid.uuid4())
+
+
+class Entry(NamedTuple):
+    tag: str
+    list_key: str
+    """The Redis list that the message came from, with the prefix."""
+
+
+class Unacked:
+    def __init__(self, channel: Any, client: Any, instance: str) -> None:
+        """`client` adds no prefix to keys."""
+        self.delivering: str | None = None
+        """The queue of the message that kombu is delivering."""
+        self.fetched: Entry | None = None
+        """That message's entry, if the fetch has made one."""
+        self.notes_owner = False
+        self._channel = channel
+        self._client = client
+        self._instance = instance
+        self._hash, self._index, self._owners = (
+            channel.global_keyprefix + name
+            for name in (channel.unacked_key, channel.unacked_index_key, OWNERS)
+        )
+        qos = self._qos = channel.qos
+        qos.append = self._append
+        self._kombu_reject, qos.reject = qos.reject, self._reject
+        if channel.ack_emulation:
+            self._kombu_remove, qos._remove_from_indices = qos._remove_from_indices, self._remove
+            qos.restore_unacked = self._restore_on_close
+
+    def deliver(self, queue: str, call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+        """Makes a call in which kombu takes a message of this queue."""
+        self.delivering = queue
+        try:
+            return call(*args, **kwargs)
+        finally:
+            self.delivering = self.fetched = None
+
+    def messages(self) -> list[Any]:
+        """Those that have been neither acknowledged nor given back, oldest first."""
+        return list(filter(_is_unsettled, list(self._qos._delivered.values())))
+
+    def give_back(self, messages: list[Any], push: str = "RPUSH") -> None:
+        """They may be of an earlier connection. With RPUSH they are served next, in this order."""
+        last_first = [message for message in reversed(messages) if _is_unsettled(message)]
+        for start in range(0, len(last_first), _BATCH):
+            batch = last_first[start : start + _BATCH]
+            try:
+                self._push_by_script(batch, push)
+            except ResponseError:
+                if self._may_run_scripts():
+                    raise
+                self._push_by_transaction(batch, push)
+            for message in batch:
+                message.probe_given_back = True
+                message.channel.qos._quick_ack(message.delivery_tag)
+            # A mark that stays is removed at the next connection, or by the operator.
+            with contextlib.suppress(RedisError):
+                self._client.hdel(self._owners, *(message.delivery_tag for message in batch))
+
+    def renew(self, messages: list[Any], client: Any) -> None:
+        for start in range(0, len(messages), 5 * _BATCH):
+            tags = [message.delivery_tag for message in messages[start : start + 5 * _BATCH]]
+            # Only entries that are there: one that was acknowledged meanwhile must stay gone.
+            client.zadd(self._index, dict.fromkeys(tags, time.time()), xx=True)
+
+    def _append(self, message: Any, _producers_tag: str) -> None:
+        queue, fetched, self.fetched = self.delivering, self.fetched, None
+        assert queue is not None
+        entry = fetched or Entry(new_tag(), self._list_of(message, queue))
+        message.delivery_tag, message.probe_list = entry
+        message.probe_taken_at = time.monotonic()
+        # First, so that the next connection finds the message if this one fails to record it.
+        virtual.QoS.append(self._qos, message, entry.tag)
+        if fetched is None and self._channel.ack_emulation:
+            steps = self._client.pipeline().zadd(self._index, {entry.tag: time.time()})
+            steps.hset(self._hash, entry.tag, dumps([message._raw, "", queue]))
+            if self.notes_owner:
+                steps.hset(self._owners, entry.tag, f"{self._instance}\n0\n{entry.list_key}")
+            steps.execute()
+        if RETURNED_FIELD in message._raw:
+            message.delivery_info["redelivered"] = True
+
+    def _list_of(self, message: Any, queue: str) -> str:
+        channel = self._channel
+        priority = channel._get_message_priority(message._raw, reverse=False)
+        return str(channel.global_keyprefix + channel._q_for_pri(queue, priority))
+
+    def _reject(self, delivery_tag: str, requeue: bool = False) -> None:
+        message = self._qos._delivered.get(delivery_tag)
+        if requeue and message is not None:
+            self.give_back([message], push="LPUSH")
+        else:
+            self._kombu_reject(delivery_tag, requeue=requeue)
+
+    def _remove(self, delivery_tag: str, pipe: Any = None) -> Any:
+        steps = self._kombu_remove(delivery_tag, pipe)
+        # Only a restore passes a pipe. It leaves the owner, by which the holder learns of it.
+        return steps.hdel(OWNERS, delivery_tag) if self.notes_owner and pipe is None else steps
+
+    def _restore_on_close(self) -> None:
+        """As in kombu, only those with an entry: any of the others may still be running."""
+        messages = self.messages()
+        questions = self._client.pipeline(transaction=False)
+        for message in messages:
+            questions.hexists(self._hash, message.delivery_tag)
+        self.give_back([each for each, has in zip(messages, questions.execute()) if has])
+
+    def _push_by_script(self, messages: list[Any], push: str) -> None:
+        overdue_before = time.monotonic() - self._channel.visibility_timeout
+        arguments = [self._owners, f"{self._instance}\n", push]
+        for message in messages:
+            is_overdue = message.probe_taken_at <= overdue_before
+            arguments += [message.delivery_tag, int(is_overdue), _envelope_of(message)]
+        keys = [self._hash, self._index, *(message.probe_list for message in messages)]
+        self._client.eval(_GIVE_BACK, len(keys), *keys, *arguments)
+
+    def _push_by_transaction(self, messages: list[Any], push: str) -> None:
+        """Without scripts there are no owners, so nothing shows that a message was restored."""
+        steps = self._client.pipeline()
+        for message in messages:
+            steps.execute_command(push, message.probe_list, _envelope_of(message))
+            steps.hdel(self._hash, message.delivery_tag).zrem(self._index, message.delivery_tag)
+        steps.execute()
+
+    def _may_run_scripts(self) -> bool:
+        try:
+            self._client.eval("return 0", 0)
+        except ResponseError:
+            return False
+        return True
+
+
+def _is_unsettled(message: Any) -> bool:
+    return not message.acknowledged and not hasattr(message, "probe_given_back")
+
+
+def _envelope_of(message: Any) -> str:
+    payload = message._raw
+    # Clients in other languages may send no headers.
+    payload["headers"] = {**(payload.get("headers") or {}), "redelivered": True}
+    payload["properties"].setdefault("delivery_info", {})["redelivered"] = True
+    return str(dumps(payload))
