@@ -231,7 +231,7 @@ export const PROBLEM_CODES = [
   'Unsupported',
   /** subject: one of PROBE_FEATURES, whose hook failed. */
   'HookFailed',
-  /** For these three, subject: what goes beyond it: timeLimit, runtime or, for two, eta. */
+  /** For these three, subject: what goes beyond it: timeLimit or runtime. */
   'BeyondVisibilityTimeout',
   'BeyondAckTimeout',
   'BeyondShutdownTimeout',

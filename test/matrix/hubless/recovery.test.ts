@@ -1,7 +1,5 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
-import { ROOT } from '../../../rig/paths.ts';
+import { withBroadcasts } from '../../operator/brokers/broadcasts.ts';
 import { EARLY, LATE, on, waitForSize } from '../../operator/brokers/site.ts';
 import {
   expectEarlyAckToFail,
@@ -18,7 +16,6 @@ import {
   HUBLESS_KINDS,
   type HublessKind,
 } from '../../support/brokers/fresh-hubless.ts';
-import { freshPgmq } from '../../support/brokers/postgres.ts';
 import { LOST } from '../../support/ledger.ts';
 
 /** Where nothing but time brings a dead worker's messages back. */
@@ -31,14 +28,6 @@ const SOON = {
 
 const at = (context: TestContext, kind: HublessKind, more: object = SOON[kind]) =>
   on(context, freshHubless(kind), more);
-
-/** With the function that the manual gives, without which Celery cannot broadcast. */
-async function withBroadcasts() {
-  const database = await freshPgmq();
-  const page = readFileSync(join(ROOT, 'docs/postgresql.md'), 'utf8');
-  await database.sql(/```sql\n(.*?)```/s.exec(page)![1]!);
-  return database;
-}
 
 describe.concurrent('the task of a killed worker', () => {
   test.for(HUBLESS_KINDS)('is recorded as failed on %s', async (kind, context) =>
