@@ -94,12 +94,9 @@ class RedisCustody(Custody):
                 self._broker.client.hdel(self._key(keys.RUNNING), field)
 
     def acknowledge(self, message: Any) -> None:
-        channel, tag = self._broker.channel, message.delivery_tag
-        steps = self._broker.client.pipeline().zrem(self._key(channel.unacked_index_key), tag)
-        steps.hdel(self._key(channel.unacked_key), tag).hdel(self._key(keys.OWNERS), tag).execute()
+        self._broker.unacked.removal(message.delivery_tag).execute()
         message._state = "ACK"
-        if message.channel is channel:
-            channel.qos._quick_ack(tag)
+        message.channel.qos._quick_ack(message.delivery_tag)
 
     def beat(self, held: Callable[[], list[Any]]) -> None:
         if time.monotonic() - self._beaten_at >= _BEAT_SECONDS:

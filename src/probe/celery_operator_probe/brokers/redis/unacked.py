@@ -71,9 +71,10 @@ class Unacked:
         )
         qos = self._qos = channel.qos
         qos.append = self._append
-        self._kombu_reject, qos.reject = qos.reject, self._reject
+        qos.reject = self._reject
         if channel.ack_emulation:
-            self._kombu_remove, qos._remove_from_indices = qos._remove_from_indices, self._remove
+            self._kombu_remove = qos._remove_from_indices
+            qos._remove_from_indices = self._remove_from_indices
             qos.restore_unacked = self._restore_on_close
 
     def deliver(self, queue: str, call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
@@ -106,6 +107,11 @@ class Unacked:
             with contextlib.suppress(RedisError):
                 self._client.hdel(self._owners, *(message.delivery_tag for message in batch))
 
+    def removal(self, tag: str) -> Any:
+        """The pipeline of an ack. Unlike kombu's, it can be made once the channel has closed."""
+        steps = self._client.pipeline().zrem(self._index, tag).hdel(self._hash, tag)
+        return steps.hdel(self._owners, tag) if self.notes_owner else steps
+
     def renew(self, messages: list[Any], client: Any) -> None:
         for start in range(0, len(messages), 5 * _BATCH):
             tags = [message.delivery_tag for message in messages[start : start + 5 * _BATCH]]
@@ -135,16 +141,16 @@ class Unacked:
         return str(channel.global_keyprefix + channel._q_for_pri(queue, priority))
 
     def _reject(self, delivery_tag: str, requeue: bool = False) -> None:
-        message = self._qos._delivered.get(delivery_tag)
-        if requeue and message is not None:
-            self.give_back([message], push="LPUSH")
-        else:
-            self._kombu_reject(delivery_tag, requeue=requeue)
+        if not requeue:
+            self._qos.ack(delivery_tag)
+        elif delivery_tag in self._qos._delivered:
+            self.give_back([self._qos.get(delivery_tag)], push="LPUSH")
 
-    def _remove(self, delivery_tag: str, pipe: Any = None) -> Any:
-        steps = self._kombu_remove(delivery_tag, pipe)
+    def _remove_from_indices(self, delivery_tag: str, pipe: Any = None) -> Any:
         # Only a restore passes a pipe. It leaves the owner, by which the holder learns of it.
-        return steps.hdel(OWNERS, delivery_tag) if self.notes_owner and pipe is None else steps
+        return (
+            self.removal(delivery_tag) if pipe is None else self._kombu_remove(delivery_tag, pipe)
+        )
 
     def _restore_on_close(self) -> None:
         """As in kombu, only those with an entry: any of the others may still be running."""
