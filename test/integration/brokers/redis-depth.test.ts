@@ -160,7 +160,9 @@ describe.concurrent('unacknowledged messages', () => {
     await waitForDepth(broker, { stranded: 1 }, 'old');
 
     proxy.traffic.sent = '';
-    await redis.client.zremrangebyrank('unacked_index', 0, 500);
+    // Not from the middle: a pass under way would skip as many, and the next would read them anew.
+    await redis.client.zremrangebyrank('unacked_index', 0, 0);
+    await redis.client.zremrangebyrank('unacked_index', -500, -1);
     await waitForDepth(broker, { unacked: 2000 });
     await waitForDepth(broker, {}, 'old');
     expect(proxy.traffic.sent).not.toContain('eval');
