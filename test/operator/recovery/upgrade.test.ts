@@ -15,13 +15,14 @@ import { PATIENTLY, startSite, type Site } from './site.ts';
 const root = await releasedTree();
 const RELEASED_PROBE = { env: { PYTHONPATH: join(root, 'src/probe') } };
 
-async function startReleased({ onTestFinished }: TestContext, { namespace, operator }: Site) {
-  await operator.stop();
-  const released = await startOperator({ namespace, bundle: join(root, 'dist') });
-  onTestFinished(() => released.dispose());
-  const leads = async () => /^celery_operator_leader 1$/m.test(await released.metrics());
-  await waitFor('the release to lead', leads);
-  return released;
+/** Starts an operator in place of the site's own. By default it is the present one. */
+async function takeOver({ onTestFinished }: TestContext, site: Site, bundle?: string) {
+  await site.operator.stop();
+  const operator = await startOperator({ namespace: site.namespace, bundle });
+  onTestFinished(() => operator.dispose());
+  const leads = async () => /^celery_operator_leader 1$/m.test(await operator.metrics());
+  await waitFor('it to lead', leads);
+  return operator;
 }
 
 describe.concurrent('after an upgrade', () => {
@@ -34,7 +35,7 @@ describe.concurrent('after an upgrade', () => {
           ? await startSite(context, EARLY, { ...(await on(context, withBroadcasts())), pool })
           : await startSite(context, { broker }, { pool });
       const { namespace, ledger, send } = site;
-      const released = await startReleased(context, site);
+      const released = await takeOver(context, site, join(root, 'dist'));
       const old = await site.pod({ env: { ...RELEASED_PROBE.env, LEDGER_LACKS: 'echo' } });
       const sent = { args: ['é', 1.0000000000000002, [], {}], kwargs: { none: null } };
       const setAside = await send('echo', sent);
@@ -54,7 +55,7 @@ describe.concurrent('after an upgrade', () => {
       await old.vanish();
       await ledger.release();
 
-      await using _present = await startOperator({ namespace });
+      await takeOver(context, site);
       const next = await site.pod();
       await site.waitForResults([...running, ...later], 'SUCCESS');
       const isDiscarded = () => next.worker.output().includes(`revoked task: sleep[${revoked[0]}]`);
@@ -95,7 +96,7 @@ describe.concurrent('after an upgrade', () => {
   test("PostgreSQL's marks keep a schedule from sending again", async (context) => {
     const site = await startSite(context, EARLY, await on(context, freshPgmq()));
     const { namespace, ledger } = site;
-    const released = await startReleased(context, site);
+    const released = await takeOver(context, site, join(root, 'dist'));
     await site.pod();
     const startAt = Math.ceil(Date.now() / 1000) * 1000 + 2000;
     const spec = { every: '1s', startAt: iso(startAt), missed: 'All', task: { name: 'echo' } };
@@ -110,7 +111,7 @@ describe.concurrent('after an upgrade', () => {
     // As if it had been killed with these writes still to make.
     await namespace.patchStatus(SCHEDULE, 'tick', early);
 
-    await using _present = await startOperator({ namespace });
+    await takeOver(context, site);
     const ids = idsUntil(Date.now() + 2000);
     await ledger.waitForEnds(ids);
     await ledger.expectRanOnce(ids);
