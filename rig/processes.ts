@@ -9,6 +9,8 @@ export interface ProcessOptions {
   env?: Record<string, string | undefined>;
   /** Also copies the output to this process's stderr. */
   echo?: boolean;
+  /** Does without Linux's setpriv, so the program may outlive this process. */
+  untied?: boolean;
 }
 
 export interface Exit {
@@ -30,8 +32,9 @@ export class Process {
   readonly #ended = new AbortController();
   #output = '';
 
-  constructor(command: string[], { cwd, env, echo }: ProcessOptions = {}) {
-    this.child = spawn(...tiedToParent(command), {
+  constructor(command: string[], { cwd, env, echo, untied }: ProcessOptions = {}) {
+    const [file = '', args] = untied ? [command[0], command.slice(1)] : tiedToParent(command);
+    this.child = spawn(file, args, {
       cwd,
       env: { ...process.env, ...env },
       detached: true,
@@ -108,6 +111,8 @@ export class Process {
 
 export interface RunOptions extends ProcessOptions {
   input?: string;
+  /** After this long, the program is killed. */
+  timeoutMs?: number;
 }
 
 export interface Attempt {
@@ -118,12 +123,20 @@ export interface Attempt {
 
 /** Runs a command to its end, whatever its exit code. */
 export async function attempt(command: string[], options: RunOptions = {}): Promise<Attempt> {
-  const { child } = new Process(command, options);
+  const program = new Process(command, options);
+  const { child } = program;
   const output = { stdout: '', stderr: '' };
   child.stdout.on('data', (text: string) => (output.stdout += text));
   child.stderr.on('data', (text: string) => (output.stderr += text));
   child.stdin.end(options.input);
+  const { timeoutMs } = options;
+  const giveUp = () => {
+    output.stderr += `\n${command[0]} did not end in time`;
+    void program.kill();
+  };
+  const timer = timeoutMs === undefined ? undefined : setTimeout(giveUp, timeoutMs);
   const code = await new Promise<number | null>((resolve) => child.on('close', resolve));
+  clearTimeout(timer);
   return { code, ...output };
 }
 

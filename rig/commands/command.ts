@@ -30,12 +30,20 @@ export async function main(body: () => Promise<number | void>): Promise<never> {
   }
   // A closed terminal must not cut the clean-up short.
   for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
-  const code = await Promise.race([body(), interrupted]).catch((error) => {
-    console.error(error instanceof MissingRequirement ? error.message : error);
-    return 1;
-  });
-  for (const cleanUp of cleanUps.toReversed()) await cleanUp();
+  let code = await Promise.race([body(), interrupted]).catch(report);
+  for (const cleanUp of cleanUps.toReversed()) {
+    try {
+      await cleanUp();
+    } catch (error) {
+      code = report(error);
+    }
+  }
   process.exit(code ?? 0);
+}
+
+function report(error: unknown): number {
+  console.error(error instanceof MissingRequirement ? error.message : error);
+  return 1;
 }
 
 /** Runs a program on this terminal, and returns its exit code. It does not outlive the command. */
