@@ -15,31 +15,9 @@ concurrency:
 
 jobs:
   test:
-    runs-on: ubuntu-24.04
-    timeout-minutes: 120
-    # The rig is written for Debian 12, and its cluster needs root and namespaces of its own.
-    container:
-      image: node:24-bookworm
-      options: --privileged --cgroupns=host
-    steps:
-      # The upgrade tests build the last release from its commit.
-      - uses: actions/checkout@v4
-        with:
-          fetch-depth: 0
-      - uses: actions/setup-go@v5
-        with:
-          go-version-file: rig/programs/go.mod
-          cache: false
-      - uses: mamba-org/setup-micromamba@v2
-        with:
-          micromamba-binary-path: /usr/local/bin/micromamba
-      - uses: actions/cache@v4
-        with:
-          path: ~/.cache/celery-operator/programs-*
-          key: programs-${{ hashFiles('rig/programs/go.sum', 'rig/programs.ts') }}
-      - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
-      - run: bash .ci/run
-      - run: npm run test:package
+    uses: ./.github/workflows/tests.yaml
+    with:
+      command: bash .ci/run
 
   release:
     if: startsWith(github.ref, 'refs/tags/v')

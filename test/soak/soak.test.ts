@@ -1,4 +1,4 @@
-// `npm run soak` runs this for SOAK_MINUTES, 30 by default; `npm test` runs each fault once.
+// `npm run soak` runs this for SOAK_MINUTES, 30 by default. With 0 it runs each fault once.
 import { setTimeout as delay } from 'node:timers/promises';
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';

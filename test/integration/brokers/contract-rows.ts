@@ -8,6 +8,7 @@ import { freshPgmq } from '../../support/brokers/postgres.ts';
 import { dummyKey, freshPubSub, USER_ACCOUNT } from '../../support/brokers/pubsub.ts';
 import { startSqs } from '../../support/brokers/sqs.ts';
 import { freshZooKeeper } from '../../support/brokers/zookeeper.ts';
+import { sample } from '../../support/tiers.ts';
 import { edited, open } from './support.ts';
 
 type Ability = 'ClientName' | 'EtaCounts' | 'Failover' | 'Login' | 'Whereabouts';
@@ -44,7 +45,7 @@ async function sharedKafka(): Promise<TestBroker> {
   return { url, transportOptions, [Symbol.asyncDispose]: async () => {} };
 }
 
-export const BROKERS: Row[] = [
+const ROWS: Row[] = [
   { transport: 'redis', start: () => startRedis({ password: 'right-password' }) },
   { transport: 'rabbitmq', start: () => freshBroker('rabbitmq') },
   {
@@ -87,6 +88,9 @@ export const BROKERS: Row[] = [
     lacks: ['ClientName', 'EtaCounts', 'Login'],
   },
 ];
+
+/** In `npm test`, the other brokers each have a pool that wakes from zero, or tests of their own. */
+export const BROKERS = sample(ROWS, 2);
 
 export function having(ability: Ability): Row[] {
   return BROKERS.filter(({ lacks }) => !lacks?.includes(ability));

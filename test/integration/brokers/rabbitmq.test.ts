@@ -5,6 +5,7 @@ import { waitFor } from '../../../rig/wait.ts';
 import { EMPTY_DEPTH } from '../../../src/protocol/queue-depth.ts';
 import { sharedRabbitmq } from '../../support/brokers/index.ts';
 import { startProducer } from '../../support/producer.ts';
+import { sample } from '../../support/tiers.ts';
 import { makeCertificate } from './certificate.ts';
 import { startProxy } from './proxy.ts';
 import { depthOf, edited, failureOf, open, skippingClock, waitForDepth } from './support.ts';
@@ -137,10 +138,12 @@ describe.concurrent('the sample of a queue without consumers', () => {
     expect(seen.filter((ready) => ready !== 2)).toEqual([]);
   });
 
-  test.for([
-    ['by its own argument', false],
-    ["by the broker's default", true],
-  ] as const)('is never taken of a queue that is quorum %s', async ([, newest]) => {
+  test.for(
+    sample([
+      ['by its own argument', false],
+      ["by the broker's default", true],
+    ]),
+  )('is never taken of a queue that is quorum %s', async ([, newest]) => {
     await using vhost = await startVhost(undefined, newest);
     await vhost.fill(repeat(4, HOUR), 'quorum');
     for (let i = 0; i < 3; i++) {

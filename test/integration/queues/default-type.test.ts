@@ -1,6 +1,7 @@
 // A virtual host whose default queue type is quorum, as on Amazon MQ.
 import { describe, expect, test } from 'vitest';
 import { sharedRabbitmq } from '../../support/brokers/index.ts';
+import { sample } from '../../support/tiers.ts';
 import { declaration, setQueueStage } from './stage.ts';
 
 async function setDefaultQuorumStage(celery: '5.4' | '5.7', queueOfApp: object) {
@@ -26,7 +27,7 @@ async function setDefaultQuorumStage(celery: '5.4' | '5.7', queueOfApp: object) 
   };
 }
 
-describe.concurrent.for(['5.4', '5.7'] as const)('with Celery %s, a Classic queue', (celery) => {
+describe.concurrent.for(sample(['5.4', '5.7'], -1))('with Celery %s, a Classic queue', (celery) => {
   test('is classic', async () => {
     const stated = { queue_arguments: { 'x-queue-type': 'classic' } };
     await using stage = await setDefaultQuorumStage(celery, stated);

@@ -1,17 +1,18 @@
 import { Redis } from 'ioredis';
 import { expect, test } from 'vitest';
 import { expectToHold } from '../../../rig/wait.ts';
+import { sample } from '../../support/tiers.ts';
 import { expectPauseToHoldAndEnd, waitForPaused } from './pause.ts';
 import { setQueueStage } from './stage.ts';
 
 const BROKERS = ['redis', 'rabbitmq'] as const;
 
-test.concurrent.for(BROKERS)(
+test.concurrent.for(sample(BROKERS))(
   'a pause hands back what waits, and ends with no restart: %s',
   (broker) => expectPauseToHoldAndEnd({ broker }),
 );
 
-test.concurrent.for(BROKERS)(
+test.concurrent.for(sample(BROKERS, -1))(
   'a worker that starts during a pause takes nothing: %s',
   async (broker) => {
     await using stage = await setQueueStage({ broker, acksLate: true });

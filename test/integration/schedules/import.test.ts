@@ -5,6 +5,7 @@ import { temporaryFolder } from '../../../rig/paths.ts';
 import { run } from '../../../rig/processes.ts';
 import { parseManifests } from '../../../src/cli/manifests.ts';
 import { validateObject } from '../../../src/cli/validate/object.ts';
+import { IN_FULL, sample } from '../../support/tiers.ts';
 import { beatEnvironment, offlineCli, oldestEnvironment, PYTHON_FOLDER } from './support.ts';
 
 /** Runs an import, checks that `validate` passes its output, and gives specs by beat's names. */
@@ -25,7 +26,7 @@ async function imported(args: string[], env: Record<string, string> = {}) {
 }
 
 describe.concurrent('import beat', () => {
-  test.each(['5.2', '5.7'] as const)('reads a plain app on Celery %s', async (version) => {
+  test.each(sample(['5.2', '5.7'], -1))('reads a plain app on Celery %s', async (version) => {
     const python = await (version === '5.7' ? beatEnvironment() : oldestEnvironment());
     const { specs, leftOut, stderr } = await imported([
       'beat',
@@ -73,10 +74,12 @@ describe.concurrent('import beat', () => {
     expect(stderr).toContain('"options": the header "id" is not carried over');
   });
 
-  test.each([
-    ['db+sqlite://', true],
-    ['redis://127.0.0.1:1', false],
-  ])('with the result backend %s, adding backend_cleanup is %s', async (BACKEND, added) => {
+  test.each(
+    sample([
+      ['db+sqlite://', true],
+      ['redis://127.0.0.1:1', false],
+    ]),
+  )('with the result backend %s, adding backend_cleanup is %s', async (BACKEND, added) => {
     const args = ['beat', '-A', 'plain_app:app', '--python', await beatEnvironment()];
     const cleanup = {
       crontab: { minute: '0', hour: '4' },
@@ -206,17 +209,20 @@ describe.concurrent('import django', () => {
     expect(specs['celery.backend_cleanup'].timeZone).toBe('America/New_York');
   });
 
-  test("uses the app's zone for crontabs and UTC for times, where beat is not zone-aware", async () => {
-    const naive = file('naive.json', dump.replaceAll('Z"', '"'));
-    const app = ['-A', 'shop', '--python', await beatEnvironment()];
-    const { specs, stderr } = await imported([...naive, ...app], { UNAWARE: '1' });
-    expect(specs['first monday'].timeZone).toBe('America/New_York');
-    expect(specs.rhythm.startAt).toBe('2020-01-01T09:00:00Z');
-    expect(specs.launch.at).toBe('2090-01-01T09:00:00Z');
-    expect(stderr).toContain('the dump lacks "nightly"');
-  });
+  test.runIf(IN_FULL)(
+    "uses the app's zone for crontabs and UTC for times, where beat is not zone-aware",
+    async () => {
+      const naive = file('naive.json', dump.replaceAll('Z"', '"'));
+      const app = ['-A', 'shop', '--python', await beatEnvironment()];
+      const { specs, stderr } = await imported([...naive, ...app], { UNAWARE: '1' });
+      expect(specs['first monday'].timeZone).toBe('America/New_York');
+      expect(specs.rhythm.startAt).toBe('2020-01-01T09:00:00Z');
+      expect(specs.launch.at).toBe('2090-01-01T09:00:00Z');
+      expect(stderr).toContain('the dump lacks "nightly"');
+    },
+  );
 
-  test('reads a dump that is split by model, as files or as a folder', async () => {
+  test.runIf(IN_FULL)('reads a dump that is split by model, as files or as a folder', async () => {
     mkdirSync(join(folder, 'split'));
     const models = Map.groupBy(dump.slice(1, -3).split(/,\n(?=\{)/), (row) => row.split('"')[3]);
     const flags = [...models].flatMap(([model, rows]) =>

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { temporaryFolder } from '../../../rig/paths.ts';
 import { waitFor } from '../../../rig/wait.ts';
 import { freshBroker } from '../../support/brokers/index.ts';
+import { sample } from '../../support/tiers.ts';
 import { redisWithClient } from '../brokers/redis-support.ts';
 import { open, waitForDepth } from '../brokers/support.ts';
 import { setStage } from '../worker/stage.ts';
@@ -126,7 +127,7 @@ describe.concurrent('a worker', () => {
     await expectDrainToRunWhatItHolds(stage);
   });
 
-  test.for(['prefork', 'threads'] as const)(
+  test.for(sample(['prefork', 'threads']))(
     'leaves it to such a transport to return what the deadline cuts: %s',
     async (pool) => {
       using files = messageFolders();

@@ -4,17 +4,23 @@ import { connect } from 'amqplib';
 import { describe, expect, test } from 'vitest';
 import { waitFor } from '../../../rig/wait.ts';
 import { sharedRabbitmq } from '../../support/brokers/index.ts';
+import { sample } from '../../support/tiers.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import { redisWithClient } from '../brokers/redis-support.ts';
 import { setStage } from './stage.ts';
 
 describe.concurrent("when Redis's poll goes silent", () => {
-  test.for([
-    ['5.6', 'drains'],
-    ['5.6', 'reconnects'],
-    ['5.2', 'reconnects'],
-    ['5.7', 'drains'],
-  ] as const)('a worker on Celery %s %s', async ([celery, what]) => {
+  test.for(
+    sample(
+      [
+        ['5.6', 'drains'],
+        ['5.6', 'reconnects'],
+        ['5.2', 'reconnects'],
+        ['5.7', 'drains'],
+      ],
+      2,
+    ),
+  )('a worker on Celery %s %s', async ([celery, what]) => {
     await using redis = await redisWithClient();
     using proxy = await startProxy(redis.url);
     await using stage = await setStage({ broker: 'redis', celery }, { brokerUrl: redis.url });
@@ -74,37 +80,36 @@ describe.concurrent('a hand-back on Redis', () => {
   });
 });
 
-test.concurrent.for([
-  ['by the app', false, '5.6'],
-  ["by the broker's default", true, '5.4'],
-] as const)(
-  'drains use up no delivery of a queue that is quorum %s',
-  async ([, newest, celery]) => {
-    const rabbitmq = await sharedRabbitmq(newest);
-    await using vhost = await rabbitmq.createVhost();
-    const policy = { pattern: '^celery$', definition: { 'delivery-limit': 1 } };
-    await rabbitmq.api('PUT', `/policies/${vhost.name}/limit`, policy);
-    const settings = newest ? {} : { task_default_queue_type: 'quorum' };
-    const variant = { broker: 'rabbitmq', celery } as const;
-    await using stage = await setStage(variant, { brokerUrl: vhost.url, settings });
-    const [id] = await stage.send('sleep', { countdown: 3600, expires: 7200 });
-    for (let round = 0; round < 3; round++) {
-      const pod = await stage.pod();
-      await pod.waitForCounts({ due: 1 });
-      await pod.remove();
-      expect(pod.faults()).toEqual([]);
-    }
+test.concurrent.for(
+  sample([
+    ['by the app', false, '5.6'],
+    ["by the broker's default", true, '5.4'],
+  ]),
+)('drains use up no delivery of a queue that is quorum %s', async ([, newest, celery]) => {
+  const rabbitmq = await sharedRabbitmq(newest);
+  await using vhost = await rabbitmq.createVhost();
+  const policy = { pattern: '^celery$', definition: { 'delivery-limit': 1 } };
+  await rabbitmq.api('PUT', `/policies/${vhost.name}/limit`, policy);
+  const settings = newest ? {} : { task_default_queue_type: 'quorum' };
+  const variant = { broker: 'rabbitmq', celery } as const;
+  await using stage = await setStage(variant, { brokerUrl: vhost.url, settings });
+  const [id] = await stage.send('sleep', { countdown: 3600, expires: 7200 });
+  for (let round = 0; round < 3; round++) {
+    const pod = await stage.pod();
+    await pod.waitForCounts({ due: 1 });
+    await pod.remove();
+    expect(pod.faults()).toEqual([]);
+  }
 
-    const connection = await connect(vhost.url);
-    const channel = await connection.createChannel();
-    const message = await waitFor('the message', () => channel.get('celery'));
-    const { messageCount } = await channel.checkQueue('celery');
-    await connection.close();
-    expect(message).toMatchObject({
-      fields: { redelivered: false },
-      properties: { correlationId: id },
-    });
-    expect(Number(message.properties.expiration)).toBeGreaterThan(7_000_000);
-    expect(messageCount).toBe(0);
-  },
-);
+  const connection = await connect(vhost.url);
+  const channel = await connection.createChannel();
+  const message = await waitFor('the message', () => channel.get('celery'));
+  const { messageCount } = await channel.checkQueue('celery');
+  await connection.close();
+  expect(message).toMatchObject({
+    fields: { redelivered: false },
+    properties: { correlationId: id },
+  });
+  expect(Number(message.properties.expiration)).toBeGreaterThan(7_000_000);
+  expect(messageCount).toBe(0);
+});

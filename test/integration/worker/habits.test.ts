@@ -6,6 +6,7 @@ import { attempt } from '../../../rig/processes.ts';
 import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { holdScript } from '../../../src/manifests/pre-stop.ts';
 import { CONFIG_VARIABLE, STUCK_FILE } from '../../../src/protocol/pod.ts';
+import { sample } from '../../support/tiers.ts';
 import { startApp } from '../../support/worker.ts';
 import { PROBE, type Pod, type PodOptions } from './pod.ts';
 import { setStage, type Stage } from './stage.ts';
@@ -41,7 +42,7 @@ const waitForNote = (stage: Stage, note: string) =>
 const isMarkedStuck = (pod: Pod) => existsSync(join(pod.directory, STUCK_FILE));
 
 describe.concurrent('work that passes by the probe', () => {
-  test.for(['solo', 'prefork'] as const)('is counted and waited for: %s', async (pool) => {
+  test.for(sample(['solo', 'prefork'], -1))('is counted and waited for: %s', async (pool) => {
     await using stage = await setStage(
       { broker: 'redis', celery: '5.6', pool },
       { extras: ['celery-batches'] },
@@ -81,11 +82,13 @@ describe.concurrent('work that passes by the probe', () => {
   });
 });
 
-test.concurrent.for([
-  ['gevent', 'timeout'],
-  ['threads', 'anything'],
-  ['threads', 'shutdown'],
-] as const)('a BaseException holds up no later drain: %s, %s', async ([pool, by]) => {
+test.concurrent.for(
+  sample([
+    ['gevent', 'timeout'],
+    ['threads', 'anything'],
+    ['threads', 'shutdown'],
+  ]),
+)('a BaseException holds up no later drain: %s, %s', async ([pool, by]) => {
   await using stage = await setStage({ broker: 'redis', pool });
   const pod = await stage.pod(withHabit('none'));
   await stage.ledger.waitForErrors(await stage.send('interrupted', { args: [by] }));
@@ -96,7 +99,7 @@ test.concurrent.for([
 });
 
 describe.concurrent.for(['plain', 'deleted'])('the notices of a %s worker', (kind) => {
-  test.for(['gevent', 'solo'] as const)('reach a task that never yields: %s', async (pool) => {
+  test.for(sample(['gevent', 'solo']))('reach a task that never yields: %s', async (pool) => {
     await using stage = await setStage({ broker: 'redis', pool });
     const { stop } = await startEither(stage, kind, 'none');
     const ids = await stage.send('crunch');
@@ -106,24 +109,26 @@ describe.concurrent.for(['plain', 'deleted'])('the notices of a %s worker', (kin
   });
 });
 
-test.concurrent.for([
-  ['plain', 'sigterm-first', 'save'],
-  ['deleted', 'sigterm-first', 'save'],
-  ['signalled', 'sigterm-last', 'save'],
-  ['deleted', 'slow-goodbye', 'goodbye'],
-] as const)(
-  'a slow handler of a %s worker runs once, to its end: %s',
-  async ([kind, habit, what]) => {
-    await using stage = await setStage({ broker: 'redis' });
-    const { pod, stop } = await startEither(stage, kind, habit);
-    const stopped = stop();
-    await waitForNote(stage, `${what} began`);
-    await expectToHold('it stays', () => pod.worker.running, PAST_ITS_PATIENCE);
-    await stage.ledger.release();
-    expect(await stopped).toEqual(CLEAN_EXIT);
-    expect(await notesOf(stage)).toEqual([`${what} began`, `${what} ended`, 'shutdown ended']);
-  },
-);
+test.concurrent.for(
+  sample(
+    [
+      ['plain', 'sigterm-first', 'save'],
+      ['deleted', 'sigterm-first', 'save'],
+      ['signalled', 'sigterm-last', 'save'],
+      ['deleted', 'slow-goodbye', 'goodbye'],
+    ],
+    2,
+  ),
+)('a slow handler of a %s worker runs once, to its end: %s', async ([kind, habit, what]) => {
+  await using stage = await setStage({ broker: 'redis' });
+  const { pod, stop } = await startEither(stage, kind, habit);
+  const stopped = stop();
+  await waitForNote(stage, `${what} began`);
+  await expectToHold('it stays', () => pod.worker.running, PAST_ITS_PATIENCE);
+  await stage.ledger.release();
+  expect(await stopped).toEqual(CLEAN_EXIT);
+  expect(await notesOf(stage)).toEqual([`${what} began`, `${what} ended`, 'shutdown ended']);
+});
 
 describe.concurrent('health', () => {
   test('a slow start is given startTimeout, and no more', async () => {

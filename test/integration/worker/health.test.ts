@@ -5,6 +5,7 @@ import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { CONFIG_VARIABLE, SIDECAR_ROUTES, STUCK_FILE } from '../../../src/protocol/pod.ts';
 import { BROKER_KINDS, freshBroker } from '../../support/brokers/index.ts';
 import { freePort } from '../../support/ports.ts';
+import { IN_FULL, sample } from '../../support/tiers.ts';
 import { startApp } from '../../support/worker.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import { PROBE, type Pod } from './pod.ts';
@@ -42,13 +43,18 @@ describe.concurrent('health', () => {
     await stage.ledger.expectRanOnce(running);
   });
 
-  test.for([
-    ['tasks.tracker.Tracker.received', 'reporting', 'redis'],
-    ['tasks.tracker.Tracker.ended', 'reporting', 'rabbitmq'],
-    ['prefetch.adaptive.AdaptivePrefetch.step', 'adaptivePrefetch', 'rabbitmq'],
-    ['settings.settings.Settings.apply_to_worker', 'settings', 'redis'],
-    ['drain.drain.Drain.step', 'drain', 'redis'],
-  ] as const)('tasks keep running when %s throws', async ([hook, subject, broker]) => {
+  test.for(
+    sample(
+      [
+        ['tasks.tracker.Tracker.received', 'reporting', 'redis'],
+        ['tasks.tracker.Tracker.ended', 'reporting', 'rabbitmq'],
+        ['prefetch.adaptive.AdaptivePrefetch.step', 'adaptivePrefetch', 'rabbitmq'],
+        ['settings.settings.Settings.apply_to_worker', 'settings', 'redis'],
+        ['drain.drain.Drain.step', 'drain', 'redis'],
+      ],
+      2,
+    ),
+  )('tasks keep running when %s throws', async ([hook, subject, broker]) => {
     await using stage = await setStage({ broker });
     const pod = await stage.pod({ ...variations(`break:${hook}`), wait: false });
     const ids = await stage.send('sleep', { count: 12 });
@@ -73,18 +79,21 @@ describe.concurrent('health', () => {
     expect((await fetch(pod.url + SIDECAR_ROUTES.drained)).status).toBe(200);
   });
 
-  test.for(BROKER_KINDS)('a cancelled consumer is noticed and mended on %s', async (broker) => {
-    await using stage = await setStage({ broker });
-    const pod = await stage.pod({ config: { health: { mendAfterSeconds: 3 } } });
-    const cancelled = stage.celery('control', 'cancel_consumer', 'celery');
-    await pod.waitForPhase('NotConsuming');
-    const backlog = await stage.send('sleep', { count: 3 });
-    await stage.ledger.waitForEnds(backlog);
-    await pod.waitForPhase('Consuming');
-    await cancelled;
-    await stage.ledger.expectRanOnce(backlog);
-    expect(pod.state().worker?.queues).toEqual(['celery']);
-  });
+  test.for(sample(BROKER_KINDS, -1))(
+    'a cancelled consumer is noticed and mended on %s',
+    async (broker) => {
+      await using stage = await setStage({ broker });
+      const pod = await stage.pod({ config: { health: { mendAfterSeconds: 3 } } });
+      const cancelled = stage.celery('control', 'cancel_consumer', 'celery');
+      await pod.waitForPhase('NotConsuming');
+      const backlog = await stage.send('sleep', { count: 3 });
+      await stage.ledger.waitForEnds(backlog);
+      await pod.waitForPhase('Consuming');
+      await cancelled;
+      await stage.ledger.expectRanOnce(backlog);
+      expect(pod.state().worker?.queues).toEqual(['celery']);
+    },
+  );
 
   test('a worker that has silently stopped polling Redis reconnects', async () => {
     await using stage = await setStage({ broker: 'redis' });
@@ -99,10 +108,12 @@ describe.concurrent('health', () => {
     await stage.ledger.expectRanOnce(ids);
   });
 
-  test.for([
-    { broker: 'rabbitmq', celery: '5.2' },
-    { broker: 'redis', celery: '5.7' },
-  ] as const)('a running task stays in sight through an outage: %o', (variant) =>
+  test.for(
+    sample([
+      { broker: 'rabbitmq', celery: '5.2' },
+      { broker: 'redis', celery: '5.7' },
+    ]),
+  )('a running task stays in sight through an outage: %o', (variant) =>
     expectToOutliveAnOutage(variant),
   );
 
@@ -138,7 +149,7 @@ describe.concurrent('health', () => {
 });
 
 describe("Celery's own tools", () => {
-  test('inspect, control and Flower work, also during a drain', async () => {
+  test.runIf(IN_FULL)('inspect, control and Flower work, also during a drain', async () => {
     await using stage = await setStage({ broker: 'rabbitmq' }, { extras: ['flower'] });
     const pod = await stage.pod({ args: ['--task-events'] });
     const node = `celery@${pod.host}`;

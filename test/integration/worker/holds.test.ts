@@ -2,13 +2,14 @@
 import { describe, expect, test } from 'vitest';
 import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { sharedRabbitmq, startRabbitmq } from '../../support/brokers/index.ts';
+import { sample } from '../../support/tiers.ts';
 import { startWorker } from '../../support/worker.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import { redisWithClient } from '../brokers/redis-support.ts';
 import { setStage } from './stage.ts';
 
 describe.concurrent('a message', () => {
-  test.for(['5.2', '5.7'] as const)(
+  test.for(sample(['5.2', '5.7'], -1))(
     'that Redis pops for a worker who never hears of it still runs: Celery %s',
     async (celery) => {
       await using redis = await redisWithClient();
@@ -31,7 +32,7 @@ describe.concurrent('a message', () => {
     },
   );
 
-  test.for(['5.2', '5.7'] as const)(
+  test.for(sample(['5.2', '5.7'], -1))(
     'whose ack is lost in an outage of Redis runs once: Celery %s',
     async (celery) => {
       await using redis = await redisWithClient();

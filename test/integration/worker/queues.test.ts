@@ -2,25 +2,29 @@ import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
 import { waitFor } from '../../../rig/wait.ts';
 import { BROKER_KINDS, sharedRabbitmq } from '../../support/brokers/index.ts';
+import { sample } from '../../support/tiers.ts';
 import { expectSurplusToBeHandedBack, waitForFreshState } from './scenarios.ts';
 import { setStage } from './stage.ts';
 
 describe.concurrent('queues', () => {
-  test.for(BROKER_KINDS)('16 long tasks spread over four pods on %s', async (broker) => {
-    await using stage = await setStage({ broker });
-    const ids = await stage.send('hold', { count: 16 });
-    const pods = await Promise.all(
-      [1, 2, 3, 4].map(() => stage.pod({ config: { concurrency: 4 } })),
-    );
-    await stage.ledger.waitForStarts(ids);
-    for (const pod of pods) {
-      await pod.waitForCounts({ running: 4 });
-      expect(pod.counts()).toMatchObject({ received: 4, handedBack: 0 });
-    }
-    await stage.ledger.release();
-    await stage.ledger.waitForEnds(ids);
-    await stage.ledger.expectRanOnce(ids);
-  });
+  test.for(sample(BROKER_KINDS, -1))(
+    '16 long tasks spread over four pods on %s',
+    async (broker) => {
+      await using stage = await setStage({ broker });
+      const ids = await stage.send('hold', { count: 16 });
+      const pods = await Promise.all(
+        [1, 2, 3, 4].map(() => stage.pod({ config: { concurrency: 4 } })),
+      );
+      await stage.ledger.waitForStarts(ids);
+      for (const pod of pods) {
+        await pod.waitForCounts({ running: 4 });
+        expect(pod.counts()).toMatchObject({ received: 4, handedBack: 0 });
+      }
+      await stage.ledger.release();
+      await stage.ledger.waitForEnds(ids);
+      await stage.ledger.expectRanOnce(ids);
+    },
+  );
 
   test('prefetch adapts on a quorum queue', async () => {
     const settings = { task_default_queue_type: 'quorum' };
@@ -42,7 +46,7 @@ describe.concurrent('queues', () => {
     expect(pod.counts().handedBack).toBeLessThanOrEqual(1);
   });
 
-  test.for(BROKER_KINDS)('no message is handed back twice on %s', async (broker) => {
+  test.for(sample(BROKER_KINDS))('no message is handed back twice on %s', async (broker) => {
     await using stage = await setStage({ broker });
     const pod = await stage.pod({ config: { concurrency: 1 } });
     // ETA tasks take no slot when they arrive, so they all come due behind a full one.

@@ -1,6 +1,7 @@
 // A delivery tag is not unique, and a record that is missing proves nothing.
 import { describe, expect, test } from 'vitest';
 import { waitFor } from '../../../rig/wait.ts';
+import { IN_FULL, sample } from '../../support/tiers.ts';
 import { open, waitForDepth } from '../brokers/support.ts';
 import {
   expectEveryCopyToRun,
@@ -19,8 +20,9 @@ describe.concurrent('one publish to two queues', () => {
   test('runs once for each, as on plain workers', () =>
     expectEveryCopyToRun(REDIS, [['audit'], ['search']]));
 
-  test('runs twice on a worker that takes both, as on a plain one', () =>
-    expectEveryCopyToRun(REDIS, [['audit', 'search']]));
+  test.runIf(IN_FULL)('runs twice on a worker that takes both, as on a plain one', () =>
+    expectEveryCopyToRun(REDIS, [['audit', 'search']]),
+  );
 
   test.for(['drains', 'dies'])('runs once for each when a worker %s with a copy', async (end) => {
     await using stage = await setRedisStage(REDIS);
@@ -57,7 +59,7 @@ describe.concurrent('when Redis loses its data', () => {
   test('prefetched tasks run once, as on a plain worker', () =>
     expectPrefetchedToOutlastDataLoss(REDIS));
 
-  test.for(['prefork', 'threads'] as const)('and its connections, they do too: %s', (pool) =>
+  test.for(sample(['prefork', 'threads']))('and its connections, they do too: %s', (pool) =>
     expectPrefetchedToOutlastEmptyRestart({ ...REDIS, pool, acksLate: pool === 'threads' }),
   );
 
@@ -95,27 +97,30 @@ describe.concurrent('a hand-back repeats nothing', () => {
     await ledger.expectRanOnce([...running, ...waiting]);
   });
 
-  test.for(['plain', 'probed'])('that a %s worker has restored meanwhile', async (neighbour) => {
-    const settings = { broker_transport_options: { visibility_timeout: 2 } };
-    await using stage = await setRedisStage(REDIS, settings);
-    const { ledger, send, redis } = stage;
-    const pod = await stage.pod({ config: { prefetch: 'App' } });
-    const running = await send('hold', { count: 2 });
-    const waiting = await send('sleep', { count: 3 });
-    await pod.waitForCounts({ running: 2, reserved: 3 });
-    pod.worker.freeze();
-    await waitFor('the holds to run out', async () => {
-      return (await redis.zcount('unacked_index', 0, Date.now() / 1000 - 2)) === 3;
-    });
-    await (neighbour === 'plain' ? stage.plain() : stage.pod());
-    await ledger.waitForEnds(waiting);
+  test.for(sample(['plain', 'probed']))(
+    'that a %s worker has restored meanwhile',
+    async (neighbour) => {
+      const settings = { broker_transport_options: { visibility_timeout: 2 } };
+      await using stage = await setRedisStage(REDIS, settings);
+      const { ledger, send, redis } = stage;
+      const pod = await stage.pod({ config: { prefetch: 'App' } });
+      const running = await send('hold', { count: 2 });
+      const waiting = await send('sleep', { count: 3 });
+      await pod.waitForCounts({ running: 2, reserved: 3 });
+      pod.worker.freeze();
+      await waitFor('the holds to run out', async () => {
+        return (await redis.zcount('unacked_index', 0, Date.now() / 1000 - 2)) === 3;
+      });
+      await (neighbour === 'plain' ? stage.plain() : stage.pod());
+      await ledger.waitForEnds(waiting);
 
-    await pod.requestDrain();
-    pod.worker.thaw();
-    await pod.waitForCounts({ handedBack: 3 });
-    await ledger.release();
-    await pod.remove();
-    await stage.waitUntilEmpty('celery');
-    await ledger.expectRanOnce([...running, ...waiting]);
-  });
+      await pod.requestDrain();
+      pod.worker.thaw();
+      await pod.waitForCounts({ handedBack: 3 });
+      await ledger.release();
+      await pod.remove();
+      await stage.waitUntilEmpty('celery');
+      await ledger.expectRanOnce([...running, ...waiting]);
+    },
+  );
 });

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { sample } from '../../support/tiers.ts';
 import { setStage, type Stage } from './stage.ts';
 
 const SETTINGS = {
@@ -38,7 +39,7 @@ describe.concurrent("the pool's settings", () => {
     expect(pod.faults()).toEqual([{ code: 'QueuesOverridden' }]);
   });
 
-  test.for(['5.4', '5.7'] as const)(
+  test.for(sample(['5.4', '5.7'], -1))(
     'win over CELERY_ names in Django, Celery %s',
     async (celery) => {
       await using stage = await setStage({ broker: 'redis', celery }, { extras: ['django'] });

@@ -5,6 +5,7 @@ import { run } from '../../../rig/processes.ts';
 import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { RUN_DIRECTORY_VARIABLE } from '../../../src/protocol/pod.ts';
 import { BROKER_KINDS, freshBroker } from '../../support/brokers/index.ts';
+import { IN_FULL, sample } from '../../support/tiers.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import type { Pod } from './pod.ts';
 import { expectDeadlineToCut, expectDrainToSurviveBrokerLoss } from './scenarios.ts';
@@ -13,10 +14,12 @@ import { setStage } from './stage.ts';
 const VARIATIONS = { app: 'ledger_app.variations', env: { LEDGER_VARIATIONS: '' } };
 
 describe.concurrent('shutdown', () => {
-  test.for([
-    { broker: 'redis', acksLate: false },
-    { broker: 'rabbitmq', acksLate: true },
-  ] as const)('every task runs once while all pods are replaced: %o', async (variant) => {
+  test.for(
+    sample([
+      { broker: 'redis', acksLate: false },
+      { broker: 'rabbitmq', acksLate: true },
+    ]),
+  )('every task runs once while all pods are replaced: %o', async (variant) => {
     await using stage = await setStage(variant);
     let pods: Pod[] = await Promise.all([stage.pod(), stage.pod()]);
     const short = stage.steady('sleep', { perSecond: 15, args: [0.01] });
@@ -40,7 +43,7 @@ describe.concurrent('shutdown', () => {
     expect(counted).toBe(ids.length);
   });
 
-  test('a drain longer than the AMQP heartbeat keeps its connection', async () => {
+  test.runIf(IN_FULL)('a drain longer than the AMQP heartbeat keeps its connection', async () => {
     const variant = { broker: 'rabbitmq', celery: '5.4', acksLate: true } as const;
     await using stage = await setStage(variant, { settings: { broker_heartbeat: 4 } });
     const pod = await stage.pod();
@@ -57,14 +60,19 @@ describe.concurrent('shutdown', () => {
     await stage.ledger.expectRanOnce(ids);
   });
 
-  test.for([
-    { broker: 'redis', celery: '5.2' },
-    { broker: 'rabbitmq', celery: '5.7' },
-  ] as const)('a broker restart during a drain does not resume consuming: %o', (variant) =>
+  test.for(
+    sample(
+      [
+        { broker: 'redis', celery: '5.2' },
+        { broker: 'rabbitmq', celery: '5.7' },
+      ],
+      -1,
+    ),
+  )('a broker restart during a drain does not resume consuming: %o', (variant) =>
     expectDrainToSurviveBrokerLoss(variant),
   );
 
-  test.for(BROKER_KINDS)('an idle worker goes while %s is away', async (kind) => {
+  test.for(sample(BROKER_KINDS))('an idle worker goes while %s is away', async (kind) => {
     await using broker = await freshBroker(kind);
     using proxy = await startProxy(broker.url);
     await using stage = await setStage({ broker: kind }, { brokerUrl: broker.url });
@@ -156,10 +164,12 @@ describe.concurrent('shutdown', () => {
     await stage.ledger.expectRanOnce(ids);
   });
 
-  test.for([
-    { signal: 'SIGQUIT', env: {} },
-    { signal: 'SIGTERM', env: { REMAP_SIGTERM: 'SIGQUIT' } },
-  ] as const)('a cold shutdown cuts after the soft timeout: %o', async ({ signal, env }) => {
+  test.for(
+    sample([
+      { signal: 'SIGQUIT', env: {} },
+      { signal: 'SIGTERM', env: { REMAP_SIGTERM: 'SIGQUIT' } },
+    ]),
+  )('a cold shutdown cuts after the soft timeout: %o', async ({ signal, env }) => {
     await using stage = await setStage(
       { broker: 'redis' },
       { settings: { worker_soft_shutdown_timeout: 8 } },

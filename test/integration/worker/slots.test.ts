@@ -2,6 +2,7 @@ import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
 import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { MEMORY_REQUEST_VARIABLE } from '../../../src/protocol/pod.ts';
+import { IN_FULL, sample } from '../../support/tiers.ts';
 import {
   confinedPod,
   expectGrownPodToDrain,
@@ -19,18 +20,20 @@ const FIXED = { maxConcurrency: undefined };
 
 describe.concurrent('with maxConcurrency', () => {
   test.for(
-    named(
-      { broker: 'redis', celery: '5.2', acksLate: true },
-      { broker: 'rabbitmq', autoscale: true },
-      { broker: 'rabbitmq', pool: 'threads', acksLate: true },
-      { broker: 'redis', pool: 'gevent' },
-      { broker: 'redis', pool: 'eventlet' },
+    sample(
+      named(
+        { broker: 'redis', celery: '5.2', acksLate: true },
+        { broker: 'rabbitmq', autoscale: true },
+        { broker: 'rabbitmq', pool: 'threads', acksLate: true },
+        { broker: 'redis', pool: 'gevent' },
+        { broker: 'redis', pool: 'eventlet' },
+      ),
     ),
   )('slots come with the work, and go when idle: %s', ([, variant]) =>
     expectSlotsToComeAndGo(variant),
   );
 
-  test.for(named(REDIS, { broker: 'redis', pool: 'threads' }))(
+  test.for(sample(named(REDIS, { broker: 'redis', pool: 'threads' })))(
     'tasks that turn large get only the slots that fit: %s',
     ([, variant]) => expectNoKillForMemory(variant),
   );
@@ -38,25 +41,31 @@ describe.concurrent('with maxConcurrency', () => {
   test('a pod that has grown drains like any other', () =>
     expectGrownPodToDrain({ broker: 'rabbitmq' }));
 
-  test('tasks that take their memory late, or in a subprocess, get only the slots that fit', async () => {
-    await using site = await confinedPod(REDIS, { mebibytes: 512, cores: 2 });
-    const ids = [
-      ...(await site.send('occupy', { count: 12, args: [50, 1, 1] })),
-      ...(await site.send('occupy_in_subprocess', { count: 12, args: [50, 2] })),
-    ];
-    await site.ledger.waitForEnds(ids, SLOWLY);
-    expect(site.cgroup.outOfMemoryKills()).toBe(0);
-    await site.ledger.expectRanOnce(ids);
-  });
+  test.runIf(IN_FULL)(
+    'tasks that take their memory late, or in a subprocess, get only the slots that fit',
+    async () => {
+      await using site = await confinedPod(REDIS, { mebibytes: 512, cores: 2 });
+      const ids = [
+        ...(await site.send('occupy', { count: 12, args: [50, 1, 1] })),
+        ...(await site.send('occupy_in_subprocess', { count: 12, args: [50, 2] })),
+      ];
+      await site.ledger.waitForEnds(ids, SLOWLY);
+      expect(site.cgroup.outOfMemoryKills()).toBe(0);
+      await site.ledger.expectRanOnce(ids);
+    },
+  );
 
-  test('tasks that use the CPU get no more slots than its share serves', async () => {
-    await using site = await confinedPod(REDIS, { mebibytes: 1024, cores: 0.5 });
-    const ids = await site.send('compute', { count: 14, args: [0.3] });
-    expect(await site.waitForLimit('cpu')).toEqual({ slots: 2, limitedBy: 'cpu' });
-    await site.ledger.waitForEnds(ids, SLOWLY);
-    // The first few were let in before anything was known of them.
-    expect(mostAtOnce(await site.ledger.entries(), ids.slice(7))).toBeLessThanOrEqual(2);
-  });
+  test.runIf(IN_FULL)(
+    'tasks that use the CPU get no more slots than its share serves',
+    async () => {
+      await using site = await confinedPod(REDIS, { mebibytes: 1024, cores: 0.5 });
+      const ids = await site.send('compute', { count: 14, args: [0.3] });
+      expect(await site.waitForLimit('cpu')).toEqual({ slots: 2, limitedBy: 'cpu' });
+      await site.ledger.waitForEnds(ids, SLOWLY);
+      // The first few were let in before anything was known of them.
+      expect(mostAtOnce(await site.ledger.entries(), ids.slice(7))).toBeLessThanOrEqual(2);
+    },
+  );
 
   test('with no memory limit it says so, and a request ends that', async () => {
     await using site = await confinedPod(REDIS, { cores: 2 });
@@ -133,7 +142,7 @@ describe.concurrent('the memory guard, at a fixed size', () => {
   const upTo = (share: number, { cgroup }: { cgroup: { heapMebibytes(): number } }) =>
     Math.round(LIMIT * share - cgroup.heapMebibytes());
 
-  test.for(['Adaptive', 'App'] as const)(
+  test.for(sample(['Adaptive', 'App']))(
     'starts nothing beside a task that fills the container, with prefetch %s',
     async (prefetch) => {
       const config = { ...FIXED, prefetch };

@@ -7,18 +7,21 @@ import { temporaryFolder } from '../../../rig/paths.ts';
 import { waitFor } from '../../../rig/wait.ts';
 import { readAssets } from '../../../src/cli/assets.ts';
 import { packProbe } from '../../../src/manifests/probe-config-map.ts';
+import { sample } from '../../support/tiers.ts';
 import { expectChildrenToShare, expectMingleToTellOfRevocations } from './start-scenarios.ts';
 import { setStage } from './stage.ts';
 
 describe.concurrent('at its start', () => {
-  test.for(['5.2', '5.7'] as const)('Celery %s shares the app with every child', (celery) =>
+  test.for(sample(['5.2', '5.7'], -1))('Celery %s shares the app with every child', (celery) =>
     expectChildrenToShare({ broker: 'redis', celery }),
   );
 
-  test.for([
-    { broker: 'redis', celery: '5.2' },
-    { broker: 'rabbitmq', pool: 'gevent' },
-  ] as const)('a worker on $broker still hears what its neighbours know', (variant) =>
+  test.for(
+    sample([
+      { broker: 'redis', celery: '5.2' },
+      { broker: 'rabbitmq', pool: 'gevent' },
+    ]),
+  )('a worker on $broker still hears what its neighbours know', (variant) =>
     expectMingleToTellOfRevocations(variant),
   );
 

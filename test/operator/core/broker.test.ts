@@ -68,9 +68,24 @@ describe.concurrent('CeleryBroker', () => {
     await namespace.waitForCondition('CeleryWorkerPool', 'shop');
   });
 
+  test('a Kafka that cannot be reached says so, and its pool of a fixed size runs but is not ready', async (context) => {
+    const { namespace } = await namespaceWithOperator(context);
+    await namespace.apply(
+      brokerManifest({ url: `confluentkafka://127.0.0.1:${await freePort()}` }),
+    );
+    await namespace.apply(poolManifest({ replicas: 2 }));
+    await namespace.waitForCondition('CeleryBroker', 'default', { reason: 'Unreachable' });
+    const { spec } = await namespace.waitForObject('Deployment', 'shop');
+    expect(spec.replicas).toBe(2);
+    await startFakePod(context, namespace);
+    await namespace.waitForCondition('CeleryWorkerPool', 'shop', {
+      status: 'False',
+      reason: 'BrokerUnreachable',
+    });
+  });
+
   test.for([
     ['mongodb://127.0.0.1:PORT', 'Stalled', 'UnsupportedTransport'],
-    ['confluentkafka://127.0.0.1:PORT', 'Ready', 'Unreachable'],
     ['gcpubsub://projects/shop', 'Stalled', 'IdentityNotAllowed'],
   ])(
     '%s cannot be read and says so, and its pool runs at a fixed size',

@@ -9,6 +9,7 @@ import { refuse } from '../../support/kube/admission.ts';
 import { startControlPlane, type ControlPlane } from '../../support/kube/control-plane.ts';
 import { SIDECAR_IMAGE, startOperator } from '../../support/operator.ts';
 import { RELEASED, releasedTree, RELEASES, type Release } from '../../support/release.ts';
+import { sample } from '../../support/tiers.ts';
 import { startLeader } from '../leader.ts';
 import { poolManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
@@ -74,7 +75,7 @@ async function leftBy(context: TestContext, release: Release, pools: Record<stri
 const alike = (names: string[], spec = {}) => Object.fromEntries(names.map((n) => [n, spec]));
 
 describe.concurrent('an upgrade', () => {
-  test.for(RELEASES)(
+  test.for(sample(RELEASES, -1))(
     'from %s rolls three pools at a time, under any leader',
     async (release, context) => {
       const names = ['a', 'b', 'c', 'd', 'e'];

@@ -7,12 +7,13 @@ import { MOST_SET_ASIDE, REPLAY_ANNOTATION } from '../../../src/api/pool-recover
 import { startRedis } from '../../support/brokers/index.ts';
 import { cli } from '../../support/operator.ts';
 import { LOST } from '../../support/ledger.ts';
+import { sample } from '../../support/tiers.ts';
 import { KIND, PATIENTLY, startSite } from './site.ts';
 
 const UNKNOWN = 'FAILURE NotRegistered';
 
 describe.concurrent('a failure that the probe records', () => {
-  test.for(['death', 'deadline'])(
+  test.for(sample(['death', 'deadline']))(
     'after a %s fails a chord, frees a lock and ends a scheduled run',
     async (cause, context) => {
       const pool = { shutdown: { timeout: '3s' } };
@@ -55,7 +56,7 @@ describe.concurrent('a failure that the probe records', () => {
 describe.concurrent('a task that no release has', () => {
   const pool = { recovery: { unknownTaskGrace: '2s' } };
 
-  test.for(['redis', 'rabbitmq'] as const)(
+  test.for(sample(['redis', 'rabbitmq'], -1))(
     'is set aside after the grace, and comes back whole: %s',
     async (broker, context) => {
       const site = await startSite(context, { broker }, { pool });

@@ -1,6 +1,7 @@
 import { describe, expect, test, type TestContext } from 'vitest';
 import { startSqs } from '../../support/brokers/sqs.ts';
 import { LOST } from '../../support/ledger.ts';
+import { IN_FULL } from '../../support/tiers.ts';
 import {
   expectEarlyAckToFail,
   expectKillerToBeSetAside,
@@ -36,15 +37,19 @@ describe.concurrent('on SQS', () => {
     expect(await site.ledger.startsOf(ids)).toEqual([1]);
   });
 
-  test('with Requeue it outlives its pod', async (context) =>
-    expectToRunAgain(context, EARLY, 'vanished', await onSqs(context, { visibility_timeout: 6 })));
+  test.runIf(IN_FULL)('with Requeue it outlives its pod', async (context) =>
+    expectToRunAgain(context, EARLY, 'vanished', await onSqs(context, { visibility_timeout: 6 })),
+  );
 
-  test('holds outlast the visibility timeout', async (context) =>
-    expectLongHoldsToLast(context, LATE, await onSqs(context)));
+  test.runIf(IN_FULL)('holds outlast the visibility timeout', async (context) =>
+    expectLongHoldsToLast(context, LATE, await onSqs(context)),
+  );
 
-  test('a killer is set aside, and can be replayed', async (context) =>
-    expectKillerToBeSetAside(context, LATE, 'worker', await onSqs(context)));
+  test.runIf(IN_FULL)('a killer is set aside, and can be replayed', async (context) =>
+    expectKillerToBeSetAside(context, LATE, 'worker', await onSqs(context)),
+  );
 
-  test("the next release's tasks wait for it", async (context) =>
-    expectNewTasksToWait(context, EARLY, await onSqs(context)));
+  test.runIf(IN_FULL)("the next release's tasks wait for it", async (context) =>
+    expectNewTasksToWait(context, EARLY, await onSqs(context)),
+  );
 });

@@ -7,6 +7,7 @@ import { startKafka } from '../../support/brokers/kafka.ts';
 import { freshPgmq } from '../../support/brokers/postgres.ts';
 import { cli, startOperator } from '../../support/operator.ts';
 import { releasedTree } from '../../support/release.ts';
+import { IN_FULL, sample } from '../../support/tiers.ts';
 import { EARLY, LATE, on } from '../brokers/site.ts';
 import { withBroadcasts } from '../brokers/broadcasts.ts';
 import { iso, KIND as SCHEDULE, scheduleManifest, waitForStatus } from '../schedules/stage.ts';
@@ -26,7 +27,7 @@ async function takeOver({ onTestFinished }: TestContext, site: Site, bundle?: st
 }
 
 describe.concurrent('after an upgrade', () => {
-  test.for(['redis', 'rabbitmq', 'pgmq'] as const)(
+  test.for(sample(['redis', 'rabbitmq', 'pgmq']))(
     "a dead worker's tasks, a quarantine and revocations open whole on %s",
     async (broker, context) => {
       const pool = { recovery: { onWorkerLost: 'Requeue', unknownTaskGrace: '2s' } };
@@ -68,32 +69,35 @@ describe.concurrent('after an upgrade', () => {
     },
   );
 
-  test("Kafka's note keeps finished tasks behind an unfinished one from running again", async (context) => {
-    const kafka_consumer_config = { 'session.timeout.ms': 6000, 'heartbeat.interval.ms': 1000 };
-    const options = await on(context, startKafka(), { kafka_consumer_config });
-    const site = await startSite(context, LATE, options);
-    const { ledger, send } = site;
-    const old = await site.pod(RELEASED_PROBE);
-    const running = await send('hold');
-    const finished = await send('sleep', { count: 5 });
-    await ledger.waitForEnds(finished);
-    await old.waitForCounts({ running: 1, finished: 5 });
-    // A worker commits its note between two fetches.
-    running.push(...(await send('hold')));
-    await ledger.waitForStarts(running);
-    await site.waitForMetric('celery_queue_tasks', 2, 'state="running"');
-    await site.waitForMetric('celery_queue_tasks', 0, 'state="ready"');
-    await old.vanish();
-    await site.waitForMetric('celery_queue_tasks', 2, 'state="ready"');
+  test.runIf(IN_FULL)(
+    "Kafka's note keeps finished tasks behind an unfinished one from running again",
+    async (context) => {
+      const kafka_consumer_config = { 'session.timeout.ms': 6000, 'heartbeat.interval.ms': 1000 };
+      const options = await on(context, startKafka(), { kafka_consumer_config });
+      const site = await startSite(context, LATE, options);
+      const { ledger, send } = site;
+      const old = await site.pod(RELEASED_PROBE);
+      const running = await send('hold');
+      const finished = await send('sleep', { count: 5 });
+      await ledger.waitForEnds(finished);
+      await old.waitForCounts({ running: 1, finished: 5 });
+      // A worker commits its note between two fetches.
+      running.push(...(await send('hold')));
+      await ledger.waitForStarts(running);
+      await site.waitForMetric('celery_queue_tasks', 2, 'state="running"');
+      await site.waitForMetric('celery_queue_tasks', 0, 'state="ready"');
+      await old.vanish();
+      await site.waitForMetric('celery_queue_tasks', 2, 'state="ready"');
 
-    await ledger.release();
-    await site.pod();
-    await ledger.waitForEnds([...running, ...(await send('sleep'))], PATIENTLY);
-    expect(await ledger.startsOf(running)).toEqual([2, 2]);
-    await ledger.expectRanOnce(finished);
-  });
+      await ledger.release();
+      await site.pod();
+      await ledger.waitForEnds([...running, ...(await send('sleep'))], PATIENTLY);
+      expect(await ledger.startsOf(running)).toEqual([2, 2]);
+      await ledger.expectRanOnce(finished);
+    },
+  );
 
-  test("PostgreSQL's marks keep a schedule from sending again", async (context) => {
+  test.runIf(IN_FULL)("PostgreSQL's marks keep a schedule from sending again", async (context) => {
     const site = await startSite(context, EARLY, await on(context, freshPgmq()));
     const { namespace, ledger } = site;
     const released = await takeOver(context, site, join(root, 'dist'));

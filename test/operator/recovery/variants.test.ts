@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { waitFor } from '../../../rig/wait.ts';
 import { describeVariant, type Variant } from '../../integration/worker/stage.ts';
 import { LOST } from '../../support/ledger.ts';
+import { sample } from '../../support/tiers.ts';
 import {
   expectEarlyAckToFail,
   expectKillerToBeSetAside,
@@ -19,19 +20,24 @@ const named = <const T>(...cases: [Variant, T][]) =>
 
 describe.concurrent('recovery', () => {
   test.for(
-    named(
-      [{ broker: 'redis', pool: 'solo' }, 'killed'],
-      [{ broker: 'rabbitmq', pool: 'gevent' }, 'vanished'],
+    sample(
+      named(
+        [{ broker: 'redis', pool: 'solo' }, 'killed'],
+        [{ broker: 'rabbitmq', pool: 'gevent' }, 'vanished'],
+      ),
+      -1,
     ),
   )('an early-ack task is recorded as failed: %s, %s', ([, death, variant], context) =>
     expectEarlyAckToFail(context, variant, death),
   );
 
   test.for(
-    named(
-      [{ broker: 'redis', celery: '5.2', acksLate: true }, 'killed'],
-      [{ broker: 'redis', pool: 'gevent' }, 'vanished'],
-      [{ broker: 'rabbitmq', pool: 'threads' }, 'killed'],
+    sample(
+      named(
+        [{ broker: 'redis', celery: '5.2', acksLate: true }, 'killed'],
+        [{ broker: 'redis', pool: 'gevent' }, 'vanished'],
+        [{ broker: 'rabbitmq', pool: 'threads' }, 'killed'],
+      ),
     ),
   )('a task that may repeat runs again: %s, %s', async ([, death, variant], context) => {
     const { ledger } = await expectToRunAgain(context, variant, death);
@@ -40,10 +46,12 @@ describe.concurrent('recovery', () => {
   });
 
   test.for(
-    named(
-      [{ broker: 'redis', pool: 'threads', acksLate: true }, 'worker'],
-      [{ broker: 'rabbitmq', acksLate: true, newest: true }, 'worker'],
-      [{ broker: 'rabbitmq', celery: '5.2' }, 'child'],
+    sample(
+      named(
+        [{ broker: 'redis', pool: 'threads', acksLate: true }, 'worker'],
+        [{ broker: 'rabbitmq', acksLate: true, newest: true }, 'worker'],
+        [{ broker: 'rabbitmq', celery: '5.2' }, 'child'],
+      ),
     ),
   )('a killer is set aside, and can be replayed: %s, %s', ([, kills, variant], context) =>
     expectKillerToBeSetAside(context, variant, kills),

@@ -4,13 +4,14 @@ import { expectToHold } from '../../../rig/wait.ts';
 import { BROKER_KINDS } from '../../support/brokers/index.ts';
 import { startOperator } from '../../support/operator.ts';
 import { LOST } from '../../support/ledger.ts';
+import { sample } from '../../support/tiers.ts';
 import { startSite } from './site.ts';
 
 /** The longest silence that the operator waits for in a pod that it has seen is 30 s. */
 const PAST_ANY_VERDICT = { forMs: 36_000, intervalMs: 1000 };
 
 describe.concurrent('a worker', () => {
-  test.for(BROKER_KINDS)(
+  test.for(sample(BROKER_KINDS))(
     'keeps its tasks while it reaches %s, and loses them with its node',
     async (broker, context) => {
       const site = await startSite(context, { broker, pool: 'threads' });

@@ -7,6 +7,7 @@ import { BROKER_KINDS, type BrokerKind, freshBroker } from '../../support/broker
 import { startLedger } from '../../support/ledger.ts';
 import { freshNamespace } from '../../support/operator.ts';
 import { startProducer } from '../../support/producer.ts';
+import { IN_FULL, sample } from '../../support/tiers.ts';
 import { startWorker } from '../../support/worker.ts';
 import { settableClock, startLeader } from '../leader.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
@@ -65,7 +66,7 @@ async function skipping(context: TestContext, kind: BrokerKind, task: object = {
   };
 }
 
-describe.concurrent.for(BROKER_KINDS)('overlap: Skip on %s', (kind) => {
+describe.concurrent.for(sample(BROKER_KINDS))('overlap: Skip on %s', (kind) => {
   test('with no workers for 30 slots, one message waits', async (context) => {
     const it = await skipping(context, kind);
     await it.reach(0);
@@ -159,25 +160,28 @@ test.concurrent('a run that cannot be told from other messages holds it until ov
   ]);
 });
 
-test.concurrent('so does one behind a full worker, which RabbitMQ shows as no consumer', async (context) => {
-  const it = await skipping(context, 'rabbitmq');
-  const producer = it.resources.use(await startProducer({ brokerUrl: it.url }));
-  await producer.send('hold', { count: 5 });
-  await it.startPoolPod();
-  await it.namespace.waitForObject(
-    'CeleryWorkerPool',
-    'shop',
-    ({ status }) => status?.learned?.slotsPerReplica,
-  );
-  await it.ledger.waitForStarts(2);
-  expect(await it.channel!.checkQueue('celery')).toMatchObject({ consumerCount: 0 });
-  await it.reach(0);
-  expect((await it.reach(59)).recentRuns[0]).toMatchObject({ outcome: 'Skipped', count: 59 });
-  expect((await it.reach(60)).recentRuns.at(-1)).toMatchObject({
-    outcome: 'Unknown',
-    reason: 'No sign of it within overlapTimeout',
-  });
-});
+test.concurrent.runIf(IN_FULL)(
+  'so does one behind a full worker, which RabbitMQ shows as no consumer',
+  async (context) => {
+    const it = await skipping(context, 'rabbitmq');
+    const producer = it.resources.use(await startProducer({ brokerUrl: it.url }));
+    await producer.send('hold', { count: 5 });
+    await it.startPoolPod();
+    await it.namespace.waitForObject(
+      'CeleryWorkerPool',
+      'shop',
+      ({ status }) => status?.learned?.slotsPerReplica,
+    );
+    await it.ledger.waitForStarts(2);
+    expect(await it.channel!.checkQueue('celery')).toMatchObject({ consumerCount: 0 });
+    await it.reach(0);
+    expect((await it.reach(59)).recentRuns[0]).toMatchObject({ outcome: 'Skipped', count: 59 });
+    expect((await it.reach(60)).recentRuns.at(-1)).toMatchObject({
+      outcome: 'Unknown',
+      reason: 'No sign of it within overlapTimeout',
+    });
+  },
+);
 
 test.concurrent('a run that has expired in the queue makes way for the next', async (context) => {
   const it = await skipping(context, 'redis', { expires: '90s' });

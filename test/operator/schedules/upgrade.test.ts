@@ -2,11 +2,12 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { startOperator } from '../../support/operator.ts';
 import { releasedTree, RELEASES } from '../../support/release.ts';
+import { sample } from '../../support/tiers.ts';
 import { iso, KIND, useStage } from './stage.ts';
 
 const stage = useStage('redis');
 
-test.for(RELEASES)(
+test.for(sample(RELEASES, -1))(
   'what %s sent to Redis but never wrote in status is not sent again',
   async (release, context) => {
     const bundle = join(await releasedTree(release), 'dist');

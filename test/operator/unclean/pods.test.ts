@@ -5,6 +5,7 @@ import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { POOL_LABEL } from '../../../src/api/names.ts';
 import { startControlPlane, type ControlPlane } from '../../support/kube/control-plane.ts';
 import { startOperator } from '../../support/operator.ts';
+import { IN_FULL } from '../../support/tiers.ts';
 import { expectNoSilence } from './chaos.ts';
 import type { Fate } from './pod-status.ts';
 import { conditionOf, KIND, startSite, type Site } from './site.ts';
@@ -33,8 +34,10 @@ const hasWorked = ({ client }: Site, queue: string) =>
   });
 
 describe.concurrent('a pool', () => {
-  test('is never silent while work waits, under seeded faults', { timeout: 480_000 }, (context) =>
-    expectNoSilence(context, kube, Number(process.env.CHAOS_SEED ?? 1)),
+  test.runIf(IN_FULL)(
+    'is never silent while work waits, under seeded faults',
+    { timeout: 480_000 },
+    (context) => expectNoSilence(context, kube, Number(process.env.CHAOS_SEED ?? 1)),
   );
 
   test('says within two minutes why its pods do not start, or its tasks wait', async (context) => {

@@ -4,6 +4,7 @@ import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { breakWebhook, refuse } from '../../support/kube/admission.ts';
 import type { Namespace } from '../../support/kube/namespace.ts';
 import { startOperator } from '../../support/operator.ts';
+import { sample } from '../../support/tiers.ts';
 import { startFakePod } from '../fake-pod.ts';
 import { poolManifest, queueManifest, WORKER } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
@@ -72,42 +73,41 @@ describe.concurrent('a pool under policies', () => {
     expect(await eventsOf(namespace, 'EditReverted')).toEqual([]);
   });
 
-  test.for([
-    ['a policy', refuse, 'TemplateRefused', 'not on this cluster'],
-    ['a webhook that is down', breakWebhook, 'WriteFailed', 'down.example.com'],
-  ] as const)(
-    'names each write that %s stops, and recovers',
-    async ([, stop, reason, text], context) => {
-      const { namespace, setDepth, waitForReplicas } = await sceneWithRedis(context);
-      const during = async (resource: string, act: () => unknown, told: () => Promise<any>) => {
-        const lift = await stop(namespace, { resources: [resource] });
-        await act();
-        expect((await told()).message).toContain(text);
-        await lift();
-      };
-      const create = () => namespace.apply(poolManifest({ scaling }));
-      await during('configmaps', create, () => notReady(namespace, reason));
-      await namespace.waitForCondition(KIND, 'shop');
-      await during(
-        'deployments/scale',
-        () => setDepth('celery', 2),
-        () => notReady(namespace, 'ScaleFailed'),
-      );
-      await waitForReplicas(2);
-      const deleteBudget = () => namespace.delete('PodDisruptionBudget', 'shop');
-      await during('poddisruptionbudgets', deleteBudget, () => warned(namespace, 'BudgetRefused'));
-      await warned(namespace, 'NoWarnings');
+  test.for(
+    sample([
+      ['a policy', refuse, 'TemplateRefused', 'not on this cluster'],
+      ['a webhook that is down', breakWebhook, 'WriteFailed', 'down.example.com'],
+    ]),
+  )('names each write that %s stops, and recovers', async ([, stop, reason, text], context) => {
+    const { namespace, setDepth, waitForReplicas } = await sceneWithRedis(context);
+    const during = async (resource: string, act: () => unknown, told: () => Promise<any>) => {
+      const lift = await stop(namespace, { resources: [resource] });
+      await act();
+      expect((await told()).message).toContain(text);
+      await lift();
+    };
+    const create = () => namespace.apply(poolManifest({ scaling }));
+    await during('configmaps', create, () => notReady(namespace, reason));
+    await namespace.waitForCondition(KIND, 'shop');
+    await during(
+      'deployments/scale',
+      () => setDepth('celery', 2),
+      () => notReady(namespace, 'ScaleFailed'),
+    );
+    await waitForReplicas(2);
+    const deleteBudget = () => namespace.delete('PodDisruptionBudget', 'shop');
+    await during('poddisruptionbudgets', deleteBudget, () => warned(namespace, 'BudgetRefused'));
+    await warned(namespace, 'NoWarnings');
 
-      const pod = await startFakePod(context, namespace, { phase: 'Starting', worker: undefined });
-      await waitFor('a stream', () => pod.watchers()[0]);
-      await during(
-        'pods',
-        () => setDepth('celery', 1),
-        () => warned(namespace, 'PodsNotAnnotated'),
-      );
-      await waitForReplicas(1);
-    },
-  );
+    const pod = await startFakePod(context, namespace, { phase: 'Starting', worker: undefined });
+    await waitFor('a stream', () => pod.watchers()[0]);
+    await during(
+      'pods',
+      () => setDepth('celery', 1),
+      () => warned(namespace, 'PodsNotAnnotated'),
+    );
+    await waitForReplicas(1);
+  });
 
   test('leaves its share of a queue to another pool while it cannot grow', async (context) => {
     const { namespace, setDepth, waitForReplicas } = await sceneWithRedis(context);
