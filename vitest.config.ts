@@ -24,7 +24,7 @@ export default defineConfig({
       {
         test: {
           name: 'unit',
-          include: ['{src,scripts}/**/*.test.ts', 'test/{commands,simulation}/**/*.test.ts'],
+          include: ['{src,scripts,rig}/**/*.test.ts', 'test/{commands,simulation}/**/*.test.ts'],
           testTimeout: 60_000,
         },
       },

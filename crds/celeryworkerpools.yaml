@@ -403,7 +403,7 @@ spec:
                           message: must be longer than zero
                     onTimeout:
                       default: Abandon
-                      description: "What becomes of an early-ack task that is cut at the deadline: Abandon counts it, Requeue runs it again elsewhere. Late-ack tasks always go back to the queue."
+                      description: "What becomes of an early-ack task that is cut at the deadline: Abandon records it as failed, Requeue runs it again elsewhere. Late-ack tasks always go back to the queue."
                       type: string
                       enum:
                         - Abandon

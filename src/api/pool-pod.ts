@@ -129,7 +129,7 @@ export const shutdown = withRules(
       .enum(['Abandon', 'Requeue'])
       .default('Abandon')
       .describe(
-        'What becomes of an early-ack task that is cut at the deadline: Abandon counts it, Requeue runs it again elsewhere. Late-ack tasks always go back to the queue.',
+        'What becomes of an early-ack task that is cut at the deadline: Abandon records it as failed, Requeue runs it again elsewhere. Late-ack tasks always go back to the queue.',
       ),
   }),
   [

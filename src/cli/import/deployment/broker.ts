@@ -151,11 +151,11 @@ function urlNotes(spec: BrokerSpec, text: string, url: Piece[], source: Source):
       'the operator cannot read this kind of broker, so the pool cannot see its queues or wake from zero',
     scheme === 'sentinel' && !master && 'set transportOptions.master_name on the CeleryBroker',
     scheme === 'gcpubsub' &&
-      "the operator needs a Google identity for the subscriptions, and does not get the workers' or KEDA's; see docs/brokers.md",
+      "the operator needs a Google identity for the subscriptions, and does not get the workers' or KEDA's; see docs/pubsub.md",
     scheme === 'sqs' && !region && 'set transportOptions.region on the CeleryBroker',
     scheme === 'sqs' &&
       !text.includes('@') &&
-      "the operator needs AWS credentials for the queues, and does not get the workers' or KEDA's; see docs/brokers.md",
+      "the operator needs AWS credentials for the queues, and does not get the workers' or KEDA's; see docs/sqs.md",
   );
 }
 
