@@ -29,11 +29,13 @@ export async function requireCluster(site: Site): Promise<string> {
         : 'It has none at all. Set KUBECONFIG, or make a cluster: kind create cluster';
     throw new MissingRequirement(`Your kubeconfig has no context "${site.context}". ${advice}`);
   }
-  const version = await site.kubectl(['get', '--raw=/version']).catch(({ message }) => {
-    throw new MissingRequirement(
-      `Cannot reach the cluster of the context "${site.context}". Start it, or log in again.\n${message}`,
-    );
-  });
+  const version = await site
+    .kubectl(['get', '--raw=/version', '--request-timeout=15s'])
+    .catch(({ message }) => {
+      throw new MissingRequirement(
+        `Cannot reach the cluster of the context "${site.context}". Start it, or log in again.\n${message}`,
+      );
+    });
   return JSON.parse(version).gitVersion;
 }
 

@@ -38,7 +38,8 @@ export class Site {
   }
 
   kubectl(args: string[], input?: string): Promise<string> {
-    return this.run(['kubectl', ...this.flags, '--request-timeout=15s', ...args], input);
+    // A busy API server can take half a minute over the first OpenAPI document that it is asked for.
+    return this.run(['kubectl', ...this.flags, '--request-timeout=55s', ...args], input);
   }
 
   /** What `kubectl get` finds, which may be nothing. */

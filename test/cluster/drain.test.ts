@@ -4,10 +4,11 @@ import { BROKER_KINDS } from '../support/brokers/index.ts';
 import { expectCutAtDeadline } from '../support/cluster/deadline.ts';
 import { startScenario } from '../support/cluster/scenario.ts';
 import { evict, sidecarState, waitForEvent, waitForPhase } from '../support/cluster/workers.ts';
+import { sample } from '../support/tiers.ts';
 
 const SLOWLY = { timeoutMs: 180_000 };
 
-describe.concurrent.each(BROKER_KINDS)('on %s', (broker) => {
+describe.concurrent.each(sample(BROKER_KINDS))('on %s', (broker) => {
   test('with early and late ack, every task ends once through an empty queue, a rollout and deleting all pods', async (context) => {
     const { applyPool, namespace, producer, ledger } = await startScenario(context, {
       broker,

@@ -3,11 +3,12 @@ import { expectToHold, waitFor } from '../../rig/wait.ts';
 import { BROKER_KINDS } from '../support/brokers/index.ts';
 import { startScenario } from '../support/cluster/scenario.ts';
 import { signalContainer, waitForEvent, waitForPhase } from '../support/cluster/workers.ts';
+import { IN_FULL } from '../support/tiers.ts';
 
 const SLOWLY = { timeoutMs: 180_000 };
 
 describe.concurrent('a worker', () => {
-  test.for(BROKER_KINDS)(
+  test.runIf(IN_FULL).for(BROKER_KINDS)(
     'is not restarted while %s is away for three minutes',
     { timeout: 900_000 },
     async (broker, context) => {

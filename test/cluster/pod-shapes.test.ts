@@ -5,6 +5,7 @@ import type { PoolOptions } from '../support/cluster/pool.ts';
 import { startScenario } from '../support/cluster/scenario.ts';
 import { waitForEvent } from '../support/cluster/workers.ts';
 import { WORKER_IMAGE, workerImage } from '../support/images.ts';
+import { sample } from '../support/tiers.ts';
 
 const WORKER = ['celery', '-A', 'ledger_app', 'worker', '--without-mingle'];
 const ENTRYPOINT_IMAGE = 'localhost/ledger-worker:entrypoint';
@@ -100,7 +101,7 @@ beforeAll(async () => {
 });
 
 describe.concurrent('a pod works and drains with', () => {
-  test.for(Object.entries(SHAPES))('%s', async ([shape, options], context) => {
+  test.for(sample(Object.entries(SHAPES), 2))('%s', async ([shape, options], context) => {
     const level = shape.includes('restricted') ? 'restricted' : 'baseline';
     const { applyPool, namespace, producer, ledger } = await startScenario(context, {
       broker: 'redis',

@@ -6,6 +6,7 @@ import { startScenario } from '../support/cluster/scenario.ts';
 import { signalContainer, vanish, waitForEvent } from '../support/cluster/workers.ts';
 import { LOST } from '../support/ledger.ts';
 import { cli } from '../support/operator.ts';
+import { sample } from '../support/tiers.ts';
 
 const SLOWLY = { timeoutMs: 240_000 };
 
@@ -21,8 +22,8 @@ async function start(context: TestContext, broker: BrokerKind, transportOptions?
   return { ...scenario, applyPool };
 }
 
-describe.concurrent.for(BROKER_KINDS)('on %s', (broker) => {
-  test.for([false, true])(
+describe.concurrent.for(sample(BROKER_KINDS, -1))('on %s', (broker) => {
+  test.for(sample([false, true]))(
     'the tasks of a killed worker and of a vanished pod end (late ack: %s)',
     async (acksLate, context) => {
       const { applyPool, namespace, producer, ledger } = await start(context, broker);

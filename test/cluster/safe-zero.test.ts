@@ -3,11 +3,12 @@ import { expectToHold, waitFor } from '../../rig/wait.ts';
 import { BROKER_KINDS } from '../support/brokers/index.ts';
 import { startScenario } from '../support/cluster/scenario.ts';
 import { signalContainer } from '../support/cluster/workers.ts';
+import { sample } from '../support/tiers.ts';
 
 const SLOWLY = { timeoutMs: 240_000 };
 
 describe.concurrent('zero is safe', { timeout: 900_000 }, () => {
-  test.for(BROKER_KINDS)(
+  test.for(sample(BROKER_KINDS))(
     'on %s, 1,000 tasks due in an hour cause no growth or loop, and one due in 90 s finds a worker',
     async (broker, context) => {
       const { applyPool, producer, ledger } = await startScenario(context, { broker, pods: 0 });

@@ -2,8 +2,9 @@ import { describe, expect, test } from 'vitest';
 import { expectToHold, waitFor } from '../../rig/wait.ts';
 import { BROKER_KINDS } from '../support/brokers/index.ts';
 import { BROKER_PASSWORD, operatorLog, startScenario } from '../support/cluster/scenario.ts';
+import { sample } from '../support/tiers.ts';
 
-describe.concurrent.each(BROKER_KINDS)('on %s', (broker) => {
+describe.concurrent.each(sample(BROKER_KINDS, -1))('on %s', (broker) => {
   test('200 tasks take a pool from zero to its maximum in one step, run once, and it returns to zero', async (context) => {
     const { applyPool, namespace, producer, ledger } = await startScenario(context, {
       broker,

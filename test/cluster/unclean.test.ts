@@ -11,6 +11,7 @@ import { startScenario } from '../support/cluster/scenario.ts';
 import { sidecarState, waitForEvent, waitForPhase } from '../support/cluster/workers.ts';
 import { WORKER_IMAGE, workerImage } from '../support/images.ts';
 import { freePort } from '../support/ports.ts';
+import { IN_FULL } from '../support/tiers.ts';
 
 const SLOWLY = { timeoutMs: 240_000 };
 const WORKER = 'celery -A ledger_app worker --without-mingle';
@@ -69,7 +70,7 @@ describe.concurrent('a pool whose pods', () => {
     }
   });
 
-  test('never start says why within two minutes', async (context) => {
+  test.runIf(IN_FULL)('never start says why within two minutes', async (context) => {
     const { applyPool, producer } = await startScenario(context, { broker: 'redis', pods: 0 });
     const hung = { name: 'migrate', ...ON_THE_NODE, command: ['sleep', '3600'] };
     const causes: Record<string, [object, string]> = {
