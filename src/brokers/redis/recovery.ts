@@ -1,6 +1,7 @@
 // Stored formats, which the probe writes. Each key begins with `celery-operator:v1:`.
 //
 //   workers:POOL           hash    worker → the time of its last sign of life
+//   workers:settled:WORKER string  there for a week, once what the worker held has been returned
 //   owners                 hash    tag in kombu's unacked → "WORKER\nSTARTED (0 or 1)\nLIST"
 //                                  or "WORKER\n", just after a hand-back
 //   running                hash    WORKER.N → "WORKER\nTAG\nLIST\nENVELOPE", for early-ack tasks
@@ -21,6 +22,8 @@ local function release(tag)
   redis.call('HDEL', unacked, tag)
   redis.call('ZREM', index, tag)
   redis.call('HDEL', owners, tag)
+  -- A worker that lives after all would take the missing entry for lost data, and return it too.
+  redis.pcall('SET', ARGV[3], 1, 'EX', 604800)
 end
 local function giveBack(list, envelope, deaths)
   local ending, before = string.match(string.sub(envelope, -64), '(, ?"celery_operator_returned": ?(%d+)})$')
@@ -109,7 +112,11 @@ export class RedisWorkerRecords implements WorkerRecords {
       let cursor = '0';
       do {
         const step = (redis: Redis): Promise<unknown> =>
-          script.run(redis, keys, [instance, cursor]);
+          script.run(redis, keys, [
+            instance,
+            cursor,
+            this.#keys.own(`workers:settled:${instance}`),
+          ]);
         const [next, count] = (await this.#connection.use(step)) as [string, number];
         cursor = next;
         returned += count;

@@ -97,6 +97,26 @@ describe.concurrent('a hand-back repeats nothing', () => {
     await ledger.expectRanOnce([...running, ...waiting]);
   });
 
+  test('that the operator has returned, taking a worker that was cut off for dead', async () => {
+    await using stage = await setRedisStage(REDIS);
+    const { ledger, send, proxy, redis } = stage;
+    await using broker = open(stage.brokerUrl);
+    const pod = await stage.pod({ brokerUrl: proxy.url });
+    const ids = await send('sleep', { count: 3, countdown: 3600 });
+    await pod.waitForCounts({ due: 3 });
+    proxy.stop();
+    await pod.waitForPhase('NotConsuming');
+    const workers = broker.recovery.workers!;
+    const [instance] = await workers.list('local');
+    expect(await workers.settle(instance!)).toEqual({ returned: 3 });
+
+    await proxy.start();
+    await ledger.waitForEnds(await send('sleep'));
+    await pod.remove();
+    const queued = (await redis.lrange('celery', 0, -1)).map((text) => JSON.parse(text).headers.id);
+    expect(queued.toSorted()).toEqual(ids.toSorted());
+  });
+
   test.for(sample(['plain', 'probed']))(
     'that a %s worker has restored meanwhile',
     async (neighbour) => {

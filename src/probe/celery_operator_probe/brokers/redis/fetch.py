@@ -121,8 +121,8 @@ class Fetch:
             return None
         name = bytes_to_str(reply[0])[len(self._prefix) if due else 0 :]
         self._used_at[name] = time.monotonic()
-        if due and reply[2]:
-            self._unacked.fetched = Entry(self._tag, self._prefix + name)
+        is_recorded = due and reply[2]
+        self._unacked.fetched = Entry(self._tag, self._prefix + name) if is_recorded else None
         return name, reply[1]
 
     def _read_script(self, connection: Any, due: int) -> Any:

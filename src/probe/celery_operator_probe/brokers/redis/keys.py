@@ -15,6 +15,10 @@ def workers(pool_id: str) -> str:
     return f"{PREFIX}:v1:workers:{pool_id}"
 
 
+def settled(instance: str) -> str:
+    return f"{PREFIX}:v1:workers:settled:{instance}"
+
+
 def inbox(instance: str) -> str:
     return f"{PREFIX}:v1:inbox:{instance}"
 

@@ -17,22 +17,24 @@ from kombu.transport import virtual
 from kombu.utils.json import dumps
 from redis.exceptions import RedisError, ResponseError
 
-from .keys import OWNERS, RETURNED_FIELD
+from .keys import OWNERS, RETURNED_FIELD, settled
 
 # A missing entry does not show that the message is back in its queue: Redis may have lost its data.
-# Two things do. Our mark, from a call whose reply never came. And an owner that has outlasted the
-# entry of an overdue message, since kombu's restore removes only the entry.
+# Three things do. Our mark, from a call whose reply never came. An owner that has outlasted the
+# entry of an overdue message, since kombu's restore removes only the entry. And the operator's note
+# that it took this worker for dead.
 # KEYS: unacked, its index, then each message's list.
-# ARGV: owners, the mark, the push, then each message's tag, whether it is overdue, its envelope.
-# Owners is not among the keys, which an ACL would check ahead and refuse.
+# ARGV: owners, that note, the mark, the push, then each tag, whether it is overdue, its envelope.
+# Our own keys are not among KEYS, which an ACL would check ahead and refuse.
 _GIVE_BACK = """
-local owners, mark, push = ARGV[1], ARGV[2], ARGV[3]
+local owners, mark, push = ARGV[1], ARGV[3], ARGV[4]
+local settled = redis.pcall('EXISTS', ARGV[2]) == 1
 for i = 3, #KEYS do
-  local tag, overdue, envelope = unpack(ARGV, 3 * i - 5, 3 * i - 3)
+  local tag, overdue, envelope = unpack(ARGV, 3 * i - 4, 3 * i - 2)
   -- Once a script has written, a full Redis lets it finish.
   redis.call('ZREM', KEYS[2], tag)
   local owner = redis.pcall('HGET', owners, tag)
-  local restored = overdue == '1' and type(owner) == 'string'
+  local restored = (settled or overdue == '1' and type(owner) == 'string')
     and redis.call('HEXISTS', KEYS[1], tag) == 0
   if owner ~= mark and not restored then
     redis.call(push, KEYS[i], envelope)
@@ -65,9 +67,9 @@ class Unacked:
         self._channel = channel
         self._client = client
         self._instance = instance
-        self._hash, self._index, self._owners = (
+        self._hash, self._index, self._owners, self._settled = (
             channel.global_keyprefix + name
-            for name in (channel.unacked_key, channel.unacked_index_key, OWNERS)
+            for name in (channel.unacked_key, channel.unacked_index_key, OWNERS, settled(instance))
         )
         qos = self._qos = channel.qos
         qos.append = self._append
@@ -119,8 +121,8 @@ class Unacked:
             client.zadd(self._index, dict.fromkeys(tags, time.time()), xx=True)
 
     def _append(self, message: Any, _producers_tag: str) -> None:
-        queue, fetched, self.fetched = self.delivering, self.fetched, None
-        assert queue is not None
+        queue = self.delivering or message.delivery_info["routing_key"]
+        fetched, self.fetched = self.fetched, None
         entry = fetched or Entry(new_tag(), self._list_of(message, queue))
         message.delivery_tag, message.probe_list = entry
         message.probe_taken_at = time.monotonic()
@@ -162,7 +164,7 @@ class Unacked:
 
     def _push_by_script(self, messages: list[Any], push: str) -> None:
         overdue_before = time.monotonic() - self._channel.visibility_timeout
-        arguments = [self._owners, f"{self._instance}\n", push]
+        arguments = [self._owners, self._settled, f"{self._instance}\n", push]
         for message in messages:
             is_overdue = message.probe_taken_at <= overdue_before
             arguments += [message.delivery_tag, int(is_overdue), _envelope_of(message)]
