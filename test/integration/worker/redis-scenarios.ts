@@ -34,10 +34,13 @@ export async function setRedisStage(variant: Variant, settings?: Record<string, 
       ),
     /** Then nothing is left that could run again. */
     waitUntilEmpty: (...queues: string[]) =>
-      waitFor(
-        'Redis to have no message and no record',
-        async () => !(await redis.client.exists('unacked', 'unacked_index', OWNERS, ...queues)),
-      ),
+      waitFor('Redis to have no message and no record', async () => {
+        const keys = ['unacked', 'unacked_index', OWNERS, ...queues];
+        const exist = await Promise.all(keys.map((key) => redis.client.exists(key)));
+        const left = keys.filter((_, i) => exist[i]);
+        if (left.length > 0) throw new Error(`it has ${left.join(', ')}`);
+        return true;
+      }),
     [Symbol.asyncDispose]: () => owned.disposeAsync(),
   };
 }
@@ -67,12 +70,13 @@ export async function expectEveryCopyToRun(variant: Variant, layout: string[][])
     });
     await whenFull();
     await ledger.release(gate);
-    await stage.waitUntilEmpty('audit', 'search');
     await waitFor('the last runs to end', async () => {
       const ends = (await ledger.entries('end')).filter(({ id }) => ids.includes(id));
       if (ends.length < 2 * ids.length) throw new Error(`${ends.length} of ${2 * ids.length} did`);
       return true;
     });
+    // Only now: between its pop and its record, a plain worker's message is in no key.
+    await stage.waitUntilEmpty('audit', 'search');
     return ledger.startsOf(ids);
   }
 
@@ -131,6 +135,7 @@ export async function expectPrefetchedToOutlastDataLoss(variant: Variant): Promi
   await ledger.release('plain');
   await ledger.waitForEnds(prefetched);
   await ledger.expectRanOnce([...held, ...prefetched]);
+  await stage.waitUntilEmpty('celery');
   await plain.dispose();
 
   const pod = await stage.pod();

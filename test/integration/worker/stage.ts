@@ -39,13 +39,20 @@ export interface StageOptions {
 
 export type Stage = Awaited<ReturnType<typeof setStage>>;
 
+export function pythonFor(
+  { celery, pool }: Pick<Variant, 'celery' | 'pool'>,
+  extras: string[] = [],
+) {
+  const green = pool === 'gevent' || pool === 'eventlet';
+  return celeryEnvironment(celery, green ? [pool, ...extras] : extras);
+}
+
 /** A broker, a ledger and a producer, and pods of one variant on demand. */
 export async function setStage(variant: Variant, options: StageOptions = {}) {
   const { pool = 'prefork', acksLate, autoscale } = variant;
   const { settings, extras = [] } = options;
   await using parts = new AsyncDisposableStack();
-  const green = pool === 'gevent' || pool === 'eventlet';
-  const python = await celeryEnvironment(variant.celery, green ? [pool, ...extras] : extras);
+  const python = await pythonFor(variant, extras);
   const brokerUrl =
     options.brokerUrl ?? parts.use(await freshBroker(variant.broker, variant.newest)).url;
   const ledger = parts.use(await startLedger());

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
-import { afterAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { expectToHold } from '../../../rig/wait.ts';
 import { expectPauseToHoldAndEnd, waitForPaused } from '../../integration/queues/pause.ts';
 import { setQueueStage } from '../../integration/queues/stage.ts';
 import { expectSlotsToComeAndGo } from '../../integration/worker/slot-scenarios.ts';
-import type { Variant } from '../../integration/worker/stage.ts';
+import { pythonFor, type Variant } from '../../integration/worker/stage.ts';
 import {
   freshHubless,
   HUBLESS_KINDS,
@@ -30,6 +30,13 @@ const OLDEST: Record<HublessKind, Cell[]> = {
   pubsub: [{ celery: '5.5', acksLate: true, extras: ['kombu[gcpubsub]'] }],
   zookeeper: [{ celery: '5.2', acksLate: true, extras: ['kazoo'] }],
 };
+
+// On a busy machine, installing one would take all of a test's time.
+beforeAll(async () => {
+  for (const cell of [...CELLS, ...Object.values(OLDEST).flat()]) {
+    await pythonFor(cell, cell.extras ?? HUBLESS_CLIENTS);
+  }
+}, 1_800_000);
 
 describe.each(HUBLESS_KINDS)('on %s', (kind: HublessKind) => {
   let starting: Promise<TestBroker> | undefined;
