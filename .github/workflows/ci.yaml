@@ -19,9 +19,15 @@ jobs:
     with:
       command: bash .ci/run
 
+  package:
+    if: startsWith(github.ref, 'refs/tags/v')
+    uses: ./.github/workflows/tests.yaml
+    with:
+      command: npm run test:package
+
   release:
     if: startsWith(github.ref, 'refs/tags/v')
-    needs: test
+    needs: [test, package]
     runs-on: ubuntu-24.04
     timeout-minutes: 30
     permissions:

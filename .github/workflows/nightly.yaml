@@ -17,6 +17,7 @@ jobs:
         check:
           - integration
           - operator
+          - package
           - docker
           - cluster
           - upgrade

@@ -2,6 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { expectToHold } from '../../rig/wait.ts';
 import { sharedRabbitmq } from '../support/brokers/index.ts';
 import { startScenario } from '../support/cluster/scenario.ts';
+import { IN_FULL } from '../support/tiers.ts';
 
 describe.concurrent('a pool', () => {
   test('takes its size from kubectl scale, and from its work again once replicas is removed', async (context) => {
@@ -66,31 +67,34 @@ describe.concurrent('a pool', () => {
     expect(Math.max(...pool.sizes())).toBe(2);
   });
 
-  test('is not changed by the same manifest, and puts back an edit of its Deployment', async (context) => {
-    const { applyPool, namespace } = await startScenario(context, { broker: 'redis', pods: 1 });
-    const options = { worker: { concurrency: 1 }, scaling: { minReplicas: 1 } };
-    const pool = await applyPool(options);
-    const pods = await pool.waitForPods(1);
-    const { metadata, spec } = await namespace.get('Deployment', pool.name);
+  test.runIf(IN_FULL)(
+    'is not changed by the same manifest, and puts back an edit of its Deployment',
+    async (context) => {
+      const { applyPool, namespace } = await startScenario(context, { broker: 'redis', pods: 1 });
+      const options = { worker: { concurrency: 1 }, scaling: { minReplicas: 1 } };
+      const pool = await applyPool(options);
+      const pods = await pool.waitForPods(1);
+      const { metadata, spec } = await namespace.get('Deployment', pool.name);
 
-    await applyPool(options);
-    const generation = async () =>
-      (await namespace.get('Deployment', pool.name)).metadata.generation;
-    await expectToHold(
-      'it is unchanged',
-      async () => (await generation()) === metadata.generation,
-      { forMs: 3000 },
-    );
+      await applyPool(options);
+      const generation = async () =>
+        (await namespace.get('Deployment', pool.name)).metadata.generation;
+      await expectToHold(
+        'it is unchanged',
+        async () => (await generation()) === metadata.generation,
+        { forMs: 3000 },
+      );
 
-    await namespace.patch('Deployment', pool.name, {
-      spec: { minReadySeconds: 30, strategy: { rollingUpdate: { maxSurge: 7 } } },
-    });
-    await namespace.waitForObject(
-      'Deployment',
-      pool.name,
-      (live) => live.spec.strategy.rollingUpdate.maxSurge !== 7 && !live.spec.minReadySeconds,
-    );
-    expect((await namespace.get('Deployment', pool.name)).spec).toEqual(spec);
-    expect(pool.history().map(({ name }) => name)).toEqual(pods);
-  });
+      await namespace.patch('Deployment', pool.name, {
+        spec: { minReadySeconds: 30, strategy: { rollingUpdate: { maxSurge: 7 } } },
+      });
+      await namespace.waitForObject(
+        'Deployment',
+        pool.name,
+        (live) => live.spec.strategy.rollingUpdate.maxSurge !== 7 && !live.spec.minReadySeconds,
+      );
+      expect((await namespace.get('Deployment', pool.name)).spec).toEqual(spec);
+      expect(pool.history().map(({ name }) => name)).toEqual(pods);
+    },
+  );
 });

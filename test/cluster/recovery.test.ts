@@ -6,7 +6,7 @@ import { startScenario } from '../support/cluster/scenario.ts';
 import { signalContainer, vanish, waitForEvent } from '../support/cluster/workers.ts';
 import { LOST } from '../support/ledger.ts';
 import { cli } from '../support/operator.ts';
-import { sample } from '../support/tiers.ts';
+import { IN_FULL, sample } from '../support/tiers.ts';
 
 const SLOWLY = { timeoutMs: 240_000 };
 
@@ -77,47 +77,55 @@ describe.concurrent.for(sample(BROKER_KINDS, -1))('on %s', (broker) => {
     await pool.waitForStatus(({ setAside }) => setAside === undefined);
   });
 
-  test("a release's new tasks all run, and revoked ones never do", async (context) => {
-    const { applyPool, producer, ledger } = await start(context, broker);
-    const pool = await applyPool();
-    // The worker comes first, since a pod can take longer to start than the countdown.
-    await ledger.waitForStarts(await producer.send('hold'), SLOWLY);
-    const revoked = await producer.send('sleep', { countdown: 20 });
-    await producer.revoke(revoked);
+  test.runIf(IN_FULL)(
+    "a release's new tasks all run, and revoked ones never do",
+    async (context) => {
+      const { applyPool, producer, ledger } = await start(context, broker);
+      const pool = await applyPool();
+      // The worker comes first, since a pod can take longer to start than the countdown.
+      await ledger.waitForStarts(await producer.send('hold'), SLOWLY);
+      const revoked = await producer.send('sleep', { countdown: 20 });
+      await producer.revoke(revoked);
+      await ledger.release();
+      const early = await producer.send('release_1', { count: 10 });
+      await ledger.waitForEnds(await producer.send('sleep'));
+      await applyPool({ container: { env: [{ name: 'LEDGER_RELEASE', value: '1' }] } });
+      const ids = [...early, ...(await producer.send('release_1', { count: 10 }))];
+      await ledger.waitForEnds(ids, SLOWLY);
+      await ledger.expectRanOnce(ids);
+
+      await pool.waitForPods(0, SLOWLY);
+      const atZero = await producer.send('sleep');
+      await producer.revoke(atZero);
+      await ledger.waitForResults([...revoked, ...atZero], 'REVOKED', SLOWLY);
+      await pool.waitForPods(0, SLOWLY);
+      expect(await ledger.startsOf([...revoked, ...atZero])).toEqual([0, 0]);
+    },
+  );
+});
+
+test.concurrent.runIf(IN_FULL)(
+  "a task and an ETA beyond Redis's visibility timeout run once",
+  async (context) => {
+    const { applyPool, producer, ledger } = await start(context, 'redis', {
+      visibility_timeout: 6,
+    });
+    const pool = await applyPool({ acksLate: true, replicas: 1 });
+    await pool.waitForPods(1, SLOWLY);
+    const ids = [
+      ...(await producer.send('hold')),
+      ...(await producer.send('sleep', { countdown: 30 })),
+    ];
+    await ledger.waitForStarts(1);
+    const startedOnce = async () => expect(await ledger.startsOf(ids.slice(0, 1))).toEqual([1]);
+    await expectToHold('it runs once', startedOnce, { forMs: 8000 });
+    // A worker restores what is overdue as it starts.
+    await pool.patch({ replicas: 2 });
+    await pool.waitForPods(2, SLOWLY);
+    await ledger.waitForEnds(ids.slice(1));
     await ledger.release();
-    const early = await producer.send('release_1', { count: 10 });
-    await ledger.waitForEnds(await producer.send('sleep'));
-    await applyPool({ container: { env: [{ name: 'LEDGER_RELEASE', value: '1' }] } });
-    const ids = [...early, ...(await producer.send('release_1', { count: 10 }))];
-    await ledger.waitForEnds(ids, SLOWLY);
+    await ledger.waitForEnds(ids);
     await ledger.expectRanOnce(ids);
-
-    await pool.waitForPods(0, SLOWLY);
-    const atZero = await producer.send('sleep');
-    await producer.revoke(atZero);
-    await ledger.waitForResults([...revoked, ...atZero], 'REVOKED', SLOWLY);
-    await pool.waitForPods(0, SLOWLY);
-    expect(await ledger.startsOf([...revoked, ...atZero])).toEqual([0, 0]);
-  });
-});
-
-test.concurrent("a task and an ETA beyond Redis's visibility timeout run once", async (context) => {
-  const { applyPool, producer, ledger } = await start(context, 'redis', { visibility_timeout: 6 });
-  const pool = await applyPool({ acksLate: true, replicas: 1 });
-  await pool.waitForPods(1, SLOWLY);
-  const ids = [
-    ...(await producer.send('hold')),
-    ...(await producer.send('sleep', { countdown: 30 })),
-  ];
-  await ledger.waitForStarts(1);
-  const startedOnce = async () => expect(await ledger.startsOf(ids.slice(0, 1))).toEqual([1]);
-  await expectToHold('it runs once', startedOnce, { forMs: 8000 });
-  // A worker restores what is overdue as it starts.
-  await pool.patch({ replicas: 2 });
-  await pool.waitForPods(2, SLOWLY);
-  await ledger.waitForEnds(ids.slice(1));
-  await ledger.release();
-  await ledger.waitForEnds(ids);
-  await ledger.expectRanOnce(ids);
-  await pool.waitForCondition({ type: 'Warning', status: 'False' });
-});
+    await pool.waitForCondition({ type: 'Warning', status: 'False' });
+  },
+);

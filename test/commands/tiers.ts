@@ -53,8 +53,8 @@ export const TIERS: Record<string, Tier> = {
     checks: {
       ...WITHOUT_SERVERS,
       integration: sampled(vitest('--project=integration')),
-      operator: sampled(vitest('--project=operator')),
-      package: vitest('--project=package'),
+      // Much of its sample waits for Kubernetes' timers.
+      operator: sampled(vitest('--project=operator', '--maxWorkers=4')),
       docker: script('test-docker.ts', 'test/docker', 'test/integration/support'),
       cluster: sampled(script('test-cluster.ts')),
     },
@@ -64,6 +64,7 @@ export const TIERS: Record<string, Tier> = {
     checks: {
       integration: vitest('--project=integration'),
       operator: vitest('--project=operator'),
+      package: vitest('--project=package'),
       docker: script('test-docker.ts'),
       cluster: script('test-cluster.ts'),
       upgrade: script('test-cluster.ts', '--project=soak', '--exclude=**/soak.test.ts'),

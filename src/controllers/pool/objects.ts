@@ -26,7 +26,13 @@ export class PoolObjects {
   readonly #workload: Workload;
   readonly #budget: DisruptionBudget;
 
-  constructor(context: Context, reports: WorkerReports, release: Release, turns: UpgradeTurns, pool: PoolIdentity) {
+  constructor(
+    context: Context,
+    reports: WorkerReports,
+    release: Release,
+    turns: UpgradeTurns,
+    pool: PoolIdentity,
+  ) {
     this.#context = context;
     this.#reports = reports;
     this.#annotator = new PodAnnotator(context);

@@ -26,6 +26,9 @@ const SOON = {
   zookeeper: {},
 };
 
+/** A death counts only if the worker is back within half of its hold, and its start can be slow. */
+const OUTLASTING = { ...SOON, pubsub: { ack_deadline_seconds: 60 } };
+
 const at = (context: TestContext, kind: HublessKind, more: object = SOON[kind]) =>
   on(context, freshHubless(kind), more);
 
@@ -39,7 +42,7 @@ describe.concurrent('the task of a killed worker', () => {
   );
 
   test.for(HUBLESS_KINDS)('is set aside if it is the killer on %s', async (kind, context) =>
-    expectKillerToBeSetAside(context, LATE, 'worker', await at(context, kind)),
+    expectKillerToBeSetAside(context, LATE, 'worker', await at(context, kind, OUTLASTING[kind])),
   );
 
   test('comes back from the volume on zookeeper, though it was only fetched', async (context) => {

@@ -6,6 +6,7 @@ import { startRabbitmq, startRedis } from '../../support/brokers/index.ts';
 import { startWorker } from '../../support/worker.ts';
 import { startLeader } from '../leader.ts';
 import { brokerManifest } from '../manifests.ts';
+import { IN_FULL } from '../../support/tiers.ts';
 import { iso, KIND, type Scene, useStage } from './stage.ts';
 
 const stage = useStage('redis');
@@ -49,64 +50,71 @@ test.concurrent('a stopped Redis gives a condition and a retry, and delays no ot
   expectUnbroken(messages.reverse().map((text) => JSON.parse(text).headers.celery_operator_slot));
 });
 
-test.concurrent('so does a RabbitMQ that lacks the queue, blocks publishers, or is stopped', async (context) => {
-  const scene = await stage(context);
-  const { namespace, ledger } = scene;
-  await using rabbit = await startRabbitmq();
-  await namespace.apply(brokerManifest({ url: rabbit.url }, 'frail'));
-  await scene.create('bystander', EVERY_SECOND);
-  const names = ['atleastonce', 'atmostonce'];
-  await scene.create(names[0]!, { ...EVERY_SECOND, broker: 'frail' });
-  await scene.create(names[1]!, { ...EVERY_SECOND, broker: 'frail', delivery: 'AtMostOnce' });
-  await startLeader(context, namespace);
-  const waitForReason = (reason: string) =>
-    Promise.all(names.map((name) => namespace.waitForCondition(KIND, name, { reason })));
-  const catchUp = async () => {
-    const now = Date.now();
-    for (const name of names) await scene.status(name, ({ cursor }) => Date.parse(cursor) > now);
-    await waitForReason('Scheduled');
-  };
+test.concurrent.runIf(IN_FULL)(
+  'so does a RabbitMQ that lacks the queue, blocks publishers, or is stopped',
+  async (context) => {
+    const scene = await stage(context);
+    const { namespace, ledger } = scene;
+    await using rabbit = await startRabbitmq();
+    await namespace.apply(brokerManifest({ url: rabbit.url }, 'frail'));
+    await scene.create('bystander', EVERY_SECOND);
+    const names = ['atleastonce', 'atmostonce'];
+    await scene.create(names[0]!, { ...EVERY_SECOND, broker: 'frail' });
+    await scene.create(names[1]!, { ...EVERY_SECOND, broker: 'frail', delivery: 'AtMostOnce' });
+    await startLeader(context, namespace);
+    const waitForReason = (reason: string) =>
+      Promise.all(names.map((name) => namespace.waitForCondition(KIND, name, { reason })));
+    const catchUp = async () => {
+      const now = Date.now();
+      for (const name of names) await scene.status(name, ({ cursor }) => Date.parse(cursor) > now);
+      await waitForReason('Scheduled');
+    };
 
-  await waitForReason('BrokerUnroutable');
-  const firstSlots = await Promise.all(
-    names.map(async (name) => (await scene.status(name)).nextRunTime),
-  );
-  const connection = await connect(rabbit.url);
-  await (await connection.createChannel()).assertQueue('celery');
-  await connection.close();
-  await catchUp();
+    await waitForReason('BrokerUnroutable');
+    const firstSlots = await Promise.all(
+      names.map(async (name) => (await scene.status(name)).nextRunTime),
+    );
+    const connection = await connect(rabbit.url);
+    await (await connection.createChannel()).assertQueue('celery');
+    await connection.close();
+    await catchUp();
 
-  await rabbit.ctl('set_vm_memory_high_watermark', '0');
-  const [blocked] = await waitForReason('BrokerBlocked');
-  expect(blocked.message).toContain('low on memory');
-  await expectBystanderOnTime(scene);
-  await rabbit.ctl('set_vm_memory_high_watermark', '0.9');
-  await catchUp();
-  const unbrokenUntil = iso(Date.now() - 5000);
+    await rabbit.ctl('set_vm_memory_high_watermark', '0');
+    const [blocked] = await waitForReason('BrokerBlocked');
+    expect(blocked.message).toContain('low on memory');
+    await expectBystanderOnTime(scene);
+    await rabbit.ctl('set_vm_memory_high_watermark', '0.9');
+    await catchUp();
+    const unbrokenUntil = iso(Date.now() - 5000);
 
-  await rabbit.ctl('stop_app');
-  await waitForReason('BrokerUnreachable');
-  await expectBystanderOnTime(scene);
-  await rabbit.ctl('start_app');
-  await catchUp();
+    await rabbit.ctl('stop_app');
+    await waitForReason('BrokerUnreachable');
+    await expectBystanderOnTime(scene);
+    await rabbit.ctl('start_app');
+    await catchUp();
 
-  const end = iso(Math.floor(Date.now() / 1000) * 1000);
-  await using worker = await startWorker({ brokerUrl: rabbit.url, ledger, args: ['--pool=solo'] });
-  const [atLeastOnce, atMostOnce] = await waitFor(
-    'the worker to run them all',
-    async () => {
-      const slots = [await scene.slotsRun(names[0]!), await scene.slotsRun(names[1]!)] as const;
-      return slots.every((some) => some.at(-1)! > end) && slots;
-    },
-    { timeoutMs: 90_000, signal: worker.ended },
-  );
-  for (const [index, slots] of [atLeastOnce, atMostOnce].entries()) {
-    expect(slots[0]).toBe(firstSlots[index]);
-    expectUnbroken(slots.filter((slot) => slot < unbrokenUntil));
-  }
-  expectUnbroken([...new Set(atLeastOnce)]);
-  expect(atMostOnce).toEqual([...new Set(atMostOnce)]);
-});
+    const end = iso(Math.floor(Date.now() / 1000) * 1000);
+    await using worker = await startWorker({
+      brokerUrl: rabbit.url,
+      ledger,
+      args: ['--pool=solo'],
+    });
+    const [atLeastOnce, atMostOnce] = await waitFor(
+      'the worker to run them all',
+      async () => {
+        const slots = [await scene.slotsRun(names[0]!), await scene.slotsRun(names[1]!)] as const;
+        return slots.every((some) => some.at(-1)! > end) && slots;
+      },
+      { timeoutMs: 90_000, signal: worker.ended },
+    );
+    for (const [index, slots] of [atLeastOnce, atMostOnce].entries()) {
+      expect(slots[0]).toBe(firstSlots[index]);
+      expectUnbroken(slots.filter((slot) => slot < unbrokenUntil));
+    }
+    expectUnbroken([...new Set(atLeastOnce)]);
+    expect(atMostOnce).toEqual([...new Set(atMostOnce)]);
+  },
+);
 
 test.concurrent('a missing broker or a bad spec is reported, and holds up no other', async (context) => {
   const scene = await stage(context);
