@@ -1,4 +1,5 @@
 // A delivery tag is not unique, and a record that is missing proves nothing.
+import type { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
 import { waitFor } from '../../../rig/wait.ts';
 import { IN_FULL, sample } from '../../support/tiers.ts';
@@ -15,6 +16,8 @@ import {
 
 const REDIS = { broker: 'redis' } as const;
 const on = (queue: string) => ({ ...FAN_OUT, args: [`--queues=${queue}`] });
+const queuedIds = async (redis: Redis): Promise<string[]> =>
+  (await redis.lrange('celery', 0, -1)).map((text) => JSON.parse(text).headers.id);
 
 describe.concurrent('one publish to two queues', () => {
   test('runs once for each, as on plain workers', () =>
@@ -72,8 +75,7 @@ describe.concurrent('when Redis loses its data', () => {
     await pod.waitForCounts({ running: 1, due: 1 });
     await redis.flushall();
     await pod.remove();
-    const queued = (await redis.lrange('celery', 0, -1)).map((text) => JSON.parse(text).headers.id);
-    expect(queued).toEqual([...later, ...cut]);
+    expect(await queuedIds(redis)).toEqual([...later, ...cut]);
     expect(await ledger.startsOf(cut)).toEqual([1]);
   });
 });
@@ -113,8 +115,7 @@ describe.concurrent('a hand-back repeats nothing', () => {
     await proxy.start();
     await ledger.waitForEnds(await send('sleep'));
     await pod.remove();
-    const queued = (await redis.lrange('celery', 0, -1)).map((text) => JSON.parse(text).headers.id);
-    expect(queued.toSorted()).toEqual(ids.toSorted());
+    expect((await queuedIds(redis)).toSorted()).toEqual(ids.toSorted());
   });
 
   test.for(sample(['plain', 'probed']))(
