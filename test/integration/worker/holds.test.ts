@@ -6,6 +6,7 @@ import { sample } from '../../support/tiers.ts';
 import { startWorker } from '../../support/worker.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import { redisWithClient } from '../brokers/redis-support.ts';
+import { NO_HEARTBEAT } from './redis-scenarios.ts';
 import { setStage } from './stage.ts';
 
 describe.concurrent('a message', () => {
@@ -39,7 +40,7 @@ describe.concurrent('a message', () => {
       using proxy = await startProxy(redis.url);
       const variant = { broker: 'redis', celery, acksLate: true } as const;
       await using stage = await setStage(variant, { brokerUrl: redis.url });
-      const pod = await stage.pod({ brokerUrl: proxy.url });
+      const pod = await stage.pod({ brokerUrl: proxy.url, args: NO_HEARTBEAT });
       const ids = await stage.send('hold');
       await stage.ledger.waitForStarts(ids);
       proxy.stop();

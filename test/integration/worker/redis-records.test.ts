@@ -10,6 +10,7 @@ import {
   expectPrefetchedToOutlastEmptyRestart,
   FAN_OUT,
   freezeWithSurplus,
+  NO_HEARTBEAT,
   setRedisStage,
   TO_BOTH,
 } from './redis-scenarios.ts';
@@ -103,7 +104,7 @@ describe.concurrent('a hand-back repeats nothing', () => {
     await using stage = await setRedisStage(REDIS);
     const { ledger, send, proxy, redis } = stage;
     await using broker = open(stage.brokerUrl);
-    const pod = await stage.pod({ brokerUrl: proxy.url });
+    const pod = await stage.pod({ brokerUrl: proxy.url, args: NO_HEARTBEAT });
     const ids = await send('sleep', { count: 3, countdown: 3600 });
     await pod.waitForCounts({ due: 3 });
     proxy.stop();

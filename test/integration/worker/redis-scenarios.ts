@@ -11,6 +11,12 @@ export const OWNERS = 'celery-operator:v1:owners';
 export const FAN_OUT = { app: 'ledger_app.variations', env: { LEDGER_VARIATIONS: 'fan_out' } };
 export const TO_BOTH = { exchange: 'events', routing_key: 'order.paid' };
 
+/**
+ * For a worker that must drop its connection in an outage. Where Celery's heartbeat meets the outage
+ * first, it holds the event loop until Redis is back.
+ */
+export const NO_HEARTBEAT = ['--without-heartbeat'];
+
 export type RedisStage = Awaited<ReturnType<typeof setRedisStage>>;
 
 export async function setRedisStage(variant: Variant, settings?: Record<string, unknown>) {
@@ -153,7 +159,11 @@ export async function expectPrefetchedToOutlastDataLoss(variant: Variant): Promi
 export async function expectPrefetchedToOutlastEmptyRestart(variant: Variant): Promise<void> {
   await using stage = await setRedisStage(variant);
   const { ledger, send, proxy, slots } = stage;
-  const pod = await stage.pod({ brokerUrl: proxy.url, config: { prefetch: 'App' } });
+  const pod = await stage.pod({
+    brokerUrl: proxy.url,
+    config: { prefetch: 'App' },
+    args: NO_HEARTBEAT,
+  });
   const running = await send('hold', { count: slots });
   await ledger.waitForStarts(running);
   const waiting = await send('sleep', { count: 2 * slots });
