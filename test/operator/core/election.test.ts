@@ -7,8 +7,7 @@ import { sceneWithRedis } from '../scene.ts';
 const leads = async (operator: Operator) =>
   /^celery_operator_leader 1$/m.test(await operator.metrics());
 
-async function leaderAndStandby(context: TestContext, lease: string) {
-  const args = [`--lease-duration=${lease}`];
+async function leaderAndStandby(context: TestContext, ...args: string[]) {
   const scene = await sceneWithRedis(context, { args });
   await scene.namespace.apply(poolManifest({ scaling: { tasksPerReplica: 1 } }));
   await scene.waitForReplicas(0);
@@ -21,7 +20,10 @@ async function leaderAndStandby(context: TestContext, lease: string) {
 describe.concurrent('leader election', () => {
   test('SIGTERM ends the leader cleanly, and it gives up the Lease', async (context) => {
     // Only a released Lease can change hands before this one runs out.
-    const { leader, standby, setDepth, waitForReplicas } = await leaderAndStandby(context, '2m');
+    const { leader, standby, setDepth, waitForReplicas } = await leaderAndStandby(
+      context,
+      '--lease-duration=2m',
+    );
     leader.signal('SIGTERM');
     expect(await leader.exited).toEqual({ code: 0, signal: null });
     await waitFor('the standby to lead', () => leads(standby));
@@ -32,10 +34,8 @@ describe.concurrent('leader election', () => {
   });
 
   test('a leader frozen past its lease is replaced, and exits without a write', async (context) => {
-    const { namespace, leader, standby, setDepth, waitForReplicas } = await leaderAndStandby(
-      context,
-      '8s',
-    );
+    const { namespace, leader, standby, setDepth, waitForReplicas } =
+      await leaderAndStandby(context);
     leader.freeze();
     await setDepth('celery', 3);
     await waitForReplicas(3);

@@ -58,14 +58,14 @@ async function leftBy(context: TestContext, release: Release, pools: Record<stri
     deployments,
     before: await deployments(),
     /** Resolves to the pools that have the new template, once there are so many, and no more come. */
-    async waitForBegun(count: number): Promise<string[]> {
+    async waitForBegun(count: number, signal?: AbortSignal): Promise<string[]> {
       const isSo = async () => expect(await begun()).toHaveLength(count);
-      await waitFor(`${count} pools to begin`, () => isSo().then(() => true));
+      await waitFor(`${count} pools to begin`, () => isSo().then(() => true), { signal });
       await expectToHold('no other begins', isSo, { forMs: 2000 });
       return begun();
     },
     async startPresent() {
-      const present = await startOperator({ namespace, args: ['--lease-duration=4s'] });
+      const present = await startOperator({ namespace });
       context.onTestFinished(() => present.dispose());
       return present;
     },
@@ -83,7 +83,7 @@ describe.concurrent('an upgrade', () => {
       const site = await leftBy(context, release, { ...alike(names), plain });
       const { namespace, starting, before } = site;
       const leader = await site.startPresent();
-      const first = await site.waitForBegun(3);
+      const first = await site.waitForBegun(3, leader.ended);
       const waiting = names.filter((name) => !first.includes(name));
       for (const name of first)
         await namespace.waitForCondition(KIND, name, { status: 'True', reason: 'Upgrading' });

@@ -13,8 +13,7 @@ test.for(sample(RELEASES, -1))(
     const bundle = join(await releasedTree(release), 'dist');
     const scene = await stage(context);
     const { namespace } = scene;
-    const args = ['--lease-duration=4s'];
-    await using released = await startOperator({ namespace, bundle, args });
+    await using released = await startOperator({ namespace, bundle });
     await scene.create('tick', { every: '1s', missed: 'All' });
     const early = await scene.status('tick', ({ lastRunTime }) => lastRunTime);
     const sent = (await scene.slotsRun('tick')).length;
@@ -23,7 +22,7 @@ test.for(sample(RELEASES, -1))(
     // As if it had been killed with these writes still to make.
     await namespace.patchStatus(KIND, 'tick', early);
 
-    await using present = await startOperator({ namespace, args });
+    await using present = await startOperator({ namespace });
     const upgradedAt = Date.now();
     await scene.status('tick', ({ cursor }) => Date.parse(cursor) > upgradedAt);
     await present.stop();
