@@ -1,4 +1,4 @@
-import { once } from 'node:events';
+import { EventEmitter, once } from 'node:events';
 import { connect, createServer, type Socket } from 'node:net';
 import { createServer as createTlsServer, type TlsOptions } from 'node:tls';
 import { freePort } from '../../support/ports.ts';
@@ -10,6 +10,7 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
   const clients = new Set<Socket>();
   const silenced = new WeakSet<Socket>();
   const traffic = { accepted: 0, bytesToClients: 0, sent: '', dropped: 0 };
+  const heartbeats = new EventEmitter();
   let unwanted: string | undefined;
   let fatalRequest: string | undefined;
 
@@ -18,10 +19,12 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
     clients.add(client);
     const broker = connect(Number(brokerPort), hostname).setNoDelay();
     let isLastRequest = false;
+    let isHeartbeat = false;
     client.setNoDelay().on('data', (data: Buffer) => {
       traffic.sent = (traffic.sent + data.toString('latin1')).slice(-1_000_000);
       if (silenced.has(client)) return;
       broker.write(data);
+      isHeartbeat = data.includes('worker.heartbeat');
       isLastRequest ||= fatalRequest !== undefined && data.includes(fatalRequest);
     });
     broker.on('data', (data: Buffer) => {
@@ -31,6 +34,7 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
         traffic.dropped++;
       }
       if (!silenced.has(client)) client.write(data);
+      if (isHeartbeat) heartbeats.emit('answered');
     });
     client.on('error', () => {}).on('close', () => (clients.delete(client), broker.destroy()));
     // The client is left to close its own end, so that a leak shows.
@@ -57,6 +61,14 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
     cut,
     start,
     stop,
+    /**
+     * For a worker that must drop its connection to Redis. If Celery's heartbeat meets the outage
+     * first, it holds the event loop until Redis is back.
+     */
+    async stopBetweenHeartbeats() {
+      await once(heartbeats, 'answered', { signal: AbortSignal.timeout(30_000) });
+      stop();
+    },
     [Symbol.dispose]: stop,
   };
 }

@@ -6,7 +6,6 @@ import { sample } from '../../support/tiers.ts';
 import { startWorker } from '../../support/worker.ts';
 import { startProxy } from '../brokers/proxy.ts';
 import { redisWithClient } from '../brokers/redis-support.ts';
-import { NO_HEARTBEAT } from './redis-scenarios.ts';
 import { setStage } from './stage.ts';
 
 describe.concurrent('a message', () => {
@@ -40,10 +39,10 @@ describe.concurrent('a message', () => {
       using proxy = await startProxy(redis.url);
       const variant = { broker: 'redis', celery, acksLate: true } as const;
       await using stage = await setStage(variant, { brokerUrl: redis.url });
-      const pod = await stage.pod({ brokerUrl: proxy.url, args: NO_HEARTBEAT });
+      const pod = await stage.pod({ brokerUrl: proxy.url });
       const ids = await stage.send('hold');
       await stage.ledger.waitForStarts(ids);
-      proxy.stop();
+      await proxy.stopBetweenHeartbeats();
       await pod.waitForPhase('NotConsuming');
       await stage.ledger.release();
       await stage.ledger.waitForEnds(ids);
@@ -69,7 +68,7 @@ describe.concurrent('a message', () => {
     await stage.ledger.waitForStarts([...first, ...last]);
     const removed = pod.remove();
     await pod.waitForPhase('Draining');
-    proxy.stop();
+    await proxy.stopBetweenHeartbeats();
     await stage.ledger.release('a');
     await pod.waitForCounts({ finished: 1 });
     await proxy.start();

@@ -10,7 +10,6 @@ import {
   expectPrefetchedToOutlastEmptyRestart,
   FAN_OUT,
   freezeWithSurplus,
-  NO_HEARTBEAT,
   setRedisStage,
   TO_BOTH,
 } from './redis-scenarios.ts';
@@ -104,10 +103,10 @@ describe.concurrent('a hand-back repeats nothing', () => {
     await using stage = await setRedisStage(REDIS);
     const { ledger, send, proxy, redis } = stage;
     await using broker = open(stage.brokerUrl);
-    const pod = await stage.pod({ brokerUrl: proxy.url, args: NO_HEARTBEAT });
+    const pod = await stage.pod({ brokerUrl: proxy.url });
     const ids = await send('sleep', { count: 3, countdown: 3600 });
     await pod.waitForCounts({ due: 3 });
-    proxy.stop();
+    await proxy.stopBetweenHeartbeats();
     await pod.waitForPhase('NotConsuming');
     const workers = broker.recovery.workers!;
     const [instance] = await workers.list('local');

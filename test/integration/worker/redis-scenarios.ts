@@ -11,12 +11,6 @@ export const OWNERS = 'celery-operator:v1:owners';
 export const FAN_OUT = { app: 'ledger_app.variations', env: { LEDGER_VARIATIONS: 'fan_out' } };
 export const TO_BOTH = { exchange: 'events', routing_key: 'order.paid' };
 
-/**
- * For a worker that must drop its connection in an outage. Where Celery's heartbeat meets the outage
- * first, it holds the event loop until Redis is back.
- */
-export const NO_HEARTBEAT = ['--without-heartbeat'];
-
 export type RedisStage = Awaited<ReturnType<typeof setRedisStage>>;
 
 export async function setRedisStage(variant: Variant, settings?: Record<string, unknown>) {
@@ -108,8 +102,8 @@ export async function expectEveryCopyToRun(variant: Variant, layout: string[][])
 }
 
 /** Returns with the pod frozen, its slots taken, and a full window that it has yet to hand back. */
-export async function freezeWithSurplus(stage: RedisStage, pod: Pod) {
-  const { ledger, send, redis, slots } = stage;
+export async function freezeWithSurplus(stage: RedisStage, pod: Pod, slots = stage.slots) {
+  const { ledger, send, redis } = stage;
   for (let round = 1; ; round++) {
     expect(round, 'rounds without prefetch').toBeLessThan(6);
     await sendShortTasks(stage, [pod]);
@@ -130,27 +124,28 @@ export async function freezeWithSurplus(stage: RedisStage, pod: Pod) {
 
 export async function expectPrefetchedToOutlastDataLoss(variant: Variant): Promise<void> {
   await using stage = await setRedisStage(variant);
-  const { ledger, send, redis, slots } = stage;
+  const { ledger, send, redis } = stage;
+  const slots = 4;
 
-  const plain = await stage.plain();
+  const plain = await stage.plain({ concurrency: slots });
   const held = await send('hold', { count: slots, args: ['plain'] });
   await ledger.waitForStarts(held);
   const prefetched = await send('sleep', { count: 3 * slots });
   await waitFor('the prefetch', async () => (await redis.llen('celery')) === 0);
   await redis.flushall();
   await ledger.release('plain');
-  await ledger.waitForEnds(prefetched);
+  await ledger.waitForEnds([...held, ...prefetched]);
   await ledger.expectRanOnce([...held, ...prefetched]);
   await stage.waitUntilEmpty('celery');
   await plain.dispose();
 
-  const pod = await stage.pod();
-  const { gate, running, waiting } = await freezeWithSurplus(stage, pod);
+  const pod = await stage.pod({ config: { concurrency: slots } });
+  const { gate, running, waiting } = await freezeWithSurplus(stage, pod, slots);
   await redis.flushall();
   pod.worker.thaw();
   await waitFor('the hand-back', async () => (await redis.llen('celery')) === waiting.length);
   await ledger.release(gate);
-  await ledger.waitForEnds(waiting);
+  await ledger.waitForEnds([...running, ...waiting]);
   await stage.waitUntilEmpty('celery');
   await ledger.expectRanOnce([...running, ...waiting]);
 }
@@ -162,13 +157,12 @@ export async function expectPrefetchedToOutlastEmptyRestart(variant: Variant): P
   const pod = await stage.pod({
     brokerUrl: proxy.url,
     config: { prefetch: 'App' },
-    args: NO_HEARTBEAT,
   });
   const running = await send('hold', { count: slots });
   await ledger.waitForStarts(running);
   const waiting = await send('sleep', { count: 2 * slots });
   await pod.waitForCounts({ running: slots, reserved: waiting.length });
-  proxy.stop();
+  await proxy.stopBetweenHeartbeats();
   await stage.redis.flushall();
   await pod.waitForPhase('NotConsuming');
   await proxy.start();

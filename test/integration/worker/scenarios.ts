@@ -220,7 +220,7 @@ export async function expectToOutliveAnOutage(variant: Variant): Promise<void> {
   const running = await send('hold');
   await ledger.waitForStarts(running);
   await waitForFreshState(pod);
-  proxy.stop();
+  await (variant.broker === 'redis' ? proxy.stopBetweenHeartbeats() : proxy.stop());
   await pod.waitForPhase('NotConsuming');
   expect(await pod.isReady()).toBe(true);
   await proxy.start();
