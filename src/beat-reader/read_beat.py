@@ -97,7 +97,7 @@ def is_plain(schedule: Any, base: type) -> bool:
 def describe_timing(app: Any, entry: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     from celery import schedules
 
-    schedule = schedules.maybe_schedule(entry["schedule"], entry.get("relative", False), app=app)
+    schedule: Any = schedules.maybe_schedule(entry["schedule"], entry.get("relative", False), app=app)
     is_zoned = type(schedule).__name__ == "TzAwareCrontab"
     if is_zoned or is_plain(schedule, schedules.crontab):
         zone = schedule.tz
@@ -201,7 +201,8 @@ def describe_expiry(app: Any, expires: Any) -> dict[str, Any]:
     from celery.utils.time import maybe_iso8601, maybe_make_aware
 
     if isinstance(expires, (str, datetime)):
-        return {"endAt": maybe_make_aware(maybe_iso8601(expires), app.timezone).isoformat()}
+        end: Any = maybe_iso8601(expires)
+        return {"endAt": maybe_make_aware(end, app.timezone).isoformat()}
     return {
         "expiresSeconds": expires.total_seconds() if isinstance(expires, timedelta) else expires
     }
@@ -282,7 +283,8 @@ def needs_cleanup(app: Any, notes: list[str]) -> bool:
     if not app.conf.result_expires:
         return False
     try:
-        backend, _ = by_url(app.backend_cls or app.conf.result_backend, app.loader)
+        found: Any = by_url(app.backend_cls or app.conf.result_backend, app.loader)
+        backend = found[0]
     except Exception as error:
         notes.append(f"the result backend cannot be loaded ({type(error).__name__})")
         return True

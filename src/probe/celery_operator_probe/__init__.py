@@ -15,8 +15,8 @@ from typing import Any
 import click
 from celery import signals
 
-CONFIG_VARIABLE = "CELERY_OPERATOR_CONFIG"
-RUN_DIRECTORY = os.environ.get("CELERY_OPERATOR_RUN_DIRECTORY") or "/var/run/celery-operator"
+from .contract import CONFIG_VARIABLE, LOADING_FILE, WORKER_PID_FILE
+from .support.config import run_path
 
 # Celery expects a command of an entry point. This one is never shown or run.
 command = click.Command("celery-operator-probe", hidden=True)
@@ -27,12 +27,9 @@ def _before_task_imports(sender: Any, **_: Any) -> None:
         return
     signals.import_modules.disconnect(_before_task_imports)
     try:
-        from .packed import unpack
+        from .worker.probe import Probe
 
-        unpack()
-        from .worker.probe import install
-
-        install(sender, os.environ[CONFIG_VARIABLE], RUN_DIRECTORY)
+        Probe(sender, os.environ[CONFIG_VARIABLE]).install()
     except Exception as error:
         print(f"celery-operator: the worker runs without its probe: {error!r}", file=sys.stderr)
 
@@ -58,6 +55,6 @@ if CONFIG_VARIABLE in os.environ:
             _collect_seldom_while_loading()
         # Tells the sidecar to be patient with an app that is slow to import.
         with contextlib.suppress(OSError):
-            open(os.path.join(RUN_DIRECTORY, "loading"), "w").close()
-            # That of an earlier container may be another process's by now.
-            os.unlink(os.path.join(RUN_DIRECTORY, "worker.pid"))
+            open(run_path(LOADING_FILE), "w").close()
+            # The pid that an earlier container left may be another process's by now.
+            os.unlink(run_path(WORKER_PID_FILE))

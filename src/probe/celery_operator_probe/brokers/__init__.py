@@ -1,1 +1,1 @@
-"""What differs between brokers. Each has a folder here, and a row in table.py."""
+"""Each broker's primitives: fetch, requeue, publish, renew and record. Policies are elsewhere."""

@@ -1,108 +1,134 @@
-"""One connection of the task consumer, on any transport. Subclasses know their broker better."""
+"""One connection of the task consumer. Each subclass knows one of kombu's transports."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, Callable, NamedTuple, NoReturn
+from typing import Any, Callable, ClassVar, NamedTuple, NoReturn, Protocol, Sequence
 
 from amqp.exceptions import RecoverableConnectionError
+from kombu import Queue
 
-from .kind import BrokerKind
-from .outlet import Outlet
+from ..upstream.brokers import VirtualChannel, VirtualMessage, VirtualQoS, VirtualTransport
+from ..upstream.feature import Feature
+from ..upstream.names import View
+from .message_copy import HANDED_BACK, MessageCopy
+from .side_connection import SideConnection
 
 
-def is_private(queue: Any) -> bool:
+class Fetched(Protocol):
+    """A message, and the name of the queue that it was fetched from."""
+
+    @property
+    def message(self) -> Any: ...
+    @property
+    def source(self) -> str: ...
+
+
+class Host(NamedTuple):
+    """What a broker may ask of the rest of the probe."""
+
+    instance: str
+    feature: Feature
+    side: SideConnection
+    runs_on_delivery: bool
+    """A task runs inside the call that delivers it, as with the solo pool."""
+    held: Callable[[], Sequence[Fetched]]
+    """The messages that the worker holds and has not acknowledged."""
+    requeue: Callable[[Sequence[Fetched]], None]
+    """Calls Broker.requeue(), or publishes a copy where Broker.needs_copy() says so."""
+    hand_back: Callable[[Callable[[Fetched], bool]], None]
+    """Hands back the tasks that have not begun, and that the function picks."""
+
+
+def is_private(queue: Queue) -> bool:
     """A broadcast or worker_direct queue: no other worker could take its messages."""
     fanout = queue.exchange is not None and queue.exchange.type == "fanout"
     return bool(queue.exclusive or (queue.auto_delete and fanout) or queue.name.endswith(".dq2"))
 
 
-class Worker(NamedTuple):
-    """What a broker may ask of the rest of the probe."""
-
-    instance: str
-    outlet: Outlet
-    runs_on_delivery: bool
-    """A task runs within the call that delivers it, as with the solo pool."""
-    hand_back_unstarted: Callable[[Callable[[Any, str], bool]], None]
-    """Those whose message and source are picked. Runs in the event loop."""
+def envelope_of(message: Any) -> dict[str, Any]:
+    """What a transport other than AMQP stores for the message."""
+    envelope: dict[str, Any] = VirtualMessage(message).envelope
+    return envelope
 
 
 class Broker:
-    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
-        self.kind = kind
-        self.can_limit = kind.can_limit
-        """A subclass may rule it out for the queues at hand."""
-        self.connected = True
-        self.errors: tuple[type[BaseException], ...] = consumer.connection_errors
-        self.hold_seconds = math.inf
-        """For how long the broker leaves a message with a worker that does not renew it."""
+    """Any transport, through kombu's public interface alone."""
+
+    needs: ClassVar[tuple[type[View], ...]] = ()
+    can_requeue = False
+    """A requeue returns just that message, once. kombu's own does not on every transport."""
+    requeue_keeps_order = True
+    requeue_is_visible = False
+    """The broker marks a requeued message as redelivered."""
+    keeps_unacknowledged = True
+    can_limit = False
+    """It can fetch just as many messages as there is room for."""
+    is_thread_safe = False
+    """It can requeue from outside the event loop."""
+    acks_in_bulk = False
+    hold_seconds = math.inf
+    """For how long the broker leaves a message with a worker that does not renew it."""
+
+    def __init__(self, consumer: Any) -> None:
         self.channel = consumer.task_consumer.channel
-        self._worker = worker
         self._consumer = consumer
         self._connection = consumer.connection
         self._tasks = consumer.task_consumer
         self._room: Callable[[], int] | None = None
-        self._stopped = False
+        self._is_stopped = False
         self._private = {q.name: q.alias or q.name for q in self._tasks.queues if is_private(q)}
 
     def source_of(self, message: Any) -> str:
         """The queue of the message that is being delivered."""
-        queues = self._tasks._queues
-        if len(queues) == 1:
-            return str(next(iter(queues)))
-        return str(message.delivery_info.get("routing_key"))
+        queues = self._tasks.queues
+        return str(queues[0].name if len(queues) == 1 else message.delivery_info.get("routing_key"))
 
     def label_of(self, source: str) -> str:
+        """A private queue's name is random, so reports use its alias."""
         return str(self._private.get(source, source))
 
     def is_shared(self, source: str) -> bool:
         return source not in self._private
 
-    def shared_queues(self) -> list[Any]:
+    def shared_queues(self) -> list[Queue]:
         return [queue for queue in self._tasks.queues if not is_private(queue)]
 
     def takes_from(self, name: str) -> bool:
         return bool(self._tasks.consuming_from(name))
 
-    def definition_of(self, name: str) -> Any:
-        """The app's own, which unlike the consumer's copy is not bound to this connection."""
-        return self._consumer.app.amqp.queues[name]
-
     def leave(self, name: str) -> None:
         """Takes no more from one queue, until resume()."""
-        # Without its callback, kombu sends what a poll under way brings to the back of the queue.
-        callbacks = getattr(self._connection.transport, "_callbacks", {})
-        kept = {name: callbacks[name]} if name in callbacks else {}
         self._tasks.cancel_by_queue(name)
-        callbacks.update(kept)
 
-    def resume(self, queue: Any) -> None:
+    def resume(self, queue: Queue) -> None:
         self._consumer.app.amqp.queues.select_add(queue)
         self._tasks.add_queue(queue)
         self._tasks.consume()
 
     def limit(self, room: Callable[[], int] | None) -> None:
-        """If can_limit: takes no more than room() messages, or with None as many as the app."""
+        """If can_limit: fetches no more than room() messages, or with None as many as the app."""
         self._room = room
 
     def step(self) -> None:
-        """Called on every turn of the event loop."""
+        """Follows the limit. Called on every turn of the event loop."""
 
     def wake(self) -> None:
-        """A task has ended, so there may be room. Runs in any thread."""
-
-    def take_over(self, earlier: Any, held: list[Any]) -> None:
-        """From the last connection's. Of its messages, the worker has dropped all but `held`."""
+        """A task has ended, so there may be room. Any thread may call it."""
 
     def stop(self) -> None:
         """Takes no more messages, for good."""
-        self._stopped = True
-        self._tasks.consume = lambda *_args, **_kwargs: None
+        self._is_stopped = True
         self._tasks.cancel()
+        self._tasks.queues = []
+
+    def undo(self) -> None:
+        """Leaves the connection as kombu's own code expects it. The patches go next."""
+        self.limit(None)
+        self.step()
 
     def is_quiet(self) -> bool:
-        """No message is on its way here, so one that is given back will not return at once."""
+        """No fetch is under way, which would take a message that is requeued now."""
         return True
 
     def seconds_stalled(self) -> float:
@@ -112,35 +138,88 @@ class Broker:
     def keep_alive(self) -> None:
         """Does the connection's share of the event loop's work, while a task holds the loop."""
 
-    def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        """If can_give_back: returns them to their queues, to be served next and in this order."""
-        for message, _source in messages:
-            message.reject(requeue=True)
+    def was_handed_back(self, message: Any) -> bool:
+        return bool(message.delivery_info.get("redelivered")) or HANDED_BACK in message.headers
+
+    def others_could_start(self, queue: str) -> bool | None:
+        """Whether another worker would start a handed-back task at once. None if unknown."""
+        return None
+
+    def needs_copy(self, fetched: Fetched) -> bool:
+        """A requeue would use up one of the message's deliveries, or cannot reach it."""
+        return False
+
+    def copy_of(self, fetched: Fetched) -> MessageCopy:
+        return MessageCopy.of(fetched.message, fetched.source)
+
+    def requeue(self, messages: Sequence[Fetched], have_run: bool) -> None:
+        """If can_requeue: returns them to their queues, to be served next and in this order."""
+        for each in messages:
+            each.message.reject(requeue=True)
 
     def before_abrupt_exit(self) -> None:
-        """What must not be left undone, of what closing the connection would do."""
+        """Does what closing the connection would, where the broker cannot do without it."""
         restore = getattr(getattr(self.channel, "qos", None), "restore_unacked_once", None)
-        if restore is not None and not self.kind.can_give_back:
+        if restore is not None and not self.can_requeue:
             restore()
 
     def acknowledge_all(self, messages: list[Any]) -> None:
         """If acks_in_bulk. A lost connection is left for the event loop to find."""
 
-    def limits_holds(self) -> bool:
-        """False if this server is known to have no ack timeout for the worker's queues."""
+    def has_ack_timeout(self) -> bool:
+        """False if this server is known to have none for the worker's queues."""
         return True
 
-    def renew(self, held: list[tuple[Any, str]]) -> None:
+    def renew(self, held: Sequence[Fetched]) -> None:
         """If hold_seconds is finite: starts that time again. Runs in the renewal thread."""
 
-    def receipt_of(self, message: Any, source: str) -> Any:
+    def receipt_of(self, fetched: Fetched) -> Any:
         """JSON by which a later process could settle the message, where the broker allows that."""
         return None
 
     def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
-        """Deletes those messages, or lets others take them."""
+        """Deletes those messages, or lets other workers take them."""
 
     def reconnect(self, reason: str) -> NoReturn:
         """Raised in the event loop, this makes Celery build a new connection."""
-        recoverable = issubclass(RecoverableConnectionError, self.errors)
-        raise (RecoverableConnectionError if recoverable else self.errors[0])(reason)
+        errors = self._consumer.connection_errors
+        is_recoverable = issubclass(RecoverableConnectionError, errors)
+        raise (RecoverableConnectionError if is_recoverable else errors[0])(reason)
+
+
+class AdaptedBroker(Broker):
+    """A transport that the feature `transport` supports."""
+
+    def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
+        """`earlier` is that of the worker's last connection."""
+        super().__init__(consumer)
+        self._host = host
+
+
+class VirtualBroker(AdaptedBroker):
+    """A transport on which kombu emulates AMQP, which is all but RabbitMQ's."""
+
+    needs: ClassVar[tuple[type[View], ...]] = (
+        VirtualTransport,
+        VirtualChannel,
+        VirtualQoS,
+        VirtualMessage,
+    )
+
+    def leave(self, name: str) -> None:
+        # Without its callback, kombu sends what a poll under way brings to the back of the queue.
+        callbacks = VirtualTransport(self._connection.transport).callbacks
+        callback = callbacks.get(name)
+        super().leave(name)
+        if callback is not None:
+            callbacks[name] = callback
+
+    def was_handed_back(self, message: Any) -> bool:
+        return HANDED_BACK in envelope_of(message) or super().was_handed_back(message)
+
+
+class RequeueingBroker(VirtualBroker):
+    """The file system, MongoDB and SQL: a fetch removes a message, and a requeue stores it anew."""
+
+    can_requeue = requeue_is_visible = True
+    requeue_keeps_order = False

@@ -12,17 +12,19 @@ import threading
 import time
 import uuid
 from queue import Empty
-from typing import Any
+from typing import Any, Callable, ClassVar
 
-from .base import Broker, Worker
-from .kind import BrokerKind
+from ..upstream.brokers import PollingTransport, VirtualChannel, VirtualTransport
+from ..upstream.feature import call_upstream
+from ..upstream.names import View
+from .base import Broker, Host, VirtualBroker
 
 _CONTROL_REST_SECONDS = 0.25
 _LONGEST_WAIT_SECONDS = 1.0
 
 
 def is_message(payload: Any) -> bool:
-    """kombu would crash on anything else, and so would each worker that came after."""
+    """kombu would crash on any other payload, and so would each worker that came after."""
     properties = payload.get("properties") if isinstance(payload, dict) else None
     return (
         isinstance(properties, dict)
@@ -31,41 +33,44 @@ def is_message(payload: Any) -> bool:
     )
 
 
-class PollingBroker(Broker):
+class PollingBroker(VirtualBroker):
+    needs: ClassVar[tuple[type[View], ...]] = (*VirtualBroker.needs, PollingTransport)
+    can_requeue = can_limit = True
     rest_seconds = 0.1
     """Until an empty queue is asked again."""
     most_at_once = 10
 
-    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
-        super().__init__(consumer, kind, worker)
+    def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
+        super().__init__(consumer, host, earlier)
         self._transport = self._connection.transport
+        self._deliver = VirtualTransport(self._transport).deliver
         self._source = ""
         self._last_served = ""
         self._rests_until: dict[str, float] = {}
         self._next_control = 0.0
         # Green where the pool is.
         self._woken = threading.Event()
-        self._transport.drain_events = self._drain_events
+        host.feature.patch(PollingTransport.drain_events, self._transport, self._drain_events)
 
     def fetch(self, queue: str, most: int) -> list[Any]:
         """Payloads for which is_message() holds. It does not wait for any."""
         raise NotImplementedError
 
     def tend(self) -> None:
-        """Comes before each round of the queues, also while nothing is taken."""
+        """Called before each round of the queues, also while there is no room to fetch."""
 
     def serve_control(self) -> None:
         """Remote control has a channel of its own on this connection."""
         for channel in list(self._transport.channels):
             if channel is not self.channel:
                 with contextlib.suppress(Empty):
-                    channel.drain_events(callback=self._transport._deliver, timeout=0)
+                    call_upstream(channel.drain_events, callback=self._deliver, timeout=0)
 
     def source_of(self, message: Any) -> str:
         return self._source
 
     def stop(self) -> None:
-        self._stopped = True
+        self._is_stopped = True
 
     def wake(self) -> None:
         self._woken.set()
@@ -74,12 +79,17 @@ class PollingBroker(Broker):
         # A message that comes twice must not share a tag with itself.
         payload["properties"]["delivery_tag"] = uuid.uuid4().hex
         self._source = queue
-        self._transport._deliver(payload, queue)
+        call_upstream(self._deliver, payload, queue)
+
+    def active_queues(self) -> list[str]:
+        return list(VirtualChannel(self.channel).active_queues)
 
     def wants(self, queue: str) -> bool:
-        return not self._stopped and queue in self.channel._active_queues
+        return not self._is_stopped and queue in self.active_queues()
 
-    def _drain_events(self, _connection: Any, timeout: float | None = None) -> None:
+    def _drain_events(
+        self, _original: Callable[..., Any], _connection: Any, timeout: float | None = None
+    ) -> None:
         ends_at = time.monotonic() + (timeout or _LONGEST_WAIT_SECONDS)
         while True:
             self._woken.clear()
@@ -94,7 +104,7 @@ class PollingBroker(Broker):
                 raise socket.timeout
 
     def _take(self) -> bool:
-        queues = list(self.channel._active_queues)
+        queues = self.active_queues()
         first = queues.index(self._last_served) + 1 if self._last_served in queues else 0
         for queue in queues[first:] + queues[:first]:
             most = self._how_many_to_take()
@@ -106,7 +116,7 @@ class PollingBroker(Broker):
                 for payload in payloads:
                     self.deliver(payload, queue)
                 return True
-            # A little less, so that the next round after a wait finds it rested.
+            # Slightly shorter than the wait between rounds, so that the next round asks again.
             self._rests_until[queue] = time.monotonic() + 0.9 * self.rest_seconds
         return False
 
@@ -114,6 +124,6 @@ class PollingBroker(Broker):
         qos = self.channel.qos
         window = qos.can_consume_max_estimate() if qos.prefetch_count else math.inf
         room = math.inf if self._room is None else self._room()
-        # The first of several would run before the others had been noted.
-        most = 1 if self._worker.runs_on_delivery else self.most_at_once
-        return 0 if self._stopped else int(min(most, window, room))
+        # With solo, the first of a batch would run before the others were in the report.
+        most = 1 if self._host.runs_on_delivery else self.most_at_once
+        return 0 if self._is_stopped else int(min(most, window, room))

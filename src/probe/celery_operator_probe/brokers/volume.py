@@ -1,6 +1,6 @@
-"""Custody on the pod's shared volume, for a broker that can keep nothing of ours.
+"""Records on the pod's shared volume, for a broker that can keep nothing of ours.
 
-It outlives the worker's container, but not the pod.
+They outlive the worker's container, but not the pod.
 """
 
 from __future__ import annotations
@@ -9,16 +9,17 @@ import contextlib
 import os
 import shutil
 import time
-from typing import Any, Callable
+from typing import Any, Callable, Sequence
 
 from kombu.utils.json import dumps, loads
 
+from ..contract import DEATHS_HEADER
 from ..support.config import Config
-from ..support.lives import dead_workers, own_folder
-from .base import Broker
-from .custody import DEATHS_HEADER, Custody, Run
-from .outlet import Outlet
-from .parcel import Parcel
+from ..support.worker_folders import dead_workers, own_folder
+from .base import Broker, Fetched
+from .message_copy import MessageCopy
+from .records import Records, Run
+from .side_connection import SideConnection
 
 # Half of the volume, which the sidecar needs too.
 _MOST_BYTES = 8 * 1024 * 1024
@@ -27,12 +28,12 @@ _LONGEST_HOLD_SECONDS = 24 * 3600
 _HELD = "held"
 
 
-class VolumeCustody(Custody):
+class VolumeRecords(Records):
     outlives_pod = False
     is_cheap = True
 
-    def __init__(self, config: Config, outlet: Outlet) -> None:
-        super().__init__(config, outlet)
+    def __init__(self, config: Config, side: SideConnection) -> None:
+        super().__init__(config, side)
         self._folder = own_folder(config)
         self._sizes: dict[str, int] = {}
         self._broker: Broker | None = None
@@ -43,34 +44,34 @@ class VolumeCustody(Custody):
             self._claim(broker, folder)
             shutil.rmtree(folder, ignore_errors=True)
 
-    def keep(self, run: Run) -> None:
+    def write(self, run: Run) -> None:
         assert self._broker is not None
-        receipt = None if run.acknowledged else self._broker.receipt_of(run.message, run.source)
+        receipt = None if run.acknowledged else self._broker.receipt_of(run)
         if not run.acknowledged and receipt is None:
             return
-        parcel = Parcel.of(run.message, run.source).with_headers({DEATHS_HEADER: run.deaths + 1})
+        copy = MessageCopy.of(run.message, run.source).with_headers({DEATHS_HEADER: run.deaths + 1})
         text = dumps(
-            {"parcel": parcel.to_json(), "receipt": receipt, "heldUntil": self._held_until()}
+            {"parcel": copy.to_json(), "receipt": receipt, "heldUntil": self._held_until()}
         )
         if sum(self._sizes.copy().values()) + len(text) > _MOST_BYTES:
             raise OSError("the volume is full")
         self._sizes[run.key] = len(text)
-        self._write(run.key, text)
+        self._write_file(run.key, text)
 
-    def release(self, run: Run) -> None:
+    def delete(self, run: Run) -> None:
         if self._sizes.pop(run.key, None) is not None:
             with contextlib.suppress(FileNotFoundError):
                 os.unlink(os.path.join(self._folder, run.key))
 
-    def beat(self, held: Callable[[], list[Any]]) -> None:
+    def beat(self, held: Callable[[], Sequence[Fetched]]) -> None:
         assert self._broker is not None
-        found = (self._broker.receipt_of(*each) for each in held()[:_MOST_RECEIPTS])
-        self._write(
+        found = (self._broker.receipt_of(each) for each in held()[:_MOST_RECEIPTS])
+        self._write_file(
             _HELD, dumps([self._held_until(), [each for each in found if each is not None]])
         )
 
     def _held_until(self) -> float:
-        """At the least, as a hold is renewed after a third of it."""
+        """The hold lasts at least this long, since it is renewed after a third of its time."""
         assert self._broker is not None
         return time.time() + min(self._broker.hold_seconds / 2, _LONGEST_HOLD_SECONDS)
 
@@ -80,7 +81,7 @@ class VolumeCustody(Custody):
             return loads(file.read())
         return None
 
-    def _write(self, name: str, text: str) -> None:
+    def _write_file(self, name: str, text: str) -> None:
         path = os.path.join(self._folder, name)
         with open(f"{path}.new", "w") as file:
             file.write(text)
@@ -95,7 +96,7 @@ class VolumeCustody(Custody):
             record = self._read(folder, name)
             receipt = record["receipt"]
             if receipt is None or time.time() < max(held_until, record["heldUntil"]):
-                self._outlet.publish(Parcel.from_json(record["parcel"]))
+                self._side.publish(MessageCopy.from_json(record["parcel"]))
                 if receipt is not None:
                     broker.settle_receipts([receipt], delete=True)
                     settled.append(receipt)

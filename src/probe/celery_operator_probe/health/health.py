@@ -3,106 +3,97 @@
 from __future__ import annotations
 
 import time
-from typing import Any, Container
 
-from ..brokers.base import Broker
-from ..pools.base import Pool
-from ..support.config import Config
+from celery.worker import state
+
+from ..brokers.base import is_private
+from ..contract import Report
+from ..delivery.core import Core
+from ..delivery.parts import Part
 from ..support.native import log, start_thread
-from ..support.problems import Problems
-from ..tasks.tracker import Tracker
 from .rules import Children, Mending, Pulse
 
 
-class Health:
-    def __init__(
-        self,
-        app: Any,
-        config: Config,
-        pool: Pool,
-        tracker: Tracker,
-        problems: Problems,
-        paused: Container[str],
-    ) -> None:
-        self.lacks_children = False
-        self._has_turned = False
-        self._config = config
-        self._pool = pool
-        self._problems = problems
+class Health(Part):
+    feature_name = "health"
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        config = core.config
         self._children = Children(config.stuck_after)
-        self._app = app
-        self._tracker = tracker
-        self._paused = paused
-        self._wanted: dict[str, Any] = {}
         self._mending = Mending(config.mend_after)
         self._pulse = Pulse(time.monotonic(), config.start_timeout)
-        self._reaching = False
-        self.added_queues: list[str] = []
+        self._has_turned = self._lacks_children = self._is_reaching = self._is_stuck = False
+        self._next_check = 0.0
+        # Those that the worker began with. One that remote control adds may go again.
+        self._wanted = [q for q in core.app.amqp.queues.consume_from.values() if not is_private(q)]
 
-    @property
-    def has_consumed(self) -> bool:
-        return self._has_turned and self._children.have_been_up
-
-    def expect(self, queues: list[Any]) -> None:
-        """The queues that the worker began with. Those added by remote control may go again."""
-        self._wanted = {queue.name: queue for queue in queues}
-
-    def queue_names(self) -> list[str]:
-        return [*self._wanted, *self.added_queues]
-
-    def check(self, broker: Broker, now: float) -> None:
-        """Runs in the event loop, once a second."""
+    def step(self, now: float) -> None:
+        core, broker = self.core, self.core.broker
+        if now < self._next_check or core.is_draining:
+            return
+        self._next_check = now + 1
         if not self._has_turned:
-            self._pulse = Pulse(now, self._config.stuck_after)
+            self._pulse = Pulse(now, core.config.stuck_after)
             self._has_turned = True
         self._pulse.note_turn(now)
-        self.added_queues = [q.name for q in broker.shared_queues() if q.name not in self._wanted]
         if self._mending.should_reconnect(broker.seconds_stalled()):
             log("the worker has stopped fetching messages; reconnecting")
             broker.reconnect("the worker had stopped fetching messages")
-        expected = [name for name in self._wanted if name not in self._paused]
-        missing = [name for name in expected if not broker.takes_from(name)]
+        expected = [queue for queue in self._wanted if queue.name not in core.left_queues]
+        missing = [queue for queue in expected if not broker.takes_from(queue.name)]
         if self._mending.should_resume(now, missing=bool(missing)):
-            for name in missing:
-                log(f"the consumer of queue {name} was cancelled; consuming from it again")
-                broker.resume(self._wanted[name])
+            for queue in missing:
+                log(f"the consumer of queue {queue.name} was cancelled; consuming from it again")
+                broker.resume(queue)
             self._mending.note_resumed()
 
-    def is_consuming(self, broker: Broker | None, now: float) -> bool:
-        if broker is None or not broker.connected or self.lacks_children:
-            return False
-        return not (self._mending.lacks_consumer or self._pulse.is_silent(now))
+    def usable_slots(self) -> int | None:
+        return 0 if self._lacks_children else None
 
-    def is_stuck(self, now: float) -> bool:
-        """Runs in the probe's thread."""
+    def watch(self, now: float) -> None:
+        core = self.core
         if self._has_turned:
             self._watch_children(now)
-        if self._children.are_stuck(now):
-            return True
-        if not self._pulse.is_suspect(now, busy=bool(self._tracker.running)):
-            return False
-        if not self._reaching and self._pulse.take_reach(now):
-            self._reaching = True
-            start_thread(self._reach_broker)
-        return self._pulse.is_stuck(now)
+        is_stuck = self._children.are_stuck(now)
+        if self._pulse.may_be_stuck(now, busy=core.deliveries.count("Running") > 0):
+            if not self._is_reaching and self._pulse.take_reach(now):
+                self._is_reaching = True
+                start_thread(self._reach_broker)
+            is_stuck = is_stuck or self._pulse.is_stuck(now)
+        # A restart kills tasks, so any doubt rules it out. A drain has its own deadline.
+        self._is_stuck = is_stuck and not (state.active_requests or core.is_draining)
+
+    def describe(self, report: Report, now: float) -> None:
+        report["stuck"] = self._is_stuck
+        if self.core.is_draining:
+            return
+        pool = self.core.pool
+        is_silent = self._pulse.is_silent(
+            now, tasks_hold_loop=pool.shares_main_thread or pool.kind == "other"
+        )
+        if not (self._has_turned and self._children.have_been_up):
+            report["phase"] = "Starting"
+        elif self._lacks_children or self._mending.lacks_consumer or is_silent:
+            report["phase"] = "NotConsuming"
 
     def _watch_children(self, now: float) -> None:
-        self._children.note(now, any_up=self._pool.can_run())
+        self._children.note(now, any_up=self.core.pool.can_run())
         are_missing = self._children.are_missing(now)
-        if are_missing and not self.lacks_children:
+        if are_missing and not self._lacks_children:
             log("no process of the pool has come up, so no task can run")
-            self._problems.add("ChildrenNotStarting")
-        elif self.lacks_children and not are_missing:
-            self._problems.remove("ChildrenNotStarting")
-        self.lacks_children = are_missing
+            self.core.problems.add("ChildrenNotStarting")
+        elif self._lacks_children and not are_missing:
+            self.core.problems.remove("ChildrenNotStarting")
+        self._lacks_children = are_missing
 
     def _reach_broker(self) -> None:
         try:
-            with self._app.connection_for_read() as connection:
+            with self.core.app.connection_for_read() as connection:
                 connection.ensure_connection(max_retries=1, interval_start=0)
-                connection.channel().close()
+                connection.channel().close()  # type: ignore[attr-defined]
             self._pulse.note_reach(time.monotonic(), answered=True)
         except Exception:
             self._pulse.note_reach(time.monotonic(), answered=False)
         finally:
-            self._reaching = False
+            self._is_reaching = False

@@ -6,7 +6,7 @@ _SILENT_LOOP_SECONDS = 30
 
 
 class Mending:
-    """When to put right a worker whose loop turns, but which does not take its messages."""
+    """When to subscribe or connect again, for a worker whose loop turns but which fetches nothing."""
 
     def __init__(self, mend_after: float) -> None:
         self._mend_after = mend_after
@@ -42,7 +42,7 @@ class Pulse:
 
     def __init__(self, now: float, stuck_after: float) -> None:
         self._patience = stuck_after / 2
-        # Apart, since each is written by another thread.
+        # Two fields, since the event loop writes one and the probe's thread the other.
         self._turned_at = now
         self._busy_at = now
         self._reachable_since: float | None = None
@@ -51,11 +51,13 @@ class Pulse:
     def note_turn(self, now: float) -> None:
         self._turned_at = now
 
-    def is_silent(self, now: float) -> bool:
-        return self._still_for(now) >= min(_SILENT_LOOP_SECONDS, self._patience)
+    def is_silent(self, now: float, *, tasks_hold_loop: bool = True) -> bool:
+        """Where tasks cannot hold the loop, a running one is no excuse for its standing still."""
+        seconds = self._still_for(now) if tasks_hold_loop else now - self._turned_at
+        return seconds >= min(_SILENT_LOOP_SECONDS, self._patience)
 
-    def is_suspect(self, now: float, *, busy: bool) -> bool:
-        """Asked first at each look. The two questions below are only for a suspect."""
+    def may_be_stuck(self, now: float, *, busy: bool) -> bool:
+        """Whether it is idle with a still loop. Only then are take_reach() and is_stuck() asked."""
         if busy:
             self._busy_at = now
         if self._still_for(now) < self._patience:
@@ -86,7 +88,7 @@ class Pulse:
 
 
 class Children:
-    """Whether a prefork pool has any process that is up. Between two there is a moment of none."""
+    """Whether a prefork pool has any process that is up. While one is replaced it may have none."""
 
     def __init__(self, stuck_after: float) -> None:
         self.have_been_up = False
@@ -105,18 +107,3 @@ class Children:
 
     def _none_for(self, now: float) -> float:
         return now - (self._none_since or now)
-
-
-def needs_restart(
-    *, health_failed: bool, active_in_celery: bool, stuck: bool, draining: bool
-) -> bool:
-    """A restart kills tasks, so any doubt rules it out. A drain has its own deadline."""
-    return stuck and not (health_failed or active_in_celery or draining)
-
-
-def phase_of(*, draining: bool, drained: bool, has_consumed: bool, consuming: bool) -> str:
-    if draining:
-        return "Drained" if drained else "Draining"
-    if not has_consumed:
-        return "Starting"
-    return "Consuming" if consuming else "NotConsuming"

@@ -1,1 +1,1 @@
-"""What differs between Celery's pool types: where a task waits, and how it is interrupted."""
+"""What differs between Celery's pool types: where a task runs, and how it is interrupted."""

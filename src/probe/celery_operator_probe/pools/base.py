@@ -1,81 +1,104 @@
-"""What the probe asks of a pool. Subclasses know their type better."""
+"""What the probe asks of a pool. Each subclass knows one of Celery's pool types."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Callable
+import math
+from typing import TYPE_CHECKING, Any, Callable, ClassVar
 
-from ..tasks.tracker import Held
+from ..upstream.feature import Feature
+from ..upstream.names import View
 
 if TYPE_CHECKING:
     from .children import Children
 
 
+class Execution:
+    """Where and when a task runs in the pool."""
+
+    pid = 0
+    """The process, which only in prefork is not the worker's own."""
+    thread_id = 0
+    """The kernel's id, in a pool of threads."""
+    handle: Any = None
+    """The pool's own object for the task: a job, a future or a greenlet."""
+    began_at = math.inf
+    """On the monotonic clock: when the task's own code could begin."""
+
+
 class Pool:
-    """A pool of an unknown type, which can only be watched."""
+    """A pool of an unknown type. Tasks wait inside it, so they cannot be handed back."""
 
     kind = "other"
-    can_withdraw = False
+    needs: ClassVar[tuple[type[View], ...]] = ()
     can_warn = False
     can_warn_from_any_thread = False
     can_kill = False
     can_resize = False
     children: Children | None = None
-    """Of a prefork pool that has started, where they can be told apart."""
+    """The processes of a prefork pool, where the probe can add and end them."""
     runs_tasks_in_threads = False
     accepts_before_start = False
-    """Celery's on_accepted runs just before the task, in its own thread or greenlet."""
+    """Celery calls on_accepted just before the task, in the task's own thread or greenlet."""
     holds_event_loop = False
+    """A task runs inside the call that submits it."""
     shares_main_thread = False
     """A task that does not yield keeps the event loop from turning."""
 
-    def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
+    def __init__(self, worker: Any) -> None:
         self._worker = worker
-        self._execute = execute
 
-    def on_pool_started(self) -> None:
-        pass
+    def on_started(self, feature: Feature) -> None:
+        """Celery has started the pool."""
 
     def slots(self) -> int:
         autoscaler = getattr(self._worker, "autoscaler", None)
         return int(autoscaler.max_concurrency if autoscaler else self._size())
 
-    def _size(self) -> int:
-        return int(self._worker.pool.limit)
-
-    def add_slot(self) -> None:
-        """If can_resize. It raises OSError or RuntimeError where the system refuses."""
-
-    def remove_slots(self, count: int) -> None:
-        """If can_resize: up to so many, and none that has a task."""
-
-    def submit(self, request: Any) -> None:
-        self._execute(request)
-
-    def note_submitted(self, held: Held, result: Any) -> None:
-        pass
-
-    def note_started(self, held: Held) -> None:
-        pass
-
-    def has_ended(self, held: Held) -> bool:
-        """Its thread or greenlet is done with it, whether or not Celery has heard."""
-        return False
-
     def can_run(self) -> bool:
         return True
 
-    def withdraw(self, tasks: list[Held]) -> list[Held]:
-        """Takes out of the pool those that have not begun, and returns them."""
-        return []
+    def submit(self, execute: Callable[[], None]) -> None:
+        execute()
 
-    def on_disconnected(self) -> None:
-        pass
+    def after_task(self, start_next: Callable[[], None]) -> None:
+        """Called from a task's last callback. Runs `start_next` where that cannot deadlock."""
+        start_next()
 
-    def warn(self, held: Held) -> None:
+    def note_submitted(self, execution: Execution, result: Any) -> None:
+        """`result` is what the pool's apply_async() returned."""
+
+    def note_started(self, execution: Execution) -> None:
+        """Called from on_accepted."""
+
+    def has_ended(self, execution: Execution) -> bool:
+        """The task's thread or greenlet is done with it, whether or not Celery has heard."""
+        return False
+
+    def recall(self, execution: Execution) -> bool:
+        """Takes back a task that was submitted and has not begun. False if it is too late."""
+        return False
+
+    def has_dropped(self, execution: Execution) -> bool:
+        """After a lost connection: Celery has thrown the submitted task away."""
+        return False
+
+    def warn(self, execution: Execution) -> None:
         """Raises SoftTimeLimitExceeded in a running task, if can_warn."""
 
-    def kill(self, held: Held) -> None:
+    def kill(self, execution: Execution) -> None:
         """Ends a running task, if can_kill. Otherwise only the end of the process does."""
 
-    def while_loop_is_parked(self, action: Callable[[], None]) -> None:
-        """Runs the action if a task holds the event loop, and keeps the loop still meanwhile."""
+    def while_task_holds_loop(self, action: Callable[[], None]) -> None:
+        """Runs the action only if a task holds the event loop, and keeps it held meanwhile."""
+
+    def prepare_to_resize(self, feature: Feature) -> None:
+        """Sets can_resize and children, if the pool type allows. The pool has not started yet."""
+
+    def add_slot(self) -> None:
+        """If can_resize. Raises OSError or RuntimeError if the system refuses."""
+
+    def remove_slots(self, count: int) -> None:
+        """If can_resize: removes up to `count` slots, and none that has a task."""
+
+    def _size(self) -> int:
+        return int(self._worker.pool.limit)

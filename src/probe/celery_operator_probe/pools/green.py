@@ -2,31 +2,39 @@
 
 from __future__ import annotations
 
-from collections import deque
 from typing import Any, Callable
 
+import greenlet
 from celery.exceptions import SoftTimeLimitExceeded
 
-from ..tasks.tracker import Held
-from .base import Pool
+from ..upstream.feature import Feature
+from ..upstream.pools import GeventGreenlets, GreenTaskPool
+from .base import Execution, Pool
 
 
 class GreenPool(Pool):
-    """A full green pool would block the event loop, so tasks wait in a queue of the probe's."""
+    needs = (GreenTaskPool,)
+    can_warn = accepts_before_start = shares_main_thread = True
 
-    can_withdraw = can_warn = can_resize = accepts_before_start = shares_main_thread = True
+    @property
+    def _greenlets(self) -> Any:
+        return GreenTaskPool(self._worker.pool).greenlets
 
-    def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
-        super().__init__(worker, execute)
-        self._queue: deque[Any] = deque()
-        self._feeding = False
+    def after_task(self, start_next: Callable[[], None]) -> None:
+        # The calling greenlet still has its slot, and would wait for it for ever.
+        self._worker.pool.spawn_n(start_next)
 
-    def _size(self) -> int:
-        pool = self._worker.pool
-        return int(pool._pool.size if pool._pool is not None else pool.limit)
+    def note_started(self, execution: Execution) -> None:
+        execution.handle = greenlet.getcurrent()
+
+    def has_ended(self, execution: Execution) -> bool:
+        return execution.handle is not None and bool(execution.handle.dead)
+
+    def prepare_to_resize(self, feature: Feature) -> None:
+        self.can_resize = True
 
     def add_slot(self) -> None:
-        """Celery's own grow() wakes nobody who waits for a slot, before 5.7."""
+        """Before 5.7, Celery's own grow() does not wake a submit that waits for a slot."""
         self._resize(1)
         self._semaphore().release()
 
@@ -35,82 +43,36 @@ class GreenPool(Pool):
         self._semaphore().counter -= count
         self._resize(-count)
 
+    def _size(self) -> int:
+        return int(self._worker.pool.limit if self._greenlets is None else self._greenlets.size)
+
     def _resize(self, change: int) -> None:
-        self._worker.pool._pool.size += change
+        self._greenlets.size += change
         self._worker.pool.limit += change
 
-    def submit(self, request: Any) -> None:
-        if not self._feeding and self._has_free_slot():
-            self._execute(request)
-            return
-        self._queue.append(request)
-        if not self._feeding:
-            self._feeding = True
-            self._worker.pool.spawn_n(self._feed)
-
-    def _feed(self) -> None:
-        try:
-            while self._queue:
-                self._wait_for_free_slot()
-                if self._queue:
-                    self._execute(self._queue.popleft())
-        finally:
-            self._feeding = False
-
-    def note_started(self, held: Held) -> None:
-        import greenlet
-
-        held.handle = greenlet.getcurrent()
-
-    def has_ended(self, held: Held) -> bool:
-        return held.handle is not None and bool(held.handle.dead)
-
-    def withdraw(self, tasks: list[Held]) -> list[Held]:
-        taken = set(tasks) & {request.probe_held for request in self._queue}
-        self._queue = deque(request for request in self._queue if request.probe_held not in taken)
-        return [held for held in tasks if held in taken]
-
-    def on_disconnected(self) -> None:
-        self._queue.clear()
-
     def _semaphore(self) -> Any:
-        raise NotImplementedError
-
-    def _has_free_slot(self) -> bool:
-        raise NotImplementedError
-
-    def _wait_for_free_slot(self) -> None:
         raise NotImplementedError
 
 
 class GeventPool(GreenPool):
     kind = "gevent"
 
+    def prepare_to_resize(self, feature: Feature) -> None:
+        feature.require(GeventGreenlets)
+        super().prepare_to_resize(feature)
+
+    def warn(self, execution: Execution) -> None:
+        execution.handle.kill(SoftTimeLimitExceeded(), block=False)
+
     def _semaphore(self) -> Any:
-        return self._worker.pool._pool._semaphore
-
-    def _has_free_slot(self) -> bool:
-        return not self._worker.pool._pool.full()
-
-    def _wait_for_free_slot(self) -> None:
-        self._worker.pool._pool.wait_available()
-
-    def warn(self, held: Held) -> None:
-        held.handle.kill(SoftTimeLimitExceeded(), block=False)
+        return GeventGreenlets(self._greenlets).semaphore
 
 
 class EventletPool(GreenPool):
     kind = "eventlet"
 
+    def warn(self, execution: Execution) -> None:
+        execution.handle.kill(SoftTimeLimitExceeded())
+
     def _semaphore(self) -> Any:
-        return self._worker.pool._pool.sem
-
-    def _has_free_slot(self) -> bool:
-        return bool(self._worker.pool._pool.free() > 0)
-
-    def _wait_for_free_slot(self) -> None:
-        with self._worker.pool._pool.sem:
-            pass
-
-    def warn(self, held: Held) -> None:
-        held.handle.kill(SoftTimeLimitExceeded())
+        return self._greenlets.sem

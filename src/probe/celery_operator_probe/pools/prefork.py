@@ -1,28 +1,85 @@
-"""Prefork, where tasks wait behind a semaphore and a child can be signalled."""
+"""Prefork, where each task runs in a child process that can be signalled."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import signal
-from typing import Any
+import weakref
+from typing import Any, Callable, ClassVar
 
-from ..support.versions import keep_running_jobs_on_reconnect
-from ..tasks.tracker import Held
-from .base import Pool
+from celery.worker import state
+
+from ..support.native import start_thread
+from ..upstream.feature import Feature
+from ..upstream.names import View
+from ..upstream.pools import AsynPoolJobs, Job, PreforkTaskPool
+from .base import Execution, Pool
 from .children import Children
 
 
-class PreforkPool(Pool):
-    kind = "prefork"
-    can_withdraw = can_warn = can_warn_from_any_thread = can_kill = True
+class BlockingPreforkPool(Pool):
+    """On a transport with no event loop. All children read one pipe, and threads tend them."""
 
-    def on_pool_started(self) -> None:
-        keep_running_jobs_on_reconnect(self._worker.pool)
-        # Without an event loop all children read one pipe, and a thread of Celery's replaces them.
-        if self._worker.use_eventloop:
-            self.children = Children(self._worker.pool._pool)
-            self.can_resize = True
+    kind = "prefork"
+    needs: ClassVar[tuple[type[View], ...]] = (PreforkTaskPool,)
+    can_warn = can_warn_from_any_thread = can_kill = True
+
+    def after_task(self, start_next: Callable[[], None]) -> None:
+        # After a time limit, a submit waits for a child that the calling thread has yet to kill.
+        start_thread(start_next)
+
+    def warn(self, execution: Execution) -> None:
+        _signal(execution, signal.SIGUSR1)
+
+    def kill(self, execution: Execution) -> None:
+        _signal(execution, signal.SIGKILL)
+
+    def _size(self) -> int:
+        pool = self._worker.pool
+        return int(pool.num_processes if PreforkTaskPool(pool).processes else pool.limit)
+
+
+class PreforkPool(BlockingPreforkPool):
+    needs = (PreforkTaskPool, AsynPoolJobs, Job)
+
+    @property
+    def _processes(self) -> AsynPoolJobs:
+        return AsynPoolJobs(PreforkTaskPool(self._worker.pool).processes)
+
+    def on_started(self, feature: Feature) -> None:
+        feature.patch(PreforkTaskPool.flush, self._worker.pool, self._flush_unstarted)
+
+    def can_run(self) -> bool:
+        processes = self._processes
+        return processes.target is None or bool(processes.pipes_of_ready_children)
+
+    def after_task(self, start_next: Callable[[], None]) -> None:
+        start_next()
+
+    def note_submitted(self, execution: Execution, result: Any) -> None:
+        execution.handle = weakref.ref(result)
+
+    def recall(self, execution: Execution) -> bool:
+        """A task waits in the pool only while a child is being replaced."""
+        if execution.handle is None:
+            # It waits at Celery's semaphore, where its Request will refuse to be executed.
+            return True
+        job, unsent = execution.handle(), self._processes.unsent
+        if job not in unsent or job.accepted():
+            return False
+        unsent.remove(job)
+        job.discard()
+        # Only the job's result would have freed its slot.
+        self._worker.semaphore.release()
+        return True
+
+    def has_dropped(self, execution: Execution) -> bool:
+        return execution.handle is None or execution.handle() not in self._processes.jobs.values()
+
+    def prepare_to_resize(self, feature: Feature) -> None:
+        self.children = Children(self._worker.pool, feature)
+        self.can_resize = True
 
     def add_slot(self) -> None:
         assert self.children is not None
@@ -32,47 +89,26 @@ class PreforkPool(Pool):
         assert self.children is not None
         self.children.remove(count)
 
-    def _size(self) -> int:
-        pool = self._worker.pool
-        return int(pool.num_processes if pool._pool else pool.limit)
+    def _flush_unstarted(self, flush: Callable[[], None]) -> None:
+        """On a reconnect, older pools forget their running jobs too, which then never end."""
+        processes = self._processes
+        if processes.target is None:
+            flush()
+            return
+        # The autoscaler sizes the pool by this set, which older versions have just emptied.
+        state.reserved_requests |= set(state.active_requests)
+        running = {key: job for key, job in processes.jobs.items() if job.accepted()}
+        try:
+            flush()
+        finally:
+            for key, job in running.items():
+                if not job.ready():
+                    processes.jobs[key] = job
+                    if Job(job).child is not None:
+                        processes.pipes_of_busy_children.add(Job(job).child.inqW_fd)
 
-    def can_run(self) -> bool:
-        # Those of the children that have said that they are up.
-        return bool(getattr(self._worker.pool._pool, "_all_inqueues", True))
 
-    def withdraw(self, tasks: list[Held]) -> list[Held]:
-        wanted = set(tasks)
-        taken: set[Held] = set()
-        if self._worker.semaphore is not None:
-            waiters = self._worker.semaphore._waiting
-            for _ in range(len(waiters)):
-                waiter = waiters.popleft()
-                held = getattr(waiter[1][0], "probe_held", None) if waiter[1] else None
-                if held in wanted:
-                    taken.add(held)
-                else:
-                    waiters.append(waiter)
-        # Each child that is replaced lets one task too many past the semaphore.
-        unsent: Any = getattr(self._worker.pool._pool, "outbound_buffer", ())
-        for job in list(unsent):
-            held = getattr(getattr(job._callback, "__self__", None), "probe_held", None)
-            if held in wanted and not job._accepted:
-                unsent.remove(job)
-                job.discard()
-                taken.add(held)
-                # Only a job's result would have freed its slot.
-                if self._worker.semaphore is not None:
-                    self._worker.semaphore.release()
-        return [held for held in tasks if held in taken]
-
-    def warn(self, held: Held) -> None:
-        self._signal(held, signal.SIGUSR1)
-
-    def kill(self, held: Held) -> None:
-        self._signal(held, signal.SIGKILL)
-
-    def _signal(self, held: Held, number: int) -> None:
-        request = held.request()
-        if request is not None and request.worker_pid:
-            with contextlib.suppress(ProcessLookupError):
-                os.kill(request.worker_pid, number)
+def _signal(execution: Execution, number: int) -> None:
+    if execution.pid:
+        with contextlib.suppress(ProcessLookupError):
+            os.kill(execution.pid, number)

@@ -1,4 +1,4 @@
-"""Solo, which runs each task inside the event loop, so nothing waits in the pool."""
+"""Solo, which runs each task inside the event loop."""
 
 from __future__ import annotations
 
@@ -10,21 +10,24 @@ from .base import Pool
 
 class SoloPool(Pool):
     kind = "solo"
-    can_withdraw = holds_event_loop = shares_main_thread = True
+    holds_event_loop = shares_main_thread = True
 
-    def __init__(self, worker: Any, execute: Callable[[Any], Any]) -> None:
-        super().__init__(worker, execute)
+    def __init__(self, worker: Any) -> None:
+        super().__init__(worker)
         self._loop_in_use = new_lock()
         self._loop_in_use.acquire()
 
-    def submit(self, request: Any) -> None:
+    def submit(self, execute: Callable[[], None]) -> None:
         self._loop_in_use.release()
         try:
-            self._execute(request)
+            execute()
         finally:
             self._loop_in_use.acquire()
 
-    def while_loop_is_parked(self, action: Callable[[], None]) -> None:
+    def after_task(self, start_next: Callable[[], None]) -> None:
+        """The call that submitted the task goes on to the next."""
+
+    def while_task_holds_loop(self, action: Callable[[], None]) -> None:
         if self._loop_in_use.acquire(False):
             try:
                 action()

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-from typing import Any, Callable
+from typing import Any
 
 from kombu.utils.imports import symbol_by_name
 
 from .base import Pool
 
 # By the module of Celery's class, or of one that it inherits from.
-POOLS = {
+_POOLS = {
     "celery.concurrency.prefork": ".prefork:PreforkPool",
     "celery.concurrency.thread": ".threads:ThreadPool",
     "celery.concurrency.solo": ".solo:SoloPool",
     "celery.concurrency.gevent": ".green:GeventPool",
     "celery.concurrency.eventlet": ".green:EventletPool",
 }
-_WITHOUT_EVENT_LOOP = {"celery.concurrency.prefork": ".blocking_prefork:BlockingPreforkPool"}
+_WITHOUT_EVENT_LOOP = {**_POOLS, "celery.concurrency.prefork": ".prefork:BlockingPreforkPool"}
 
 
-def pool_of(worker: Any, execute: Callable[[Any], Any]) -> Pool:
+def pool_class_of(worker: Any) -> type[Pool]:
+    known = _POOLS if worker.use_eventloop else _WITHOUT_EVENT_LOOP
     for ancestor in type(worker.pool).__mro__:
-        module = ancestor.__module__
-        if module in POOLS:
-            is_blocking = module in _WITHOUT_EVENT_LOOP and not worker.use_eventloop
-            name = _WITHOUT_EVENT_LOOP[module] if is_blocking else POOLS[module]
-            pool_class: type[Pool] = symbol_by_name(name, package=__spec__.parent)
-            return pool_class(worker, execute)
-    return Pool(worker, execute)
+        if ancestor.__module__ in known:
+            found: type[Pool] = symbol_by_name(known[ancestor.__module__], package=__spec__.parent)
+            return found
+    return Pool

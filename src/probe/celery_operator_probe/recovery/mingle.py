@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import functools
 import threading
+import time
 from collections import deque
 from types import SimpleNamespace
 from typing import Any
@@ -16,35 +17,41 @@ from typing import Any
 from celery.worker import state
 from celery.worker.consumer.mingle import Mingle
 
+from ..delivery.core import Core
+from ..delivery.parts import Part
 from ..support.native import log
+from ..upstream.worker import CeleryMingle
+from .revocations import Revocations
 
 _FULL_WAIT_SECONDS = 5
 
 
-class BackgroundMingle:
-    def __init__(self, consumer: Any) -> None:
-        self._consumer = consumer
+class BackgroundMingle(Part):
+    feature_name = "mingle"
+    needs = (CeleryMingle,)
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self._consumer = core.consumer
+        self._revocations = core.parts.get(Revocations)
         self._step: Any = None
         self._thread: threading.Thread | None = None
         self._answers: deque[dict[str, Any]] = deque()
+        self.feature.patch(CeleryMingle.sync, Mingle, self._begin)
 
-    def install(self) -> None:
-        Mingle.sync = lambda step, _consumer: self._begin(step)
-
-    def wait(self) -> None:
-        """For a worker that has no other way to hear of revocations."""
-        if self._thread is not None:
+    def on_connected(self) -> None:
+        if self._thread is not None and not self._revocations.are_known:
             self._thread.join(_FULL_WAIT_SECONDS)
-        self.step()
+            self.step(time.monotonic())
 
-    def step(self) -> None:
-        """Runs in the event loop, which owns the set of revoked tasks."""
+    def step(self, now: float) -> None:
+        """The answers are taken up here, since the event loop owns the set of revoked tasks."""
         while self._answers:
             for node, answer in self._answers.popleft().items():
                 if answer and node != self._consumer.hostname:
                     self._step.on_node_reply(self._consumer, node, answer)
 
-    def _begin(self, step: Any) -> None:
+    def _begin(self, _original: Any, step: Any, _consumer: Any) -> None:
         self._step = step
         # A greenlet in a green pool, where it shares Celery's green locks.
         self._thread = threading.Thread(

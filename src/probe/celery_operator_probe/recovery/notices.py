@@ -1,53 +1,51 @@
-"""What the operator asks of any one worker, through the queue: things that only Python can do."""
+"""Carries out what the operator asks through a queue, where only the app's own code can do it."""
 
 from __future__ import annotations
 
 import json
 import time
-from collections import deque
-from typing import Any, Iterator
+from typing import Callable, Iterator
 
 from celery.app.task import Context
 from celery.exceptions import WorkerLostError
 
-from ..record_failure import has_succeeded, record_failure
+from ..contract import NOTICE_TASK, SCHEDULE_HEADER
+from ..delivery.core import Core
+from ..delivery.delivery import Delivery
+from ..delivery.failures import has_succeeded, record_failure
+from ..delivery.parts import Part
+from ..delivery.settler import Settler
 from ..support.native import log
-from ..tasks.tracker import SCHEDULE_HEADER, Tracker
-from .keeper import Keeper
 from .outcomes import Outcomes
 from .quarantine import Quarantine
+from .recorder import Recorder
 
-NOTICE_TASK = "celery_operator.notice"
 _STEP_SECONDS = 0.05
 
 
-class Notices:
-    """Runs in the event loop. src/protocol/recovery.ts has their format."""
+class Notices(Part):
+    """src/protocol/recovery.ts has their format."""
 
-    def __init__(
-        self, app: Any, tracker: Tracker, keeper: Keeper, quarantine: Quarantine, outcomes: Outcomes
-    ) -> None:
-        self._app = app
-        self._tracker = tracker
-        self._keeper = keeper
-        self._quarantine = quarantine
-        self._outcomes = outcomes
-        self._open: deque[tuple[Any, str, Iterator[None]]] = deque()
+    feature_name = "recovery"
 
-    @property
-    def is_busy(self) -> bool:
-        return bool(self._open)
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self._settler = core.parts.get(Settler)
+        self._steps: dict[Delivery, Iterator[None]] = {}
 
-    def held(self) -> list[tuple[Any, str]]:
-        return [(message, source) for message, source, _steps in self._open.copy()]
+    def keeps_unknown(self, delivery: Delivery, fail: Callable[[], None]) -> bool | None:
+        if delivery.name != NOTICE_TASK:
+            return None
+        self._steps[delivery] = self._carry_out(delivery)
+        self.core.deliveries.add(delivery, "notice")
+        return True
 
-    def take(self, message: Any, source: str) -> None:
-        self._open.append((message, source, self._carry_out(message, source)))
+    def on_done(self, delivery: Delivery) -> None:
+        self._steps.pop(delivery, None)
 
-    def step(self) -> None:
-        stop_at = time.monotonic() + _STEP_SECONDS
-        while self._open and time.monotonic() < stop_at:
-            message, _source, steps = self._open[0]
+    def step(self, now: float) -> None:
+        while self._steps and time.monotonic() < now + _STEP_SECONDS:
+            delivery, steps = next(iter(self._steps.items()))
             try:
                 next(steps)
                 continue
@@ -55,36 +53,40 @@ class Notices:
                 pass
             except Exception as error:
                 log(f"could not do as the operator asked: {type(error).__name__}")
-            self._open.popleft()
-            message.ack()
+            self._settler.acknowledge(delivery)
+            self._settler.finish(delivery, "dropped")
 
-    def on_disconnected(self) -> None:
-        self._open.clear()
+    def undo(self) -> None:
+        for delivery in self.core.deliveries.of("notice"):
+            self._settler.give_up(delivery)
 
-    def _carry_out(self, message: Any, source: str) -> Iterator[None]:
+    def _carry_out(self, delivery: Delivery) -> Iterator[None]:
+        parts = self.core.parts
         # Not message.decode(), since the app may not accept JSON.
-        [notice], _kwargs, _embed = json.loads(message.body)
+        [notice], _kwargs, _embed = json.loads(delivery.message.body)
         if notice["type"] == "replay":
-            yield from self._quarantine.replay(source, notice.get("task"), notice.get("limit"))
-        elif notice["type"] == "claim" and self._keeper.custody is not None:
-            self._keeper.custody.claim(notice["instance"])
+            yield from parts.get(Quarantine).replay(
+                delivery.source, notice.get("task"), notice.get("limit")
+            )
+        elif notice["type"] == "claim":
+            parts.get(Recorder).records.claim(notice["instance"])
         elif notice["type"] == "lost":
             for task in notice["tasks"]:
-                self._fail(task["name"], task["id"], source, task.get("scheduled"))
+                self._fail(task["name"], task["id"], delivery.source, task.get("scheduled"))
                 yield
 
     def _fail(self, name: str, task_id: str, source: str, is_scheduled: bool | None) -> None:
-        """Its message went with its pod, so there are no arguments, errbacks or chord."""
-        error = WorkerLostError("The worker died while it ran the task.")
-        task = self._app.tasks.get(name)
+        """The task's message went with its pod, so there are no arguments, errbacks or chord."""
+        app, error = self.core.app, WorkerLostError("The worker died while it ran the task.")
+        task = app.tasks.get(name)
         if task is None:
-            self._app.backend.mark_as_failure(task_id, error)
+            app.backend.mark_as_failure(task_id, error)
         elif has_succeeded(task, task_id):
             return
         else:
             store = not task.ignore_result or task.store_errors_even_if_ignored
             record_failure(task, Context(id=task_id, task=name), error, store)
         log(f"task {name}[{task_id}] was running when its worker died: failed")
-        headers = {"id": task_id, **({SCHEDULE_HEADER: ""} if is_scheduled else {})}
-        self._tracker.failed_unheld(name, source, headers, "WorkerLostError")
-        self._outcomes.count("failed")
+        headers = {"id": task_id, "task": name, **({SCHEDULE_HEADER: ""} if is_scheduled else {})}
+        self.core.deliveries.count_failure(source, headers, "WorkerLostError")
+        self.core.parts.get(Outcomes).count("failed")

@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any
+from typing import cast
 
-from ..tasks.totals import MAX_TEXT
+from ..contract import (
+    MAX_LOST_CHILDREN,
+    MAX_TEXT,
+    RECOVERY_COUNTS,
+    LostChild,
+    RecoveryState,
+    Report,
+)
+from ..delivery.core import Core
+from ..delivery.delivery import Delivery
+from ..delivery.parts import Part
 
-_MOST_LOST_CHILDREN = 8
 _OOM_FILES = ("/sys/fs/cgroup/memory.events", "/sys/fs/cgroup/memory/memory.oom_control")
 
 
@@ -18,23 +27,26 @@ def _oom_kills() -> int:
     return 0
 
 
-class Outcomes:
-    def __init__(self) -> None:
-        self.counts = dict.fromkeys(("failed", "rerun", "setAside", "notSetAside", "replayed"), 0)
-        self._children: list[dict[str, Any]] = []
+class Outcomes(Part):
+    feature_name = "recovery"
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self._counts: dict[str, int] = dict.fromkeys(RECOVERY_COUNTS, 0)
+        self._children: list[LostChild] = []
         self._oom_kills = _oom_kills()
 
     def count(self, outcome: str) -> None:
-        self.counts[outcome] += 1
+        self._counts[outcome] += 1
 
-    def note_lost_child(self, request: Any) -> None:
+    def note_lost_child(self, delivery: Delivery) -> None:
         """Under cgroup v1 the kernel kills one child for memory, and the container lives on."""
         is_oom = _oom_kills() > self._oom_kills
         self._oom_kills += is_oom
         number = self._children[-1]["number"] + 1 if self._children else 1
-        names = {"name": str(request.type)[:MAX_TEXT], "id": str(request.id)[:MAX_TEXT]}
-        child = {"number": number, "outOfMemory": is_oom, **names}
-        self._children = [*self._children, child][-_MOST_LOST_CHILDREN:]
+        name, task_id = delivery.name[:MAX_TEXT], delivery.task_id[:MAX_TEXT]
+        child = LostChild(number=number, name=name, id=task_id, outOfMemory=is_oom)
+        self._children = [*self._children, child][-MAX_LOST_CHILDREN:]
 
-    def report(self) -> dict[str, Any]:
-        return {**self.counts, "lostChildren": self._children}
+    def describe(self, report: Report, now: float) -> None:
+        report["recovery"] = cast(RecoveryState, {**self._counts, "lostChildren": self._children})

@@ -6,65 +6,71 @@ from typing import Any, Iterator
 
 from kombu import Queue
 
-from ..brokers.custody import DEATHS_HEADER
-from ..brokers.outlet import Outlet, publish
-from ..brokers.parcel import Parcel
+from ..brokers.message_copy import UNKNOWN_SINCE_HEADER, MessageCopy
+from ..brokers.side_connection import publish
+from ..contract import DEATHS_HEADER, MOST_SET_ASIDE
+from ..delivery.core import Core
+from ..delivery.delivery import Delivery
+from ..delivery.parts import Part
 from ..support.native import log
 from . import rules
 from .outcomes import Outcomes
 
-UNKNOWN_SINCE_HEADER = "celery_operator_unknown_since"
 REASON_HEADER = "celery_operator_set_aside"
-# On Redis a priority would put it ahead of older ones, and again each time that it is passed over.
+# The priority waits in a header. On Redis it would put the message ahead of older ones.
 _PRIORITY_HEADER = "celery_operator_priority"
 _OURS = dict.fromkeys((DEATHS_HEADER, UNKNOWN_SINCE_HEADER, REASON_HEADER, _PRIORITY_HEADER))
 _EMPTY_READS = 3
 
 
 def _count(channel: Any, name: str) -> int:
-    """Creates it where it is missing."""
-    return int(Queue(name, channel=channel).queue_declare().message_count)
+    """Also creates the queue if it is missing."""
+    declared: Any = Queue(name, channel=channel).queue_declare()
+    return int(declared.message_count)
 
 
-class Quarantine:
-    def __init__(self, outlet: Outlet, outcomes: Outcomes) -> None:
-        self._outlet = outlet
-        self._outcomes = outcomes
+class Quarantine(Part):
+    feature_name = "recovery"
 
-    def set_aside(self, parcel: Parcel, reason: str) -> None:
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self._side = core.side
+        self._outcomes = core.parts.get(Outcomes)
+
+    def set_aside(self, delivery: Delivery, reason: str) -> None:
         """Never raises: the task has been recorded as failed, and must not come round again."""
-        name = rules.quarantine_of(parcel.queue)
-        marks = {REASON_HEADER: reason, _PRIORITY_HEADER: parcel.properties.get("priority")}
-        marked = parcel._replace(queue=name).lasting().with_priority(None)
-        marked = marked.with_headers({**_OURS, **marks})
+        name = rules.quarantine_of(delivery.source)
+        copy = MessageCopy.of(delivery.message, name).with_redelivered(False)
+        marks = {REASON_HEADER: reason, _PRIORITY_HEADER: copy.properties.get("priority")}
+        marked = copy.with_properties(expiration=None, priority=0).with_headers({**_OURS, **marks})
 
         def put(channel: Any) -> bool:
-            has_room = _count(channel, name) < rules.MOST_SET_ASIDE
+            has_room = _count(channel, name) < MOST_SET_ASIDE
             if has_room:
                 publish(channel, marked)
             return has_room
 
-        task = f"task {parcel.headers.get('task')}[{parcel.headers.get('id')}]"
+        task = f"task {delivery.name}[{delivery.task_id}]"
         try:
-            trouble = None if self._outlet.use(put) else "it is full"
+            failure = None if self._side.use(put) else "it is full"
         except Exception as error:
-            trouble = type(error).__name__
-        self._outcomes.count("notSetAside" if trouble else "setAside")
+            failure = type(error).__name__
+        self._outcomes.count("notSetAside" if failure else "setAside")
         log(
-            f"{task} could not be set aside in {name}: {trouble}"
-            if trouble
+            f"{task} could not be set aside in {name}: {failure}"
+            if failure
             else f"{task} is set aside in {name}"
         )
 
     def replay(self, queue: str, task: str | None, limit: int | None) -> Iterator[None]:
-        """Sends them back, one a step. Those that stay go round to the back."""
+        """Moves one message in each step. One of another task's name goes round to the back."""
         name = rules.quarantine_of(queue)
-        left = limit or rules.MOST_SET_ASIDE
-        # Not what is set aside again meanwhile.
-        for _ in range(self._outlet.use(lambda channel: _count(channel, name))):
+        left = limit or MOST_SET_ASIDE
+        # Counted first, so that what is set aside again meanwhile is not replayed.
+        for _ in range(self._side.use(lambda channel: _count(channel, name))):
             if left == 0:
                 return
-            moved = self._outlet.use(lambda channel: self._move_one(channel, queue, task))
+            moved = self._side.use(lambda channel: self._move_one(channel, queue, task))
             if moved is None:
                 return
             if moved:
@@ -81,9 +87,11 @@ class Quarantine:
         if message is None:
             return None
         is_wanted = task is None or message.headers.get("task") == task
-        parcel = Parcel.of(message, queue if is_wanted else name)
+        copy = MessageCopy.of(message, queue if is_wanted else name)
         if is_wanted:
-            parcel = parcel.with_priority(message.headers.get(_PRIORITY_HEADER)).with_headers(_OURS)
-        publish(channel, parcel)
+            copy = copy.with_properties(
+                priority=message.headers.get(_PRIORITY_HEADER) or 0
+            ).with_headers(_OURS)
+        publish(channel, copy)
         message.ack()
         return bool(is_wanted)

@@ -5,39 +5,40 @@ from __future__ import annotations
 import json
 import math
 import time
-from typing import Any
 
 from celery.worker import state
 
-from ..brokers.custody import Custody
+from ..delivery.core import Core
+from ..delivery.parts import Part
 from ..support.native import log
-from .mingle import BackgroundMingle
+from .recorder import Recorder
 
-# For one that came after the first reading, and before the worker listened for itself.
+# For a revocation that came after the first reading, and before the worker listened for itself.
 _READ_AGAIN_SECONDS = 3
 
 
-class Revocations:
-    def __init__(self, consumer: Any) -> None:
-        self._again_at = math.inf
-        self._mingle = BackgroundMingle(consumer)
-        self._mingle.install()
+class Revocations(Part):
+    feature_name = "recovery"
 
-    def on_connected(self, custody: Custody) -> None:
-        if not (self._read(custody) and custody.outlives_pod):
-            self._mingle.wait()
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self.are_known = False
+        """The operator stores them on this broker, and they could be read."""
+        self._recorder = core.parts.get(Recorder)
+        self._again_at = math.inf
+
+    def on_connected(self) -> None:
+        self.are_known = self._read() and self._recorder.records.outlives_pod
         self._again_at = time.monotonic() + _READ_AGAIN_SECONDS
 
-    def step(self, custody: Custody, now: float) -> None:
-        self._mingle.step()
+    def step(self, now: float) -> None:
         if now >= self._again_at:
             self._again_at = math.inf
-            self._read(custody)
+            self._read()
 
-    @staticmethod
-    def _read(custody: Custody) -> bool:
+    def _read(self) -> bool:
         try:
-            stored = json.loads(custody.read_revocations() or "{}")
+            stored = json.loads(self._recorder.records.read_revocations() or "{}")
         except Exception as error:
             log(f"could not read which tasks have been revoked: {type(error).__name__}")
             return False

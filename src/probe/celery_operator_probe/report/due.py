@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-MAX_DUE_GROUPS = 32
+from ..contract import MAX_DUE_GROUPS, DueGroup
 
 
-def group_due(times: list[float], now: float) -> list[dict[str, int]]:
+def group_due(times: list[float], now: float) -> list[DueGroup]:
     """A group spans a second, or half of its distance from now. The last takes all the rest."""
-    groups: list[dict[str, int]] = []
+    groups: list[DueGroup] = []
     group_end = 0.0
     for at in sorted(times):
         if at >= group_end and len(groups) < MAX_DUE_GROUPS:

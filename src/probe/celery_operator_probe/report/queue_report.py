@@ -1,67 +1,63 @@
-"""The tasks that the worker holds, counted by queue."""
+"""The deliveries that the worker holds, counted by queue."""
 
 from __future__ import annotations
 
 import time
-from typing import Any
 
-from ..tasks.totals import MAX_TEXT
-from ..tasks.tracker import Held, Tracker
+from ..contract import MAX_RUNNING_TASKS, MAX_TEXT, SCHEDULE_HEADER, QueueState, Report, RunningTask
+from ..delivery.core import Core
+from ..delivery.delivery import Delivery
+from ..delivery.states import HELD_BY_CELERY
 from .due import group_due
 
-MAX_RUNNING_TASKS = 64
 
-
-def describe_running(held: Held, monotonic: float) -> dict[str, Any]:
-    request = held.request()
-    message = getattr(request, "message", None)
-    has_left_broker = message is not None and (message.acknowledged or held.is_only_here)
-    is_unsecured = has_left_broker and not held.outlives_pod
-    return {
-        "name": str(getattr(request, "type", held.task.name))[:MAX_TEXT],
-        "id": str(getattr(request, "id", ""))[:MAX_TEXT],
-        "queue": held.queue.name,
-        "ageMs": int((monotonic - held.since) * 1000),
-        **({"unsecured": True} if is_unsecured else {}),
-        **({"scheduled": True} if is_unsecured and held.scheduled_id else {}),
-    }
-
-
-def report_tasks(tracker: Tracker, queue_names: list[str], everything: bool) -> dict[str, Any]:
-    with tracker.lock:
-        for name in queue_names:
-            tracker.totals.of_queue(name)
-        queues: dict[str, dict[str, Any]] = {
-            name: {
-                "name": name,
-                "running": 0,
-                "runningMs": 0,
-                "reserved": 0,
-                "rateLimited": 0,
-                **({"kept": totals.kept} if totals.kept else {}),
-                "due": [],
-                "totals": totals.report(),
-            }
-            for name, totals in tracker.totals.queues.items()
+def report_queues(core: Core, names: list[str], everything: bool) -> Report:
+    deliveries, totals = core.deliveries, core.deliveries.totals
+    with deliveries.lock:
+        held = [(each, each.reason or each.state) for each in deliveries.all()]
+        rows = {label: totals.queue_row(label) for label in (*names, *{d.label for d, _ in held})}
+        queues = {
+            name: QueueState(
+                name=name, running=0, runningMs=0, reserved=0, rateLimited=0, totals=counts.copy()
+            )
+            for name, counts in totals.queues.items()
         }
-        changes = tracker.totals.take_changes(everything)
-        running, waiting = list(tracker.running), list(tracker.waiting)
-        delayed = list(tracker.delayed)
+        report = totals.take_changes(everything)
 
     monotonic, now = time.monotonic(), time.time()
-    for held in running:
-        queues[held.queue.name]["running"] += 1
-        queues[held.queue.name]["runningMs"] += int((monotonic - held.since) * 1000)
-    for held in waiting:
-        queues[held.queue.name]["reserved"] += 1
-    for held in delayed:
-        if held.request() is None:
-            tracker.forget(held)
-        elif held.rate_limited and held.eta <= now:
-            queues[held.queue.name]["rateLimited"] += 1
-        else:
-            queues[held.queue.name]["due"].append(held.eta)
-    for queue in queues.values():
-        queue["due"] = group_due(queue["due"], now)
-    oldest = [describe_running(held, monotonic) for held in running[:MAX_RUNNING_TASKS]]
-    return {"queues": list(queues.values()), "running": oldest, **changes}
+    etas: dict[str, list[float]] = {name: [] for name in queues}
+    running = report["running"] = []
+    for delivery, group in held:
+        queue = queues[rows[delivery.label]]
+        if group == "Running":
+            queue["running"] += 1
+            queue["runningMs"] += max(int((monotonic - delivery.since) * 1000), 0)
+            if len(running) < MAX_RUNNING_TASKS:
+                running.append(_describe(core, delivery, queue["name"], monotonic))
+        elif group == "rateLimit" and delivery.eta <= now:
+            queue["rateLimited"] += 1
+        elif group in HELD_BY_CELERY:
+            etas[queue["name"]].append(delivery.eta)
+        elif group in ("unknownTask", "strategy"):
+            queue["kept"] = queue.get("kept", 0) + 1
+        elif group not in ("notice", "Settling"):
+            queue["reserved"] += 1
+    for name, queue in queues.items():
+        queue["due"] = group_due(etas[name], now)
+    report["queues"] = list(queues.values())
+    return report
+
+
+def _describe(core: Core, delivery: Delivery, queue: str, monotonic: float) -> RunningTask:
+    age_ms = max(int((monotonic - delivery.since) * 1000), 0)
+    name, task_id = delivery.name[:MAX_TEXT], delivery.task_id[:MAX_TEXT]
+    task = RunningTask(name=name, id=task_id, queue=queue, ageMs=age_ms)
+    message = delivery.message
+    has_left_broker = message is not None and (
+        message.acknowledged or not core.broker.keeps_unacknowledged
+    )
+    if has_left_broker and not delivery.has_record_in_broker:
+        task["unsecured"] = True
+        if SCHEDULE_HEADER in delivery.headers:
+            task["scheduled"] = True
+    return task

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import os
 import time
-from typing import Any, Callable
 
+import celery
+
+from ..brokers.base import is_private
+from ..contract import Report, WorkerFacts
+from ..delivery.core import Core
+from ..delivery.parts import Part
 from ..support.config import Config
 from ..support.problems import Problems
-from ..tasks.tracker import Tracker
-from .queue_report import report_tasks
+from ..upstream.feature import Feature
+from .queue_report import report_queues
 from .sidecar import Sidecar
 
 _HEARTBEAT_SECONDS = 2.0
@@ -18,27 +23,27 @@ _REPORTING_SHARE_OF_TIME = 0.05
 
 
 class Reporter:
-    def __init__(
-        self,
-        config: Config,
-        tracker: Tracker,
-        problems: Problems,
-        status: Callable[[float], dict[str, Any]],
-    ) -> None:
-        self.sidecar = Sidecar(config.run_directory, self._build_report)
-        self._tracker = tracker
+    def __init__(self, config: Config, problems: Problems, feature: Feature) -> None:
+        self.sidecar = Sidecar(self._build_report)
         self._problems = problems
-        self._status = status
+        self._feature = feature
         self._pid = os.getpid()
         self._instance = config.instance
+        self._core: Core | None = None
+        self._first_queues: list[str] = []
         self._reported: object = None
-        self._reported_at = 0.0
-        self._next_report = 0.0
+        self._reported_at = self._next_report = 0.0
+
+    def follow(self, core: Core) -> None:
+        """Until then the worker is still being built, and the report says only that."""
+        queues = core.app.amqp.queues.consume_from.values()
+        self._first_queues = [queue.name for queue in queues if not is_private(queue)]
+        self._core = core
 
     def send_if_changed(self, now: float) -> None:
         if now < self._next_report:
             return
-        summary = (self._tracker.changes, self._status(now))
+        summary = (self._core and self._core.deliveries.changes, self._status(now))
         is_due = now - self._reported_at >= _HEARTBEAT_SECONDS or self.sidecar.needs_everything
         cpu_before = time.thread_time()
         if (is_due or summary != self._reported) and self.sidecar.send_report():
@@ -47,13 +52,40 @@ class Reporter:
 
     def flush(self) -> None:
         if os.getpid() == self._pid:
-            with self._problems.guard("reporting"):
+            with self._feature.guard():
                 self.sidecar.flush()
 
-    def _build_report(self, everything: bool) -> dict[str, Any]:
+    def _build_report(self, everything: bool) -> Report:
         # The status comes first, so that the counts beside "Drained" are the final ones.
-        report = {"instance": self._instance, **self._status(time.monotonic())}
-        with self._problems.guard("reporting"):
-            names = report["worker"]["queues"] if "worker" in report else []
-            report.update(report_tasks(self._tracker, names, everything))
+        report = self._status(time.monotonic())
+        if self._core is not None and "worker" in report:
+            with self._feature.guard():
+                report.update(report_queues(self._core, report["worker"]["queues"], everything))
         return report
+
+    def _status(self, now: float) -> Report:
+        report = Report(instance=self._instance, phase="Starting", stuck=False)
+        core = self._core
+        if core is not None:
+            if hasattr(core, "broker"):
+                report["phase"] = "Consuming" if core.is_connected else "NotConsuming"
+            with self._feature.guard():
+                report["worker"] = self._facts(core)
+                core.parts.call(Part.describe, report, now)
+        report["problems"] = self._problems.report()
+        return report
+
+    def _facts(self, core: Core) -> WorkerFacts:
+        taken = core.broker.shared_queues() if core.is_connected else []
+        step_queues = core.step_queues()
+        names = [*self._first_queues, *(queue.name for queue in taken), *step_queues]
+        facts = WorkerFacts(
+            celeryVersion=celery.__version__,
+            pool=core.pool.kind,
+            slots=core.pool.slots(),
+            queues=list(dict.fromkeys(names)),
+            setup={"paused": []},
+        )
+        if step_queues:
+            facts["stepQueues"] = step_queues
+        return facts

@@ -8,26 +8,26 @@ import contextlib
 import json
 import os
 import time
-from typing import Any, Callable
+from typing import Callable
 
+from ..contract import REPORT_VERSION, SOCKET_FILE, STUCK_FILE, Report
+from ..support.config import run_path
 from ..support.native import new_poller, new_reentrant_lock, sleep
 
-PROTOCOL_VERSION = 1
 _FLUSH_SECONDS = 0.5
 _POLLIN = 1
 
 
 class Sidecar:
-    def __init__(self, run_directory: str, build_report: Callable[[bool], dict[str, Any]]) -> None:
-        self._address = os.path.join(run_directory, "sidecar.sock")
-        self._stuck_file = os.path.join(run_directory, "health", "stuck")
+    def __init__(self, build_report: Callable[[bool], Report]) -> None:
+        self._address = run_path(SOCKET_FILE)
         self._build_report = build_report
         self._lock = new_reentrant_lock()
         self._socket: _socket.socket | None = None
         self._unsent = b""
         self._unread = b""
         self.needs_everything = True
-        # A child's copy would hide the worker's death from the sidecar.
+        # A child's copy of the socket would hide the worker's death from the sidecar.
         os.register_at_fork(after_in_child=self._close)
 
     def send_report(self) -> bool:
@@ -35,7 +35,7 @@ class Sidecar:
         with self._lock:
             if not self._connect() or not self._write():
                 return False
-            report = {"version": PROTOCOL_VERSION, **self._build_report(self.needs_everything)}
+            report = {"version": REPORT_VERSION, **self._build_report(self.needs_everything)}
             self.needs_everything = False
             self._unsent = json.dumps(report, separators=(",", ":")).encode() + b"\n"
             self._write()
@@ -78,9 +78,9 @@ class Sidecar:
             connection.connect(self._address)
         except OSError:
             connection.close()
-            # A sidecar that has died cannot take back its verdict.
+            # A sidecar that has died cannot remove the file by which it asked for a restart.
             with contextlib.suppress(OSError):
-                os.unlink(self._stuck_file)
+                os.unlink(run_path(STUCK_FILE))
             return False
         self._socket = connection
         return True

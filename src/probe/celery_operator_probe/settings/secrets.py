@@ -7,21 +7,19 @@ import os
 from typing import Any
 
 from ..brokers.table import setup_for_tls
+from ..contract import SECRET_OPTIONS_VARIABLE, TLS_DIRECTORY_VARIABLE, TLS_HOST_NAME_VARIABLE
 
-_OPTIONS_VARIABLE = "CELERY_OPERATOR_TRANSPORT_OPTIONS"
-_TLS_DIRECTORY_VARIABLE = "CELERY_OPERATOR_TLS_DIRECTORY"
-_TLS_HOST_NAME_VARIABLE = "CELERY_OPERATOR_TLS_VERIFY_HOST_NAME"
 _URL_VARIABLE = "CELERY_BROKER_URL"
 _FILES = {"ca_certs": "ca.crt", "certfile": "tls.crt", "keyfile": "tls.key"}
 
 
 def secret_options() -> dict[str, Any]:
-    return {**json.loads(os.environ.get(_OPTIONS_VARIABLE, "{}"))}
+    return {**json.loads(os.environ.get(SECRET_OPTIONS_VARIABLE, "{}"))}
 
 
 def use_tls_files(conf: Any) -> None:
-    """Comes after the transport options are set. It may be called again."""
-    directory = os.environ.get(_TLS_DIRECTORY_VARIABLE)
+    """To be called after the transport options are set. It may be called again."""
+    directory = os.environ.get(TLS_DIRECTORY_VARIABLE)
     if not directory:
         return
     import ssl
@@ -33,7 +31,7 @@ def use_tls_files(conf: Any) -> None:
         if os.path.exists(path) and os.path.getsize(path) > 0
     }
     options["cert_reqs"] = ssl.CERT_REQUIRED
-    checks_name = os.environ.get(_TLS_HOST_NAME_VARIABLE) != "false"
+    checks_name = os.environ.get(TLS_HOST_NAME_VARIABLE) != "false"
     url = os.environ[_URL_VARIABLE]
     scheme = url.partition("://")[0].lower()
     setup = setup_for_tls(scheme)

@@ -9,7 +9,9 @@ from celery.utils.text import str_to_list
 
 from ..support.config import Config
 from ..support.problems import Problems
-from ..support.versions import write_setting
+from ..upstream.feature import Feature
+from ..upstream.versions import write_setting
+from ..upstream.worker import WorkerQueues
 from .secrets import secret_options, use_tls_files
 from .values import checked_value
 
@@ -36,13 +38,12 @@ class Settings:
         self._values: dict[str, Any] = {}
 
     def apply_to_app(self) -> None:
-        """Comes before the task modules are imported, as a task reads its defaults only once."""
-        with self._problems.guard("settings"):
-            self._config.transport_options.update(secret_options())
+        """Called before the task modules are imported, as a task reads its defaults only once."""
+        self._config.transport_options.update(secret_options())
         options = dict(flatten(NAMESPACES))
         for name, value in self._config.settings.items():
             if name not in options:
-                # Still set: it may be an extension's.
+                # It is set all the same, since an extension may read it.
                 self._problems.add("UnknownSetting", name)
                 self._values[name] = value
                 continue
@@ -54,16 +55,15 @@ class Settings:
             self._update_bound_tasks()
         self._write()
 
-    def choose_queues(self, worker: Any, options: dict[str, Any]) -> None:
+    def choose_queues(self, worker: Any, options: dict[str, Any], feature: Feature) -> None:
         queues = self._config.queues
         if not queues:
             return
-        given = str_to_list(options.get("queues"))
-        excluded = str_to_list(options.get("exclude_queues")) or ()
-        if (given and set(given) != set(queues)) or set(excluded) & set(queues):
+        given = str_to_list(options.get("queues") or "")
+        excluded = str_to_list(options.get("exclude_queues") or "")
+        if (any(given) and set(given) != set(queues)) or set(excluded) & set(queues):
             self._problems.add("QueuesOverridden")
-        setup_queues = worker.setup_queues
-        worker.setup_queues = lambda *_: setup_queues(queues, None)
+        feature.patch(WorkerQueues.setup_queues, worker, lambda setup, *_: setup(queues, None))
 
     def choose_default_concurrency(self, options: dict[str, Any]) -> None:
         if not options.get("concurrency") and not self._app.conf.worker_concurrency:
@@ -83,7 +83,7 @@ class Settings:
                 worker.options["autoscale"] = (concurrency, min(autoscale[1], concurrency))
         most = self._config.max_concurrency
         if most:
-            # Two that size one pool would undo each other's work.
+            # Celery's autoscaler and the probe would undo each other's work.
             autoscale = worker.options.pop("autoscale", None)
             least = concurrency or (autoscale[1] if autoscale else worker.concurrency)
             # Such as "auto", which Celery works out later.

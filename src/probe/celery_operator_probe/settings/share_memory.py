@@ -8,18 +8,27 @@ from __future__ import annotations
 
 import gc
 import os
-from typing import Any
+from typing import Callable
+
+from ..delivery.core import Core
+from ..delivery.parts import Part
+from ..upstream.worker import PreforkStart
 
 
-def share_memory(pool: Any) -> None:
-    """`pool`: Celery's prefork pool, which has not started."""
-    start = pool.on_start
+class ShareMemory(Part):
+    feature_name = "shareMemory"
 
-    def freeze_and_start() -> None:
-        gc.collect()
-        # Only once here: the requests of a running worker, once frozen, would never be freed.
-        gc.freeze()
-        os.register_at_fork(after_in_child=gc.freeze)
-        start()
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        modules = [each.__module__ for each in type(core.worker.pool).__mro__]
+        if core.config.share_memory and "celery.concurrency.prefork" in modules:
+            self.feature.require(PreforkStart)
+            self.feature.patch(PreforkStart.on_start, core.worker.pool, _freeze_and_start)
 
-    pool.on_start = freeze_and_start
+
+def _freeze_and_start(start: Callable[[], None]) -> None:
+    gc.collect()
+    # Only once in this process: a request that was frozen would never be freed.
+    gc.freeze()
+    os.register_at_fork(after_in_child=gc.freeze)
+    start()

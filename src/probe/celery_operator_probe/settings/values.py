@@ -6,7 +6,7 @@ from typing import Any, Callable
 
 from celery.utils.serialization import strtobool
 from celery.utils.time import rate, timezone
-from kombu.serialization import registry
+from kombu.serialization import registry  # type: ignore[attr-defined]
 
 
 def _require(condition: object) -> None:

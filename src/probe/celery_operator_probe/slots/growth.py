@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import os
+import time
 from typing import Any
 
-from ..pools.base import Pool
+from ..delivery.core import Core
+from ..delivery.delivery import Delivery
 from ..support.cgroup import Cgroup
-from ..support.config import Config
 from ..support.native import log
-from ..support.problems import Problems
-from ..tasks.tracker import Held, Tracker
 from . import rules
 from .meters import ChildMeter, Meter, SharedMeter
 from .usage import Usage
@@ -21,29 +20,22 @@ _REFUSED_SECONDS = 60
 
 
 class Growth:
-    """Runs in the event loop. Every task passes admit() on its way to the pool."""
+    """It is used under the lock of Deliveries. Every task passes admit() on its way to the pool."""
 
-    def __init__(
-        self,
-        consumer: Any,
-        config: Config,
-        cgroup: Cgroup,
-        pool: Pool,
-        tracker: Tracker,
-        problems: Problems,
-    ) -> None:
+    def __init__(self, core: Core, cgroup: Cgroup) -> None:
+        consumer, config, pool = core.consumer, core.config, core.pool
         assert config.max_concurrency is not None
         self._consumer = consumer
         self._config = config
         self._cgroup = cgroup
         self._pool = pool
-        self._problems = problems
+        self._problems = core.problems
         self._meter: Meter = (
             ChildMeter(pool.children)
             if pool.children
             else SharedMeter(cgroup, pool.shares_main_thread)
         )
-        self.usage = Usage(cgroup, self._meter, tracker)
+        self.usage = Usage(cgroup, self._meter)
         self._most = config.max_concurrency
         self._least = pool.slots()
         self._used_at_start = 0
@@ -65,35 +57,39 @@ class Growth:
 
     @property
     def looks_again_in(self) -> float | None:
-        """Tasks that settle make room, and nothing else would wake the loop for it."""
-        return self._meter.settle_seconds / 2 if self.usage.unsettled else None
+        """A task whose use levels off makes room, and nothing else would wake the loop for it."""
+        return self._meter.level_off_seconds / 2 if self.usage.unmeasured else None
 
     def room(self, now: float) -> rules.Room:
-        """For tasks like the last that asked."""
+        """For tasks like the last one that was to start."""
         return rules.room_for(*self._situation(now))
 
-    def admit(self, held: Held, now: float) -> bool:
-        self._latest = held.task.name
+    def usable_slots(self) -> int:
+        return len(self.usage.runs) + self.room(time.monotonic()).tasks
+
+    def admit(self, delivery: Delivery) -> bool:
+        now = time.monotonic()
+        self.usage.drop_settled(now)
+        self._latest = delivery.name
         if self.room(now).tasks < 1:
             return False
         if len(self.usage.runs) >= self._pool.slots() and not self._add_slot(now):
             return False
-        self.usage.add(held, now)
+        self.usage.add(delivery, now)
         self._busiest = max(self._busiest, len(self.usage.runs))
         return True
 
     def step(self, now: float) -> None:
         usage = self.usage
-        usage.drop_finished(now)
+        usage.drop_settled(now)
         if now >= self._next_look:
             is_sample = usage.is_sample_due(now)
             if is_sample:
-                usage.drop_gone()
                 self._bounds = self._read_bounds(now)
             is_held = self.room(now) == (0, "pace")
             self._estimate.note_look(now, len(usage.runs), is_held_by_pace=is_held)
             usage.look(self._bounds, now)
-            self._next_look = now + self._meter.settle_seconds / 2
+            self._next_look = now + self._meter.level_off_seconds / 2
             self._shrink(now)
             if is_sample:
                 self.capacity = self._estimate.smooth(self._capacity(now), now)

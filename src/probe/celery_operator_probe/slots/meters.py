@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Collection
 
+from ..delivery.delivery import Delivery
 from ..pools.children import Children
 from ..support import processes
 from ..support.cgroup import Cgroup
-from ..tasks.tracker import Held
 
 _NOISE_BYTES = 256 * 1024
 # What any first task costs a child: pages of the app that it unshares, and its connections.
@@ -16,26 +16,24 @@ _SLOT_IN_PROCESS_BYTES = 128 * 1024
 _MOST_THREADS_TO_READ = 256
 
 
-class Run:
-    """A task that has been let in."""
+class Occupant:
+    """A task that has been let into the pool."""
 
-    def __init__(self, held: Held) -> None:
-        self.held = held
-        self.name = held.task.name
+    def __init__(self, delivery: Delivery) -> None:
+        self.name = delivery.name
+        self.execution = delivery.execution
         self.memory = 0.0
-        self.pid = 0
 
-    def find_pid(self) -> int:
-        """Of its child, once it has started. Celery lets go of the request at its end."""
-        self.pid = self.pid or getattr(self.held.request(), "worker_pid", None) or 0
-        return self.pid
+    @property
+    def pid(self) -> int:
+        return self.execution.pid
 
 
 class Meter:
     reads_each_task = False
     """measure_memory() takes time for every task."""
-    settle_seconds = 0.02
-    """In which a task that wants much memory or CPU will have begun to take it."""
+    level_off_seconds = 0.02
+    """After this long, a task that wants much memory or CPU will have begun to take it."""
 
     def __init__(self) -> None:
         self._times: dict[int, tuple[float, float]] = {}
@@ -43,22 +41,24 @@ class Meter:
     def slot_memory(self) -> float:
         raise NotImplementedError
 
-    def measure_memory(self, runs: Collection[Run], newest: Collection[Run]) -> bool:
+    def measure_memory(self, runs: Collection[Occupant], newest: Collection[Occupant]) -> bool:
         """Sets the `memory` of each, and returns whether any may have changed."""
         raise NotImplementedError
 
-    def final_memory(self, run: Run) -> float:
+    def final_memory(self, run: Occupant) -> float:
         return run.memory
 
-    def wants_core(self, run: Run) -> bool:
-        return run.held.thread_id > 0 and processes.wants_core(run.held.thread_id)
+    def wants_core(self, run: Occupant) -> bool:
+        return run.execution.thread_id > 0 and processes.wants_core(run.execution.thread_id)
 
-    def measure_cpu(self, runs: Collection[Run], used: float) -> tuple[dict[Run, float], float]:
-        """Seconds since the last call, run or waited for: each task's own, and nobody's."""
+    def measure_cpu(
+        self, runs: Collection[Occupant], used: float
+    ) -> tuple[dict[Occupant, float], float]:
+        """CPU seconds used or waited for since the last call: each task's own, and the rest."""
         raise NotImplementedError
 
     def _times_since(self, threads: list[int]) -> dict[int, tuple[float, float]]:
-        """Leaves out those that are new, whose start is no task's doing."""
+        """Leaves out new threads and processes, since their start is no task's doing."""
         before, self._times = self._times, {each: processes.cpu_times(each) for each in threads}
         return {
             each: (max(ran - before[each][0], 0), max(waited - before[each][1], 0))
@@ -81,14 +81,14 @@ class ChildMeter(Meter):
     def slot_memory(self) -> float:
         return self._children.new_private_bytes + _WARM_UP_BYTES
 
-    def measure_memory(self, runs: Collection[Run], newest: Collection[Run]) -> bool:
+    def measure_memory(self, runs: Collection[Occupant], newest: Collection[Occupant]) -> bool:
         for run in runs:
-            if run.find_pid():
+            if run.pid:
                 pids = [run.pid, *processes.descendants(run.pid)]
                 run.memory = self._growth(run.pid, sum(map(processes.heap_bytes, pids)))
         return True
 
-    def final_memory(self, run: Run) -> float:
+    def final_memory(self, run: Occupant) -> float:
         if not run.pid:
             return run.memory
         peak, heap = processes.take_peak(run.pid)
@@ -96,14 +96,16 @@ class ChildMeter(Meter):
         self._resting[run.pid] = heap
         return max(growth, run.memory)
 
-    def wants_core(self, run: Run) -> bool:
-        return processes.wants_core(run.find_pid())
+    def wants_core(self, run: Occupant) -> bool:
+        return processes.wants_core(run.pid)
 
-    def measure_cpu(self, runs: Collection[Run], used: float) -> tuple[dict[Run, float], float]:
+    def measure_cpu(
+        self, runs: Collection[Occupant], used: float
+    ) -> tuple[dict[Occupant, float], float]:
         pids, known = self._children.pids(), set(self._times)
         self._resting = {pid: self._resting[pid] for pid in pids if pid in self._resting}
         times = self._times_since(pids)
-        own = {run: sum(times[run.pid]) for run in runs if run.find_pid() in times}
+        own = {run: sum(times[run.pid]) for run in runs if run.pid in times}
         # The rest is the main process's and that of subprocesses, unless it went into forks.
         is_steady = known == set(pids)
         return own, max(used - sum(ran for ran, _ in times.values()), 0) if is_steady else 0
@@ -120,14 +122,14 @@ class SharedMeter(Meter):
         super().__init__()
         if is_green:
             # A greenlet has run up to its first wait before the loop turns again.
-            self.settle_seconds = 0.005
+            self.level_off_seconds = 0.005
         self._cgroup = cgroup
         self._used = 0
 
     def slot_memory(self) -> float:
         return _SLOT_IN_PROCESS_BYTES
 
-    def measure_memory(self, runs: Collection[Run], newest: Collection[Run]) -> bool:
+    def measure_memory(self, runs: Collection[Occupant], newest: Collection[Occupant]) -> bool:
         used = self._cgroup.memory_used()
         change = used - self._used
         if runs and abs(change) < _NOISE_BYTES:
@@ -138,6 +140,8 @@ class SharedMeter(Meter):
             run.memory = max(run.memory + change / len(blamed), 0)
         return True
 
-    def measure_cpu(self, runs: Collection[Run], used: float) -> tuple[dict[Run, float], float]:
+    def measure_cpu(
+        self, runs: Collection[Occupant], used: float
+    ) -> tuple[dict[Occupant, float], float]:
         times = self._times_since(processes.own_threads()[:_MOST_THREADS_TO_READ])
         return dict.fromkeys(runs, 0), used + sum(waited for _, waited in times.values())

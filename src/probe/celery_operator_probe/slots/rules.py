@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-Limit = Literal["maxConcurrency", "cpu", "memory", "pace", "system"]
+from ..contract import SlotLimit
 
 # Shares of the memory limit.
 _PLANNED = 0.85
@@ -26,7 +26,7 @@ _SATURATION_PENALTY = 1.25
 _CPU_MEMORY_SECONDS = 2.0
 _PEAK_MEMORY_SECONDS = 600.0
 _PATIENCE_SECONDS = 10.0
-_LONGEST_SETTLING_SECONDS = 1.0
+_LONGEST_LEVELLING_SECONDS = 1.0
 _SMOOTHING_SECONDS = 1.0
 _PLATEAU_SECONDS = 2.0
 
@@ -117,7 +117,7 @@ class Cost:
         return Need(memory, feared, cpu)
 
     def outlook(self, ceiling: float, now: float) -> Need:
-        """A fear that a first result will soon settle is no reason to order pods."""
+        """A fear that a first result will soon dispel is no reason to order pods."""
         need = self.need(ceiling, now)
         is_early = self._unproven_for(now) < _PATIENCE_SECONDS
         return need._replace(feared_memory=need.memory) if is_early else need
@@ -150,7 +150,7 @@ class Load(NamedTuple):
     """The slots that exist."""
     active: int
     """The tasks that have been let in."""
-    unsettled: int
+    unmeasured: int
     """Of those, the ones that have yet to show what they take."""
     used: float
     promised: float
@@ -162,7 +162,7 @@ class Load(NamedTuple):
 
 class Room(NamedTuple):
     tasks: int
-    limit: Limit
+    limit: SlotLimit
 
 
 def is_steady(rise: float, seconds: float, ceiling: float) -> bool:
@@ -170,9 +170,9 @@ def is_steady(rise: float, seconds: float, ceiling: float) -> bool:
     return rise < ceiling * _STEADY_A_SECOND * min(seconds, 0.05)
 
 
-def has_settled(age: float, shortest: float, *, is_calm: bool) -> bool:
+def has_levelled_off(age: float, shortest: float, *, is_calm: bool) -> bool:
     """Whether a task has had the time to show that it wants much memory or CPU."""
-    return age >= (shortest if is_calm else _LONGEST_SETTLING_SECONDS)
+    return age >= (shortest if is_calm else _LONGEST_LEVELLING_SECONDS)
 
 
 def _fitting(free: float, each: float, spare: int, slot_memory: float) -> float:
@@ -190,7 +190,7 @@ def _by_cpu(bounds: Bounds, load: Load, need: Need) -> float:
 
 def _least_of(by_most: int, by_cpu: float, by_memory: float) -> Room:
     tasks = min(by_most, by_cpu, by_memory)
-    limit: Limit = "cpu" if tasks == by_cpu else "memory"
+    limit: SlotLimit = "cpu" if tasks == by_cpu else "memory"
     return Room(math.floor(tasks), "maxConcurrency" if tasks == by_most else limit)
 
 
@@ -210,7 +210,7 @@ def room_for(bounds: Bounds, load: Load, need: Need) -> Room:
     free = ceiling * _AFTER_SURPRISES - load.used - load.promised
     surprises = _fitting(free, ceiling * _UNKNOWN_TASK, spare, bounds.slot_memory)
     # What _PLANNED leaves always has room for one.
-    by_pace = max(math.floor(surprises), 1) - load.unsettled
+    by_pace = max(math.floor(surprises), 1) - load.unmeasured
     asked_for = bounds.least - load.active if load.size <= bounds.least else 0
     paced = max(by_pace, asked_for, 0)
     return Room(paced, "pace") if paced < tasks else Room(max(tasks, 0), limit)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import time
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 
+from ..delivery.delivery import Delivery
 from ..support.cgroup import Cgroup
-from ..tasks.tracker import Held, Tracker
 from . import rules
-from .meters import Meter, Run
+from .meters import Meter, Occupant
 
 _SAMPLE_SECONDS = 0.25
 # A shorter reading of the CPU says nothing.
@@ -16,57 +16,34 @@ _SHORTEST_CPU_SECONDS = 0.03
 
 
 class Usage:
-    """Runs in the event loop, but for on_finished()."""
-
-    def __init__(self, cgroup: Cgroup, meter: Meter, tracker: Tracker) -> None:
+    def __init__(self, cgroup: Cgroup, meter: Meter) -> None:
         self.costs: defaultdict[str, rules.Cost] = defaultdict(rules.Cost)
-        """The totals bound the names."""
+        """By task name, of which an app has a fixed number."""
         self.counts: Counter[str] = Counter()
-        self.runs: dict[Held, Run] = {}
-        self.unsettled: dict[Held, Run] = {}
+        self.runs: dict[Delivery, Occupant] = {}
+        self.unmeasured: dict[Delivery, Occupant] = {}
         self.used: float = cgroup.memory_used()
         self._cgroup = cgroup
         self._meter = meter
-        self._tracker = tracker
         self._memory: dict[str, float] = {}
-        self._finished: deque[Run] = deque()
         self._looked = (time.monotonic(), self.used)
         self._is_cpu_full = False
         self._sampled = self._glanced = (time.monotonic(), cgroup.cpu_seconds())
 
-    def add(self, held: Held, now: float) -> None:
-        run = self.runs[held] = self.unsettled[held] = Run(held)
+    def add(self, delivery: Delivery, now: float) -> None:
+        run = self.runs[delivery] = self.unmeasured[delivery] = Occupant(delivery)
         self.counts[run.name] += 1
         self.costs[run.name].note_start(now)
 
-    def on_finished(self, held: Held) -> None:
-        run = self.runs.get(held)
-        if run is not None:
-            run.find_pid()
-            self._finished.append(run)
-
-    def drop_finished(self, now: float) -> None:
-        while self._finished:
-            run = self._finished.popleft()
-            if run.held in self.runs:
+    def drop_settled(self, now: float) -> None:
+        for delivery in [each for each in self.runs if each.state not in ("Offered", "Running")]:
+            run = self.runs[delivery]
+            if run.pid:
                 size = self._meter.final_memory(run)
-                self.costs[run.name].note_end(size, now, succeeded=run.held.has_succeeded)
+                self.costs[run.name].note_end(size, now, succeeded=delivery.outcome == "succeeded")
                 # It may have left that behind, and the next reading will tell.
                 self.used += size - run.memory
-                self._drop(run)
-
-    def drop_gone(self) -> None:
-        """Those that never ran, such as the revoked, and those that were taken back."""
-        tracker = self._tracker
-        with tracker.lock:
-            gone = [
-                run
-                for held, run in self.runs.items()
-                if held not in tracker.running and not (held.offered and held in tracker.waiting)
-            ]
-        for run in gone:
-            if run not in self._finished:
-                self._drop(run)
+            self._drop(delivery)
 
     def load(self, size: int, ceiling: float, now: float, *, outlook: bool = False) -> rules.Load:
         promised = feared = cpu = 0.0
@@ -76,8 +53,8 @@ class Usage:
             promised += max(count * need.memory - taken, 0)
             feared += max(count * need.feared_memory - taken, 0)
             cpu += count * need.cpu
-        active, unsettled = len(self.runs), len(self.unsettled)
-        return rules.Load(size, active, unsettled, self.used, promised, feared, cpu)
+        active, unmeasured = len(self.runs), len(self.unmeasured)
+        return rules.Load(size, active, unmeasured, self.used, promised, feared, cpu)
 
     def is_sample_due(self, now: float) -> bool:
         return now - self._sampled[0] >= _SAMPLE_SECONDS
@@ -98,17 +75,17 @@ class Usage:
         (then, used_then), self._looked = self._looked, (now, self.used)
         is_steady = rules.is_steady(self.used - used_then, now - then, bounds.ceiling)
         is_calm = is_steady and not self._is_cpu_full
-        for held, run in list(self.unsettled.items()):
+        for delivery, run in list(self.unmeasured.items()):
             # On a busy node, a task may be calm only because it has had no core yet.
             is_at_rest = is_calm and not self._meter.wants_core(run)
-            if rules.has_settled(
-                now - held.began_at, self._meter.settle_seconds, is_calm=is_at_rest
+            if rules.has_levelled_off(
+                now - run.execution.began_at, self._meter.level_off_seconds, is_calm=is_at_rest
             ):
-                del self.unsettled[held]
+                del self.unmeasured[delivery]
 
     def _measure_memory(self, now: float) -> None:
         runs = self.runs.values()
-        if not self._meter.measure_memory(runs, self.unsettled.values()):
+        if not self._meter.measure_memory(runs, self.unmeasured.values()):
             return
         self._memory = dict.fromkeys(self.counts, 0)
         largest = dict(self._memory)
@@ -121,7 +98,7 @@ class Usage:
     def _measure_cpu(self, reading: tuple[float, float], share: float) -> None:
         seconds, used = reading[0] - self._sampled[0], reading[1] - self._sampled[1]
         self._sampled = reading
-        running = [run for held, run in self.runs.items() if held in self._tracker.running]
+        running = [run for delivery, run in self.runs.items() if delivery.state == "Running"]
         own, rest = self._meter.measure_cpu(running, used)
         each = rules.cpu_wanted(rest / seconds, share) / max(len(running), 1)
         by_name = defaultdict(list)
@@ -130,9 +107,9 @@ class Usage:
         for name, cores in by_name.items():
             self.costs[name].note_cpu(sum(cores) / len(cores), seconds)
 
-    def _drop(self, run: Run) -> None:
-        del self.runs[run.held]
-        self.unsettled.pop(run.held, None)
+    def _drop(self, delivery: Delivery) -> None:
+        run = self.runs.pop(delivery)
+        self.unmeasured.pop(delivery, None)
         self._memory[run.name] = max(self._memory.get(run.name, 0) - run.memory, 0)
         self.counts[run.name] -= 1
         if not self.counts[run.name]:

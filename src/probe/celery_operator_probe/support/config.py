@@ -7,24 +7,27 @@ import os
 import time
 from typing import Any
 
-# As in the entry point, which nothing may import.
-RUN_DIRECTORY = os.environ.get("CELERY_OPERATOR_RUN_DIRECTORY") or "/var/run/celery-operator"
+from .. import contract
+
+
+def run_path(*names: str) -> str:
+    """A path on the volume that the worker shares with its sidecar."""
+    directory = os.environ.get(contract.RUN_DIRECTORY_VARIABLE) or contract.RUN_DIRECTORY
+    return os.path.join(directory, *names)
 
 
 class Config:
-    def __init__(self, text: str, run_directory: str) -> None:
+    def __init__(self, text: str) -> None:
         fields = json.loads(text)
         shutdown = fields["shutdown"]
         health = fields.get("health") or {}
         recovery = fields.get("recovery") or {}
-        self.run_directory = run_directory
-        """Shared with the sidecar."""
         self.queues: list[str] | None = fields.get("queues")
         self.concurrency: int | None = fields.get("concurrency")
         self.default_concurrency = int(fields["defaultConcurrency"])
         self.max_concurrency: int | None = fields.get("maxConcurrency")
-        self.cpu_request = int(os.environ.get("CELERY_OPERATOR_CPU_REQUEST") or 0) / 1000
-        self.memory_request = int(os.environ.get("CELERY_OPERATOR_MEMORY_REQUEST") or 0)
+        self.cpu_request = int(os.environ.get(contract.CPU_REQUEST_VARIABLE) or 0) / 1000
+        self.memory_request = int(os.environ.get(contract.MEMORY_REQUEST_VARIABLE) or 0)
         self.share_memory: bool = fields.get("shareMemory", True)
         self.adaptive_prefetch: bool = fields["prefetch"] == "Adaptive"
         self.settings: dict[str, Any] = fields["settings"]
@@ -39,7 +42,7 @@ class Config:
         self.requeue_lost: bool = recovery.get("onWorkerLost") == "Requeue"
         self.max_attempts = int(recovery.get("maxAttempts", 3))
         self.unknown_grace = float(recovery.get("unknownTaskGraceSeconds", 600))
-        self.pool_id = os.environ.get("CELERY_OPERATOR_POOL_ID", "local")
-        pod = os.environ.get("CELERY_OPERATOR_POD_UID", "local")
+        self.pool_id = os.environ.get(contract.POOL_ID_VARIABLE, "local")
+        pod = os.environ.get(contract.POD_UID_VARIABLE, "local")
         self.instance = f"{pod}.{int(time.time() * 1000)}.{os.urandom(4).hex()}"
-        """This process: its pod and its start tell the operator whether it still runs."""
+        """Names this process. By its pod and its start the operator tells if it still runs."""

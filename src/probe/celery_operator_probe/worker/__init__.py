@@ -1,1 +1,1 @@
-"""Joins the probe's parts to a Celery worker: its signals, its consumer and its loop."""
+"""The list of features, and what joins them to a worker."""

@@ -7,18 +7,18 @@ from __future__ import annotations
 
 import time
 from functools import partial
-from typing import Any
+from typing import Any, Callable, NamedTuple, Sequence
 
 from confluent_kafka import KafkaException
 from kombu.utils.json import loads
 
+from ...contract import DEATHS_HEADER
 from ...support.native import log
-from ..base import Worker
-from ..custody import DEATHS_HEADER
-from ..kind import BrokerKind
-from ..parcel import HANDED_BACK_HEADER, Parcel
+from ...upstream.brokers import KafkaChannel, KafkaQoS
+from ..base import Broker, Fetched, Host, envelope_of
+from ..message_copy import HANDED_BACK
 from ..polling import PollingBroker, is_message
-from .commits import Commits, Place
+from .commits import Commits, Position
 from .member import Member
 
 # The operator takes a worker for dead after that long without a new commit.
@@ -27,33 +27,46 @@ _FLUSH_SECONDS = 0.1
 _SKIPS_A_ROUND = 2000
 
 
-def place_of(message: Any) -> Place:
-    place: Place = message._raw["probe_place"]
-    return place
+def position_of(message: Any) -> Position:
+    position: Position = envelope_of(message)["probe_position"]
+    return position
+
+
+class _Rejected(NamedTuple):
+    message: Any
+    source: str
 
 
 class KafkaBroker(PollingBroker):
+    needs = (*PollingBroker.needs, KafkaChannel, KafkaQoS)
+    requeue_keeps_order = False
+    hold_seconds = _SILENCE_SECONDS
     rest_seconds = 0.05
 
-    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
-        super().__init__(consumer, kind, worker)
-        self.hold_seconds = _SILENCE_SECONDS
+    def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
+        super().__init__(consumer, host, earlier)
         self.commits: dict[str, Commits] = {}
         """By queue."""
         self._members: dict[str, Member] = {}
         self._again: list[tuple[Any, str]] = []
         self._next_flush = 0.0
-        self._close_channel = self.channel.close
-        self.channel.close = self._close
-        self.channel.basic_ack = lambda tag, multiple=False: self._settle(tag, requeue=False)
-        self.channel.basic_reject = self._settle
+        channel, patch = self.channel, host.feature.patch
+        patch(KafkaChannel.close, channel, self._close)
+        patch(KafkaChannel.basic_ack, channel, lambda _, tag, multiple=False: self._finish(tag))
+        patch(KafkaChannel.basic_reject, channel, self._reject)
+        if isinstance(earlier, KafkaBroker):
+            earlier.before_abrupt_exit()
+            self.commits = earlier.commits
+            held = host.held()
+            for queue, commits in self.commits.items():
+                commits.keep_only({position_of(h.message) for h in held if h.source == queue})
 
     def commits_of(self, message: Any) -> Commits:
-        return self.commits[message._raw["probe_queue"]]
+        return self.commits[envelope_of(message)["probe_queue"]]
 
     def tend(self) -> None:
-        for queue in self.channel._active_queues:
-            if queue not in self._members and not self._stopped:
+        for queue in self.active_queues():
+            if queue not in self._members and not self._is_stopped:
                 self._join(queue)
         for queue, member in list(self._members.items()):
             # Once it has left, the next worker would repeat what still runs unacknowledged.
@@ -81,22 +94,41 @@ class KafkaBroker(PollingBroker):
             payloads += self._payloads_of(member.records.popleft(), queue)
         return payloads
 
-    def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        for message, _source in messages:
-            self._settle(message.delivery_tag, requeue=True)
+    def others_could_start(self, queue: str) -> bool | None:
+        member = self._members.get(queue)
+        return False if member is not None and member.records else None
 
-    def renew(self, held: list[tuple[Any, str]]) -> None:
+    def needs_copy(self, fetched: Fetched) -> bool:
+        """Left where it is, a record is read again only by its partition's next worker."""
+        position, member = position_of(fetched.message), self._members.get(fetched.source)
+        # A mere pause may end while the partition is still ours.
+        is_leaving = member is None or position.partition in member.handing_over or self._is_stopped
+        return not (is_leaving and self.commits[fetched.source].is_in_hand(position))
+
+    def requeue(self, messages: Sequence[Fetched], have_run: bool) -> None:
+        for each in messages:
+            message = each.message
+            if KafkaQoS(self.channel.qos).unacknowledged.pop(message.delivery_tag, None) is None:
+                continue
+            if self.needs_copy(each):
+                # Its copy could not be published, so it stays in this worker.
+                self._again.append(({HANDED_BACK: 1, **envelope_of(message)}, each.source))
+            else:
+                self.commits[each.source].leave_unfinished(position_of(message))
+        self.wake()
+
+    def renew(self, held: Sequence[Fetched]) -> None:
         for commits in list(self.commits.values()):
             commits.flush(even_unchanged=True)
 
     def seconds_stalled(self) -> float:
         return max((member.seconds_stalled() for member in self._members.values()), default=0)
 
-    def take_over(self, earlier: Any, held: list[Any]) -> None:
-        earlier.before_abrupt_exit()
-        self.commits = earlier.commits
-        for commits in self.commits.values():
-            commits.keep_only({place_of(each) for each in held if self.commits_of(each) is commits})
+    def undo(self) -> None:
+        """kombu's own consumer will read every record that is not finished."""
+        self._is_stopped = True
+        self._host.hand_back(lambda _each: True)
+        self.before_abrupt_exit()
 
     def before_abrupt_exit(self) -> None:
         """Or the group would wait for this worker until its session timed out."""
@@ -115,18 +147,18 @@ class KafkaBroker(PollingBroker):
             self.channel,
             topic,
             self.commits.setdefault(queue, Commits(topic)),
-            partial(self._withdraw, queue),
+            partial(self._hand_back, queue),
             self._consumer.perform_pending_operations,
         )
 
-    def _withdraw(self, queue: str, partitions: set[int]) -> None:
-        self._worker.hand_back_unstarted(
-            lambda message, source: source == queue and place_of(message).partition in partitions
+    def _hand_back(self, queue: str, partitions: set[int]) -> None:
+        self._host.hand_back(
+            lambda each: each.source == queue and position_of(each.message).partition in partitions
         )
 
     def _payloads_of(self, record: Any, queue: str) -> list[Any]:
-        place, commits = Place(record.partition(), record.offset()), self.commits[queue]
-        deaths = commits.take(place)
+        position, commits = Position(record.partition(), record.offset()), self.commits[queue]
+        deaths = commits.take(position)
         if deaths is None:
             return []
         try:
@@ -134,41 +166,27 @@ class KafkaBroker(PollingBroker):
         except (TypeError, ValueError):
             payload = None
         if not is_message(payload):
-            where = f"record {place.offset} of {record.topic()}/{place.partition}"
+            where = f"record {position.offset} of {record.topic()}/{position.partition}"
             log(f"{where} is no message of Celery's; skipping it")
-            commits.finish(place)
+            commits.finish(position)
             return []
         if deaths:
             payload["headers"] = {**(payload.get("headers") or {}), DEATHS_HEADER: deaths}
-        return [{**payload, "probe_place": place, "probe_queue": queue}]
+        return [{**payload, "probe_position": position, "probe_queue": queue}]
 
-    def _settle(self, tag: str, requeue: bool = False) -> None:
-        message = self.channel.qos._not_yet_acked.pop(tag, None)
-        if message is None:
-            return
-        queue, place = message._raw["probe_queue"], place_of(message)
-        member = self._members.get(queue)
-        # Not for a mere pause, which may end while the partition is still ours.
-        is_leaving = member is None or place.partition in member.handing_over or self._stopped
-        if requeue and is_leaving and self.commits[queue].is_in_hand(place):
-            self.commits[queue].leave_unfinished(place)
-        elif not requeue or self._send_again(message, queue):
-            self.commits[queue].finish(place)
-        self.wake()
+    def _finish(self, tag: str) -> None:
+        message = KafkaQoS(self.channel.qos).unacknowledged.pop(tag, None)
+        if message is not None:
+            self.commits_of(message).finish(position_of(message))
+            self.wake()
 
-    def _send_again(self, message: Any, queue: str) -> bool:
-        """In its place, it would be read again only by the partition's next worker."""
-        try:
-            self._worker.outlet.publish(
-                Parcel.of(message, queue).with_headers({HANDED_BACK_HEADER: 1})
-            )
-        except Exception as error:
-            log(f"could not send a task again ({type(error).__name__}); it stays in this worker")
-            headers = {**message.headers, HANDED_BACK_HEADER: 1}
-            self._again.append(({**message._raw, "headers": headers}, queue))
-            return False
-        return True
+    def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:
+        message = KafkaQoS(self.channel.qos).unacknowledged.get(tag)
+        if requeue and message is not None:
+            self._host.requeue([_Rejected(message, envelope_of(message)["probe_queue"])])
+        else:
+            self._finish(tag)
 
-    def _close(self) -> None:
+    def _close(self, close: Callable[[], None]) -> None:
         self.before_abrupt_exit()
-        self._close_channel()
+        close()

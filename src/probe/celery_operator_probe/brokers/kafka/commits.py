@@ -21,7 +21,7 @@ _UNCOMMITTED_SECONDS = 300
 _LOOK_SECONDS = 0.02
 
 
-class Place(NamedTuple):
+class Position(NamedTuple):
     partition: int
     offset: int
 
@@ -40,9 +40,9 @@ class Commits:
         self._consumer: Any = None
         self._owned: dict[int, Progress] = {}
         self._changed: set[int] = set()
-        self._in_hand: dict[Place, int] = {}
+        self._in_hand: dict[Position, int] = {}
         """Passed on to Celery and not yet settled, each with its deaths as it came."""
-        self._finished_elsewhere: dict[Place, None] = {}
+        self._finished_elsewhere: dict[Position, None] = {}
         """While the partition was not ours. It may come back."""
         self._uncommitted: dict[int, tuple[Progress, float]] = {}
         """Of partitions that were lost, and until when that counts."""
@@ -56,16 +56,16 @@ class Commits:
                 if time.monotonic() < until:
                     progress.absorb(earlier)
                 self._changed.add(each.partition)
-            for place in [each for each in self._finished_elsewhere if each[0] in self._owned]:
-                self._owned[place.partition].note_finished(place.offset)
+            for position in [each for each in self._finished_elsewhere if each[0] in self._owned]:
+                self._owned[position.partition].note_finished(position.offset)
 
     def let_go(self, partitions: Iterable[int], can_commit: bool) -> None:
         with self.turn, self._lock:
             leaving = [each for each in partitions if each in self._owned]
-            for place in self._in_hand:
-                if place.partition in leaving:
+            for position in self._in_hand:
+                if position.partition in leaving:
                     # It still runs, so the next worker must not take it for a death.
-                    self._restore_deaths(place)
+                    self._restore_deaths(position)
             is_committed = can_commit and self._send(leaving, beat=None, waits=True)
             for partition in leaving:
                 progress = self._owned.pop(partition)
@@ -83,58 +83,58 @@ class Commits:
     def holds_any(self, partitions: Iterable[int] | None = None) -> bool:
         with self._lock:
             wanted = set(self._owned if partitions is None else partitions)
-            return any(place.partition in wanted for place in self._in_hand)
+            return any(position.partition in wanted for position in self._in_hand)
 
-    def is_in_hand(self, place: Place) -> bool:
-        return place in self._in_hand
+    def is_in_hand(self, position: Position) -> bool:
+        return position in self._in_hand
 
-    def take(self, place: Place) -> int | None:
+    def take(self, position: Position) -> int | None:
         """For a record that was read. Returns its deaths, or None if it is not to be run."""
         with self._lock:
-            progress = self._owned.get(place.partition)
+            progress = self._owned.get(position.partition)
             if progress is None:
                 return None
-            is_due = progress.note_read(place.offset)
-            was_finished = self._finished_elsewhere.pop(place, False) is None
+            is_due = progress.note_read(position.offset)
+            was_finished = self._finished_elsewhere.pop(position, False) is None
             if is_due:
-                self._changed.add(place.partition)
+                self._changed.add(position.partition)
             if was_finished:
-                progress.note_finished(place.offset)
-            if not is_due or was_finished or place in self._in_hand:
+                progress.note_finished(position.offset)
+            if not is_due or was_finished or position in self._in_hand:
                 return None
-            return self._in_hand.setdefault(place, progress.deaths.get(place.offset, 0))
+            return self._in_hand.setdefault(position, progress.deaths.get(position.offset, 0))
 
-    def note_start(self, place: Place, deaths: int) -> None:
+    def note_start(self, position: Position, deaths: int) -> None:
         """`deaths` counts this run too, which is what the next worker finds if it never ends."""
         with self._lock:
-            if place.partition not in self._owned or place not in self._in_hand:
+            if position.partition not in self._owned or position not in self._in_hand:
                 return
-            self._owned[place.partition].deaths[place.offset] = deaths
-        self._commit({place.partition}, waits=True)
+            self._owned[position.partition].deaths[position.offset] = deaths
+        self._commit({position.partition}, waits=True)
 
-    def finish(self, place: Place, waits: bool = False) -> None:
+    def finish(self, position: Position, waits: bool = False) -> None:
         with self._lock:
-            if self._in_hand.pop(place, None) is None:
+            if self._in_hand.pop(position, None) is None:
                 return
-            if place.partition not in self._owned:
-                self._finished_elsewhere[place] = None
+            if position.partition not in self._owned:
+                self._finished_elsewhere[position] = None
                 if len(self._finished_elsewhere) > _MOST_FINISHED_ELSEWHERE:
                     del self._finished_elsewhere[next(iter(self._finished_elsewhere))]
                 return
-            self._owned[place.partition].note_finished(place.offset)
-        self._commit({place.partition}, waits)
+            self._owned[position.partition].note_finished(position.offset)
+        self._commit({position.partition}, waits)
 
-    def leave_unfinished(self, place: Place) -> None:
+    def leave_unfinished(self, position: Position) -> None:
         """For whoever has the partition next."""
         with self._lock:
-            if place in self._in_hand:
-                self._restore_deaths(place)
-                del self._in_hand[place]
+            if position in self._in_hand:
+                self._restore_deaths(position)
+                del self._in_hand[position]
 
-    def keep_only(self, places: set[Place]) -> None:
+    def keep_only(self, positions: set[Position]) -> None:
         with self._lock:
-            for place in set(self._in_hand) - places:
-                self.leave_unfinished(place)
+            for position in set(self._in_hand) - positions:
+                self.leave_unfinished(position)
 
     def flush(self, even_unchanged: bool = False) -> None:
         with self._lock:
@@ -165,10 +165,10 @@ class Commits:
     def _beat() -> str:
         return os.urandom(3).hex()
 
-    def _restore_deaths(self, place: Place) -> None:
-        progress = self._owned.get(place.partition)
-        if progress is not None and place.offset in progress.deaths:
-            progress.deaths[place.offset] = self._in_hand[place]
+    def _restore_deaths(self, position: Position) -> None:
+        progress = self._owned.get(position.partition)
+        if progress is not None and position.offset in progress.deaths:
+            progress.deaths[position.offset] = self._in_hand[position]
 
     def _commit(self, partitions: set[int], waits: bool = False) -> None:
         while not self._is_deferring:

@@ -38,17 +38,17 @@ class Member:
         channel: Any,
         topic: str,
         commits: Commits,
-        withdraw: Callable[[set[int]], None],
+        hand_back: Callable[[set[int]], None],
         settle_acks: Callable[[], None],
     ) -> None:
-        """`withdraw` hands back the tasks of those partitions that have not begun."""
+        """`hand_back` hands back the tasks of those partitions that have not begun."""
         self.records: deque[Any] = deque()
         self.handing_over: set[int] = set()
         self.is_put_out = False
         """It has not polled in time, so its records may be another worker's by now."""
         self._topic = topic
         self._commits = commits
-        self._withdraw = withdraw
+        self._hand_back = hand_back
         self._settle_acks = settle_acks
         self._is_paused = self._is_closing = False
         self._refused_since: float | None = None
@@ -120,7 +120,7 @@ class Member:
         with self._commits.deferred():
             self.handing_over = partitions
             try:
-                self._withdraw(partitions)
+                self._hand_back(partitions)
             finally:
                 self.handing_over = set()
             ends_at = time.monotonic() + (_HAND_OVER_SECONDS if can_commit else 0)

@@ -15,8 +15,9 @@ from __future__ import annotations
 import re
 from collections import deque
 
-_PREFIX = "celery-operator:v1"
-_NOTE = re.compile(rf"{_PREFIX} \S+ (\d+(?:,\d+)*) (-|\d+:\d+(?:,\d+:\d+)*)")
+from ...contract import KAFKA_NOTE_PREFIX
+
+_NOTE = re.compile(rf"{KAFKA_NOTE_PREFIX} \S+ (\d+(?:,\d+)*) (-|\d+:\d+(?:,\d+:\d+)*)")
 # Together below the 4096 bytes of Kafka's offset.metadata.max.bytes.
 _LONGEST_RUNS = 3000
 _LONGEST_DEATHS = 900
@@ -87,7 +88,10 @@ class Progress:
         runs.append(self._next - end)
         deaths = [f"{at - first}:{n}" for at, n in self.deaths.items() if n and at >= first]
         runs_text = _fitting([str(run) for run in runs], _LONGEST_RUNS)
-        return first, f"{_PREFIX} {beat or '-'} {runs_text} {_fitting(deaths, _LONGEST_DEATHS)}"
+        return (
+            first,
+            f"{KAFKA_NOTE_PREFIX} {beat or '-'} {runs_text} {_fitting(deaths, _LONGEST_DEATHS)}",
+        )
 
 
 def _fitting(items: list[str], longest: int) -> str:

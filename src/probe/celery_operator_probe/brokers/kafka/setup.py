@@ -3,20 +3,31 @@
 from __future__ import annotations
 
 import time
-from typing import Any
+from typing import Any, ClassVar
 
+from confluent_kafka import KafkaException
 from confluent_kafka.admin import NewTopic
 from kombu.transport.confluentkafka import Channel
 
-from ...support.versions import write_setting
+from ...upstream.brokers import KafkaChannel, KafkaSideChannel
+from ...upstream.feature import Feature
+from ...upstream.versions import write_setting
 from ..setup import Setup
-from .outlet import OutletChannel
+from .side_channel import SideChannel
 
 _TLS_FILES = {"ca_certs": "ca", "certfile": "certificate", "keyfile": "key"}
 _CREATE_SECONDS = 10
 
 
 class KafkaSetup(Setup):
+    name = "kafka"
+    broker_class = ".kafka.broker:KafkaBroker"
+    records_class = ".kafka.records:KafkaRecords"
+    layout_options: ClassVar = {"group.id": ""}
+
+    def client_errors(self) -> tuple[type[Exception], ...]:
+        return (KafkaException,)
+
     def use_tls(self, conf: Any, scheme: str, options: dict[str, Any], checks_name: bool) -> None:
         transport = conf.broker_transport_options or {}
         common = {
@@ -39,14 +50,15 @@ class KafkaSetup(Setup):
         # It holds back the group's offset, from which the partition's next worker has to read.
         return 1800
 
-    def prepare(self, app: Any, transport: Any) -> None:
-        Channel._new_queue = _create_topic
+    def prepare(self, app: Any, feature: Feature) -> None:
+        feature.require(KafkaSideChannel)
+        feature.patch(KafkaChannel.new_queue, Channel, _create_topic)
 
-    def adapt_outlet(self, channel: Any) -> None:
-        OutletChannel(channel).install()
+    def adapt_side_channel(self, channel: Any, feature: Feature) -> None:
+        SideChannel(channel, feature)
 
 
-def _create_topic(channel: Any, queue: str, **_: Any) -> None:
+def _create_topic(_original: Any, channel: Any, queue: str, **_: Any) -> None:
     """kombu does not wait, and a consumer that comes first looks again only after five minutes."""
     name, options = channel.sanitize_queue_name(queue), channel.options
     if name in channel.client.list_topics(timeout=_CREATE_SECONDS).topics:

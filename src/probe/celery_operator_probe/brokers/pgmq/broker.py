@@ -5,17 +5,17 @@ from __future__ import annotations
 import contextlib
 import time
 from functools import partial
-from typing import Any, Iterator
+from typing import Any, Callable, Iterator, Sequence
 
 from psycopg.errors import Error, UndefinedTable
 
+from ...contract import DEATHS_HEADER
 from ...support.native import log
-from ..base import Worker
-from ..custody import DEATHS_HEADER
-from ..kind import BrokerKind
-from ..outlet import DEADLINE_SECONDS
-from ..parcel import HANDED_BACK_HEADER
+from ...upstream.brokers import PgmqChannel, PgmqTransport, VirtualChannel
+from ..base import Broker, Fetched, Host, envelope_of
+from ..message_copy import HANDED_BACK
 from ..polling import PollingBroker, is_message
+from ..side_connection import DEADLINE_SECONDS
 from . import rows
 from .rows import Row
 
@@ -24,42 +24,47 @@ _UNCLAIMED_SECONDS = 30
 
 
 class PgmqBroker(PollingBroker):
-    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
-        super().__init__(consumer, kind, worker)
+    needs = (*PollingBroker.needs, PgmqChannel, PgmqTransport)
+    is_thread_safe = True
+
+    def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
+        super().__init__(consumer, host, earlier)
         channel = self.channel
         self.hold_seconds = channel.visibility_timeout
         self.rest_seconds = max(channel.poll_interval_ms, 10) / 1000
-        self.kept: set[Row] = set()
-        """Those that Celery acknowledges as they start, and that stay until they end."""
-        self.control_queue = channel._queue_name(
+        self.running: set[Row] = earlier.running if isinstance(earlier, PgmqBroker) else set()
+        """The rows of early-ack tasks, which outlast Celery's ack until the task ends."""
+        self._internals = PgmqChannel(channel)
+        self.control_queue = self._internals.queue_name(
             consumer.app.control.mailbox.get_queue(consumer.hostname).name
         )
         channel.visibility_timeout = min(self.hold_seconds, _UNCLAIMED_SECONDS)
-        channel.basic_ack = self._acknowledge
-        channel.basic_reject = self._reject
-        self._close_channel, channel.close = channel.close, self._close
+        host.feature.patch(PgmqChannel.basic_ack, channel, self._acknowledge)
+        host.feature.patch(PgmqChannel.basic_reject, channel, self._reject)
+        host.feature.patch(PgmqChannel.close, channel, self._close)
 
     def queue_names(self) -> list[str]:
-        """In pgmq."""
-        return [self.channel._queue_name(queue.name) for queue in self._tasks.queues]
+        """As pgmq knows them."""
+        return [self._internals.queue_name(queue.name) for queue in self._tasks.queues]
 
     def fetch(self, queue: str, most: int) -> list[Any]:
-        channel, name = self.channel, self.channel._queue_name(queue)
+        channel, name = self.channel, self._internals.queue_name(queue)
         with self._declaring_anew():
-            found = channel._receive_messages(queue, qty=most)
+            found = self._internals.receive(queue, qty=most)
         payloads = []
         for row in found:
             if not is_message(row.message):
                 log(f"row {row.msg_id} of queue {queue} is no message of Celery's; archiving it")
                 channel.pgmq.archive(name, row.msg_id)
                 continue
-            payload = channel._pgmq_message_to_python(row, queue)
-            payload["properties"]["delivery_info"]["redelivered"] = row.read_ct > 1
+            payload = self._internals.decode(row, queue)
+            if row.read_ct > 1:
+                payload[HANDED_BACK] = 1
             if isinstance(row.headers, dict) and DEATHS_HEADER in row.headers:
                 deaths = {DEATHS_HEADER: row.headers[DEATHS_HEADER]}
                 payload["headers"] = {**(payload.get("headers") or {}), **deaths}
-            place = Row(name, row.msg_id, row.enqueued_at)
-            payloads.append({**payload, "probe_row": place, "probe_queue": queue})
+            key = Row(name, row.msg_id, row.enqueued_at)
+            payloads.append({**payload, "probe_row": key, "probe_queue": queue})
         if payloads:
             self.run(channel, rows.CLAIM, name, [each["probe_row"] for each in payloads])
         return payloads
@@ -70,55 +75,53 @@ class PgmqBroker(PollingBroker):
         if self.channel.use_notify:
             # The server keeps each notification until every listener has read it.
             ends_at = time.monotonic() + self.rest_seconds
-            while time.monotonic() < ends_at and self._transport._get_notify_waiter().wait(0):
+            waiter = PgmqTransport(self._transport).notify_waiter()
+            while time.monotonic() < ends_at and waiter.wait(0):
                 pass
 
-    def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        self._give_back([message for message, _source in messages])
+    def undo(self) -> None:
+        self.channel.visibility_timeout = self.hold_seconds
 
-    def renew(self, held: list[tuple[Any, str]]) -> None:
-        wanted = {*(Row.of(message) for message, _source in held), *self.kept.copy()}
+    def requeue(self, messages: Sequence[Fetched], have_run: bool) -> None:
+        self._requeue([each.message for each in messages])
+
+    def renew(self, held: Sequence[Fetched]) -> None:
+        wanted = {*(Row.of(each.message) for each in held), *self.running.copy()}
         for queue, some in rows.by_queue(wanted).items():
-            self._worker.outlet.use(partial(self.run, statement=rows.RENEW, queue=queue, on=some))
-
-    def take_over(self, earlier: Any, held: list[Any]) -> None:
-        self.kept = earlier.kept
-        staying = rows.by_queue({*map(Row.of, held), *self.kept.copy()})
-        for queue in earlier.queue_names():
-            self.run(self.channel, rows.GIVE_BACK_OTHERS, queue, staying.get(queue, []))
+            self._host.side.use(partial(self.run, statement=rows.RENEW, queue=queue, on=some))
 
     def run(
         self, channel: Any, statement: str, queue: str, on: list[Row], **values: Any
     ) -> list[Any]:
-        holder, seconds = self._worker.instance, self.hold_seconds
+        holder, seconds = self._host.instance, self.hold_seconds
         try:
             return rows.run(channel, statement, queue, on, holder=holder, seconds=seconds, **values)
         except UndefinedTable:
             return []
 
-    def _acknowledge(self, tag: str, multiple: bool = False) -> None:
+    def _acknowledge(self, _original: Any, tag: str, multiple: bool = False) -> None:
         row = Row.of(self.channel.qos.get(tag))
-        if row not in self.kept:
+        if row not in self.running:
             self.run(self._live_channel(), rows.DELETE, row.queue, [row])
         self.channel.qos.ack(tag)
 
-    def _reject(self, tag: str, requeue: bool = False) -> None:
+    def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:
         if requeue:
-            self._give_back([self.channel.qos.get(tag)])
+            self._requeue([self.channel.qos.get(tag)])
         else:
-            self._acknowledge(tag)
+            self.channel.basic_ack(tag)
 
-    def _give_back(self, messages: list[Any]) -> None:
+    def _requeue(self, messages: list[Any]) -> None:
         channel = self._live_channel()
         for message in messages:
-            self.kept.discard(Row.of(message))
+            self.running.discard(Row.of(message))
             if hasattr(message, "probe_deaths_before"):
                 row, deaths = Row.of(message), message.probe_deaths_before
                 self.run(channel, rows.NOTE_DEATHS, row.queue, [row], deaths=deaths)
         stored = {
             Row(queue, *found)
             for queue, some in rows.by_queue(map(Row.of, messages)).items()
-            for found in self.run(channel, rows.GIVE_BACK, queue, some)
+            for found in self.run(channel, rows.REQUEUE, queue, some)
         }
         for message in messages:
             if Row.of(message) not in stored:
@@ -127,20 +130,20 @@ class PgmqBroker(PollingBroker):
 
     def _send_again(self, message: Any) -> None:
         """Its row is gone, as after a purge or a failover, so this worker has the only copy."""
-        queue, payload = message._raw["probe_queue"], message.serializable()
-        payload["headers"][HANDED_BACK_HEADER] = 1
-        # It has been waited out once.
+        queue = envelope_of(message)["probe_queue"]
+        payload = {HANDED_BACK: 1, **message.serializable()}
+        # The delay has been waited out once already.
         payload["properties"].pop("DelaySeconds", None)
-        self.channel._new_queue(queue)
-        self.channel._put(queue, payload)
+        VirtualChannel(self.channel).new_queue(queue)
+        VirtualChannel(self.channel).put(queue, payload)
 
-    def _close(self) -> None:
-        if self._stopped and not self.channel.closed:
+    def _close(self, close: Callable[[], None]) -> None:
+        if self._is_stopped and not self.channel.closed:
             # The operator would too, but not for a pool that has been deleted.
             pool = self.channel.pgmq.pool
             with contextlib.suppress(Error), pool.connection(DEADLINE_SECONDS) as connection:
                 connection.execute("select pgmq.drop_queue(%s::text)", [self.control_queue])
-        self._close_channel()
+        close()
 
     def _live_channel(self) -> Any:
         if self.channel.closed:

@@ -13,28 +13,28 @@ from typing import Any, Iterable, NamedTuple
 
 from psycopg import sql
 
-from ..custody import DEATHS_HEADER
+from ...contract import DEATHS_HEADER, PGMQ_HOLDER
+from ..base import envelope_of
 
-_HOLDER = "celery_operator_holder"
-_IS_OURS = f"headers->>'{_HOLDER}' = %(holder)s || ' ' || read_ct"
+_IS_OURS = f"headers->>'{PGMQ_HOLDER}' = %(holder)s || ' ' || read_ct"
 _HIDE = "vt = clock_timestamp() + make_interval(secs => %(seconds)s)"
 _IS_ONE = """(msg_id = any(%(ids)s) and (msg_id, enqueued_at) in
   (select * from unnest(%(ids)s::bigint[], %(times)s::timestamptz[])))"""
 
 CLAIM = f"""
 update {{table}} set {_HIDE}, headers = coalesce(headers, '{{{{}}}}')
-  || jsonb_build_object('{_HOLDER}', %(holder)s || ' ' || read_ct)
+  || jsonb_build_object('{PGMQ_HOLDER}', %(holder)s || ' ' || read_ct)
 where {_IS_ONE}"""
 RENEW = f"update {{table}} set {_HIDE} where {_IS_ONE} and {_IS_OURS}"
 NOTE_DEATHS = f"""
 update {{table}} set headers = headers || jsonb_build_object('{DEATHS_HEADER}', %(deaths)s::int)
 where {_IS_ONE} and {_IS_OURS}"""
-_SHOW = f"update {{table}} set vt = clock_timestamp(), headers = headers - '{_HOLDER}'"
-GIVE_BACK = f"""
+_SHOW = f"update {{table}} set vt = clock_timestamp(), headers = headers - '{PGMQ_HOLDER}'"
+REQUEUE = f"""
 with shown as ({_SHOW} where {_IS_ONE} and {_IS_OURS})
 select msg_id, enqueued_at from {{table}} where {_IS_ONE}"""
-"""Returns those that the table still has, whoever holds them."""
-GIVE_BACK_OTHERS = f"{_SHOW} where vt > now() and {_IS_OURS} and not {_IS_ONE}"
+"""It returns the rows that the table still has, whoever holds them."""
+REQUEUE_OTHERS = f"{_SHOW} where vt > now() and {_IS_OURS} and not {_IS_ONE}"
 DELETE = f"delete from {{table}} where {_IS_ONE}"
 
 
@@ -47,7 +47,7 @@ class Row(NamedTuple):
 
     @staticmethod
     def of(message: Any) -> Row:
-        row: Row = message._raw["probe_row"]
+        row: Row = envelope_of(message)["probe_row"]
         return row
 
 

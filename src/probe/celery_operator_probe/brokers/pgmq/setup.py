@@ -7,16 +7,20 @@ import hashlib
 import os
 import shutil
 import ssl
-from typing import Any
+from typing import Any, ClassVar
 
 from kombu import Connection
-from kombu.transport import pgmq as transport_module
+from kombu.transport import pgmq as transport_module  # type: ignore[attr-defined]
 from pgmq import PGMQueue
 from pgmq.base import PGMQConfig
+from psycopg import Error
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from ...support.config import RUN_DIRECTORY
-from ...support.versions import write_setting
+from ...contract import QUARANTINE_SUFFIX
+from ...support.config import run_path
+from ...upstream.brokers import PgmqChannel, PgmqClient, PgmqModule
+from ...upstream.feature import Feature
+from ...upstream.versions import write_setting
 from ..setup import Setup
 
 _LONGEST_NAME = 47
@@ -30,7 +34,7 @@ def name_that_fits(queue: str, name: str) -> str:
     """`name` is kombu's for the queue. The operator's pgmq/tables.ts does the same."""
     if queue.endswith(".pidbox") and ".reply." not in queue:
         return f"pidbox_{_digest(name + _THIS_PROCESS)}"
-    if queue.endswith(".quarantine") and len(name) > _LONGEST_NAME:
+    if queue.endswith(QUARANTINE_SUFFIX) and len(name) > _LONGEST_NAME:
         return f"{name[:30]}_{_digest(name)}"
     return name
 
@@ -67,12 +71,6 @@ def _whole(config: Any) -> _WholeConfig:
 
 
 class _Client(PGMQueue):  # type: ignore[misc]
-    config: Any
-
-    def _init_pool(self) -> None:
-        self.config = _whole(self.config)
-        super()._init_pool()
-
     def send_topic(self, *args: Any, **kwargs: Any) -> Any:
         """pgmq has no function for headers without a delay, so every event would fail."""
         return super().send_topic(*args, **{"delay": 0, **kwargs})
@@ -94,6 +92,14 @@ def _config_of(connection: Any, options: dict[str, Any]) -> _WholeConfig:
 
 
 class PgmqSetup(Setup):
+    name = "pgmq"
+    broker_class = ".pgmq.broker:PgmqBroker"
+    records_class = ".pgmq.records:PgmqRecords"
+    layout_options: ClassVar = {"queue_name_prefix": ""}
+
+    def client_errors(self) -> tuple[type[Exception], ...]:
+        return (Error,)
+
     def use_tls(self, conf: Any, scheme: str, options: dict[str, Any], checks_name: bool) -> None:
         # Not libpq's variables, which would reach the app's own databases too.
         files = {
@@ -113,16 +119,25 @@ class PgmqSetup(Setup):
         host, port = (str(fields[name]).partition(",")[0] for name in ("host", "port"))
         return f"{host.lower()}:{port}", str(fields["dbname"])
 
-    def prepare(self, app: Any, transport: Any) -> None:
-        transport_module.PGMQueue = _Client
-        transport_module.Channel._queue_name = lambda channel, queue: name_that_fits(
-            queue, channel.canonical_queue_name(queue)
-        )
+    def prepare(self, app: Any, feature: Feature) -> None:
+        feature.require(PgmqModule, PgmqClient)
+        feature.patch(PgmqModule.client_class, transport_module, lambda _, **kw: _Client(**kw))
+        feature.patch(PgmqClient.open_pool, _Client, _open_pool)
+        feature.patch(PgmqChannel.queue_name, transport_module.Channel, _name_of)
+
+
+def _open_pool(open_pool: Any, client: Any) -> None:
+    client.config = _whole(client.config)
+    open_pool(client)
+
+
+def _name_of(_original: Any, channel: Any, queue: str) -> str:
+    return name_that_fits(queue, channel.canonical_queue_name(queue))
 
 
 def _private_copy(path: str) -> str:
     """libpq refuses a key that others may read, as they may a mounted Secret."""
-    copy = os.path.join(RUN_DIRECTORY, "postgres.key")
+    copy = run_path("postgres.key")
     with open(path, "rb") as key, open(copy, "wb", opener=_open_privately) as target:
         shutil.copyfileobj(key, target)
     return copy

@@ -11,16 +11,19 @@ from collections import deque
 from concurrent.futures import Future
 from functools import partial
 from queue import Empty
-from typing import Any
+from typing import Any, Sequence
 
 from google.api_core.exceptions import DeadlineExceeded, GoogleAPIError
 from kombu.utils.json import loads
 
 from ...support.native import log, new_lock
-from ..base import Worker
-from ..kind import BrokerKind
-from ..outlet import DEADLINE_SECONDS
+from ...upstream.brokers import PubSubChannel, PubSubTransport
+from ...upstream.feature import call_upstream
+from ...upstream.worker import KombuMessage
+from ..base import Broker, Fetched, Host
+from ..message_copy import HANDED_BACK
 from ..polling import PollingBroker, is_message
+from ..side_connection import DEADLINE_SECONDS
 
 # kombu's own.
 _PULL_SECONDS = 10
@@ -48,10 +51,12 @@ def _set_deadlines(channel: Any, receipts: list[Any], seconds: int) -> None:
 
 
 class PubSubBroker(PollingBroker):
+    needs = (*PollingBroker.needs, PubSubChannel, PubSubTransport)
+    is_thread_safe = True
     rest_seconds = 0.25
 
-    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
-        super().__init__(consumer, kind, worker)
+    def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
+        super().__init__(consumer, host, earlier)
         channel = self.channel
         self.most_at_once = int(channel.bulk_max_messages)
         self._seconds = int(channel.ack_deadline_seconds)
@@ -62,8 +67,8 @@ class PubSubBroker(PollingBroker):
         self._seen: deque[str] = deque(maxlen=_MOST_REMEMBERED)
         # A renewal that came just after a hand-back would hide the message again.
         self._deadline_lock = new_lock()
-        channel._get_bulk = _take_nothing
-        channel.basic_reject = self._reject
+        host.feature.patch(PubSubChannel.get_bulk, channel, _take_nothing)
+        host.feature.patch(PubSubChannel.basic_reject, channel, self._reject)
 
     def tend(self) -> None:
         for queue, pull in list(self._pulls.items()):
@@ -83,13 +88,15 @@ class PubSubBroker(PollingBroker):
 
     def fetch(self, queue: str, most: int) -> list[Any]:
         if queue not in self._pulls:
-            pull = self._pulls[queue] = self._transport._pool.submit(self._pull, queue, most)
+            pull = self._pulls[queue] = PubSubTransport(self._transport).threads.submit(
+                self._pull, queue, most
+            )
             pull.add_done_callback(lambda _pull: self.wake())
         return []
 
     def serve_control(self) -> None:
         with contextlib.suppress(Empty):
-            self._transport._drain_from_active_queues(timeout=0)
+            call_upstream(PubSubTransport(self._transport).poll_channels, timeout=0)
 
     def is_quiet(self) -> bool:
         return not self._pulls
@@ -100,36 +107,39 @@ class PubSubBroker(PollingBroker):
         ]
         return time.monotonic() - min(failing) if failing else 0
 
-    def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        """kombu's own requeue publishes a copy, and leaves the original to come back too."""
-        with self._deadline_lock:
-            for message, _source in messages:
-                message.probe_given_back = True
-        self._put_back([self.receipt_of(*each) for each in messages])
-        for message, _source in messages:
-            self.channel.qos.ack(message.delivery_tag)
+    def requeue(self, messages: Sequence[Fetched], have_run: bool) -> None:
+        self._requeue([each.message for each in messages])
 
-    def renew(self, held: list[tuple[Any, str]]) -> None:
+    def renew(self, held: Sequence[Fetched]) -> None:
         with self._deadline_lock:
-            kept = [self.receipt_of(*m) for m in held if not hasattr(m[0], "probe_given_back")]
-            if kept:
-                self._worker.outlet.use(
-                    partial(_set_deadlines, receipts=kept, seconds=self._seconds)
+            receipts = [self.receipt_of(each) for each in held if not each.message.acknowledged]
+            if receipts:
+                self._host.side.use(
+                    partial(_set_deadlines, receipts=receipts, seconds=self._seconds)
                 )
 
-    def receipt_of(self, message: Any, source: str) -> Any:
-        return _receipt_in(message.delivery_info)
+    def receipt_of(self, fetched: Fetched) -> Any:
+        return _receipt_in(fetched.message.delivery_info)
 
     def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
         if not delete:
             self._put_back(receipts)
         for path, ack_id in receipts if delete else ():
-            self.channel._do_ack([ack_id], path)
+            PubSubChannel(self.channel).acknowledge([ack_id], path)
 
-    def _reject(self, tag: str, requeue: bool = False) -> None:
+    def _requeue(self, messages: list[Any]) -> None:
+        """kombu's own requeue publishes a copy, and leaves the original to come back too."""
+        with self._deadline_lock:
+            for message in messages:
+                KombuMessage(message).state = "REQUEUED"
+        self._put_back([_receipt_in(message.delivery_info) for message in messages])
+        for message in messages:
+            self.channel.qos.ack(message.delivery_tag)
+
+    def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:
         """kombu's does not acknowledge, so a message that Celery refuses would come for ever."""
         if requeue:
-            self.give_back([(self.channel.qos.get(tag), "")])
+            self._requeue([self.channel.qos.get(tag)])
         else:
             self.channel.basic_ack(tag)
 
@@ -145,7 +155,7 @@ class PubSubBroker(PollingBroker):
         channel = self.channel
         name = channel.entity_name(queue)
         try:
-            path = channel._queue_cache[name].subscription_path
+            path = PubSubChannel(channel).subscriptions[name].subscription_path
             self._learn_deadline(path)
             received = channel.subscriber.pull(
                 subscription=path, max_messages=most, retry=None, timeout=_PULL_SECONDS
@@ -189,14 +199,11 @@ class PubSubBroker(PollingBroker):
             "message_id": message_id,
             "subscription_path": path,
         }
-        # Pub/Sub does not say whether it is a redelivery. Each is handed back as surplus only once.
-        payload["properties"]["delivery_info"]["redelivered"] = self._has_seen(message_id)
-        return [payload]
-
-    def _has_seen(self, message_id: str) -> bool:
-        has_seen = message_id in self._seen
+        # Pub/Sub does not say whether a message has been delivered before.
+        if message_id in self._seen:
+            payload[HANDED_BACK] = 1
         self._seen.append(message_id)
-        return has_seen
+        return [payload]
 
 
 def _receipt_in(delivery_info: dict[str, Any]) -> Any:

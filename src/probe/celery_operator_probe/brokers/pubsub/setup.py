@@ -5,18 +5,21 @@ from __future__ import annotations
 import concurrent.futures
 import contextlib
 import threading
-from typing import Any
+from typing import Any, ClassVar
 
 from celery import signals
-from google.api_core.exceptions import AlreadyExists, DeadlineExceeded
+from google.api_core.exceptions import AlreadyExists, DeadlineExceeded, GoogleAPIError
+from google.auth.exceptions import GoogleAuthError
 from google.cloud.pubsub_v1 import PublisherClient
 from kombu.transport import gcpubsub
 from kombu.utils.compat import detect_environment
 from kombu.utils.json import dumps
 
 from ...support.native import log
-from ..outlet import DEADLINE_SECONDS
+from ...upstream.brokers import PubSubChannel, PubSubModule, PubSubSideChannel
+from ...upstream.feature import Feature
 from ..setup import Setup
+from ..side_connection import DEADLINE_SECONDS
 
 _PUBLISH_SECONDS = 60
 _QUARANTINE_SECONDS = 7 * 24 * 3600
@@ -48,35 +51,44 @@ def _on_task_end(**_: Any) -> None:
 
 
 class PubSubSetup(Setup):
+    name = "pubsub"
+    broker_class = ".pubsub.broker:PubSubBroker"
+    layout_options: ClassVar = {"queue_name_prefix": "kombu-"}
+
+    def client_errors(self) -> tuple[type[Exception], ...]:
+        return (GoogleAPIError, GoogleAuthError, concurrent.futures.TimeoutError)
+
     def longest_eta_hold(self, options: dict[str, Any]) -> float:
         # A message expires that long after it was published, even while it is held.
         return float(options.get("expiration_seconds") or 24 * 3600) / 4
 
-    def prepare(self, app: Any, transport: Any) -> None:
+    def prepare(self, app: Any, feature: Feature) -> None:
+        feature.require(PubSubModule, PubSubSideChannel)
         if detect_environment() == "gevent":
             # Otherwise each pull holds up every greenlet for as long as it waits.
             from grpc.experimental.gevent import init_gevent
 
             init_gevent()
-        gcpubsub.PublisherClient = _Publisher
+        feature.patch(
+            PubSubModule.publisher_class, gcpubsub, lambda _, *a, **k: _Publisher(*a, **k)
+        )
         signals.task_prerun.connect(_on_task_start, weak=False)
         signals.task_postrun.connect(_on_task_end, weak=False)
 
-    def adapt_outlet(self, channel: Any) -> None:
-        _OutletChannel(channel).install()
+    def adapt_side_channel(self, channel: Any, feature: Feature) -> None:
+        _SideChannel(channel, feature)
 
 
-class _OutletChannel:
-    def __init__(self, channel: Any) -> None:
+class _SideChannel:
+    def __init__(self, channel: Any, feature: Feature) -> None:
         self._channel = channel
         self._targets: dict[str, tuple[str, str]] = {}
-
-    def install(self) -> None:
-        channel = self._channel
-        channel._put, channel._new_queue, channel._size = self._put, self._create, self._count
         channel.wait_time_seconds = DEADLINE_SECONDS
+        feature.patch(PubSubSideChannel.put, channel, self._put)
+        feature.patch(PubSubSideChannel.new_queue, channel, self._create)
+        feature.patch(PubSubSideChannel.size, channel, self._count)
 
-    def _put(self, queue: str, message: Any, **_: Any) -> None:
+    def _put(self, _original: Any, queue: str, message: Any, **_: Any) -> None:
         """kombu would take the queue's name for its routing key, which its filter may not pass."""
         channel = self._channel
         if queue not in self._targets:
@@ -91,11 +103,12 @@ class _OutletChannel:
         )
         sent.result(DEADLINE_SECONDS)
 
-    def _create(self, queue: str, **_: Any) -> None:
+    def _create(self, _original: Any, queue: str, **_: Any) -> None:
         """kombu's would expire after a day without a reader, as would its messages."""
         channel, path = self._channel, self._path_of(queue)
         name = channel.entity_name(queue)
-        if name in channel._queue_cache:
+        subscriptions = PubSubChannel(channel).subscriptions
+        if name in subscriptions:
             return
         topic = channel.publisher.topic_path(channel.project_id, name)
         with contextlib.suppress(AlreadyExists):
@@ -109,9 +122,9 @@ class _OutletChannel:
         }
         with contextlib.suppress(AlreadyExists):
             channel.subscriber.create_subscription(subscription, timeout=_PUBLISH_SECONDS / 4)
-        channel._queue_cache[name] = gcpubsub.QueueDescriptor(name, topic, name, path)
+        subscriptions[name] = gcpubsub.QueueDescriptor(name, topic, name, path)
 
-    def _count(self, queue: str) -> int:
+    def _count(self, _original: Any, queue: str) -> int:
         """As many as one pull shows, since Pub/Sub has no count."""
         subscriber, path = self._channel.subscriber, self._path_of(queue)
         try:

@@ -11,87 +11,90 @@ import contextlib
 import socket
 import struct
 import time
-from typing import Any, Callable
+from typing import Any, Callable, Iterator
 
 from amqp import spec
+from kombu import Queue
 
-from ...support.native import log
-from ..base import Broker, Worker
-from ..kind import BrokerKind
-from ..outlet import Outlet
-from ..parcel import HANDED_BACK_HEADER, Parcel
+from ...upstream.brokers import AmqpConsumer, AmqpPrefetch
+from ...upstream.feature import call_upstream
+from ...upstream.worker import KombuMessage
+from ..base import AdaptedBroker, Broker, Fetched, Host
 from .queue_types import is_quorum, stated_as_quorum, version_of
 
 # Such a queue is deleted, or passed to another worker, when its consumer is cancelled.
 _NEEDS_CONSUMER = ("x-expires", "x-single-active-consumer")
 _MAX_PREFETCH = 0xFFFF
 _RETRY_OTHER_QUEUES_SECONDS = 0.05
-_REST_SECONDS = 10
 _FIRST_WITHOUT_CLASSIC_TIMEOUT = (4, 3)
 _FRAME_HEAD = struct.Struct(">BHI")
 _ACK_METHOD = struct.Struct(">HHQ?")
 
 
-class RabbitMqBroker(Broker):
-    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
-        super().__init__(consumer, kind, worker)
-        self.can_limit = kind.can_limit and not any(
+class LibrabbitmqBroker(AdaptedBroker):
+    can_requeue = True
+
+
+class RabbitMqBroker(AdaptedBroker):
+    needs = (AmqpConsumer, AmqpPrefetch)
+    can_requeue = requeue_is_visible = acks_in_bulk = True
+
+    def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
+        super().__init__(consumer, host, earlier)
+        self.can_limit = not any(
             queue.auto_delete
-            or queue.expires
+            or getattr(queue, "expires", None)
             or any(name in (queue.queue_arguments or {}) for name in _NEEDS_CONSUMER)
             for queue in self.shared_queues()
         )
         self._definitions = {queue.name: queue for queue in self._tasks.queues}
         self._quorum: dict[str, bool | None] = {}
-        self._outlet = Outlet(consumer.app)
-        self._publishes_from = 0.0
-        self._limited = False
+        self._internals = AmqpConsumer(self._tasks)
+        self._is_limited = False
         self._cancelling: dict[str, str] = {}
+        """The queues of the consumer tags whose cancellation is not yet confirmed."""
         self._granted = 0
+        """The free slots that the present subscription was made for."""
         self._prefetch = 0
         self._turn = 0
         self._widen_at: float | None = None
-        self._began = False
-        self._set_app_prefetch = consumer.qos.callback
-        self._consume_all = self._tasks.consume
-        self._receive = self._tasks._receive_callback
-        self._tasks.consume = self._consume
-        self._tasks._receive_callback = self._on_delivery
+        self._has_begun = False
+        patch = host.feature.patch
+        self._set_app_prefetch = patch(AmqpPrefetch.callback, consumer.qos, self._on_app_prefetch)
+        self._consume_all = patch(AmqpConsumer.consume, self._tasks, self._consume)
+        patch(AmqpConsumer.receive, self._tasks, self._on_delivery)
 
     def source_of(self, message: Any) -> str:
         tag = message.delivery_info.get("consumer_tag")
-        for name, active in self._tasks._active_tags.items():
+        for name, active in self._internals.tags.items():
             if active == tag:
                 return str(name)
         return self._cancelling.get(tag) or super().source_of(message)
 
     def takes_from(self, name: str) -> bool:
-        return name in self._tasks._queues
+        return name in self._internals.queues
 
     def leave(self, name: str) -> None:
         self._cancel_one(name)
-        del self._tasks._queues[name]
+        del self._internals.queues[name]
 
     def step(self) -> None:
-        if self._stopped or not self._began or not self._limited:
+        if self._is_stopped or not self._has_begun or not self._is_limited:
             return
-        try:
+        with self._reopening_channel():
             if self._room is None:
                 self._restore_app_prefetch()
             else:
                 self._take(self._room())
-        except self._consumer.channel_errors as error:
-            # A queue was deleted while we had no consumer on it. A new connection declares it.
-            self.reconnect(f"the channel was closed: {type(error).__name__}")
 
     def limit(self, room: Callable[[], int] | None) -> None:
         super().limit(room)
-        self._limited = self._limited or room is not None
-        if self._limited:
+        self._is_limited = self._is_limited or room is not None
+        if self._is_limited:
             self._cancel()
 
     def stop(self) -> None:
-        self._stopped = True
+        self._is_stopped = True
         self._cancel(private_too=True)
 
     def is_quiet(self) -> bool:
@@ -103,18 +106,20 @@ class RabbitMqBroker(Broker):
     def keep_alive(self) -> None:
         with contextlib.suppress(socket.timeout):
             while True:
-                self._connection.drain_events(timeout=0.01)
+                call_upstream(self._connection.drain_events, timeout=0.01)
         self._connection.heartbeat_check()
 
-    def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        for message, source in messages:
-            if self._is_quorum(source) is not False and self._publish_copy(message, source):
-                # A cut has silenced the message's own ack(), to keep Celery from using it.
-                type(message).ack(message)
-            else:
-                message.reject(requeue=True)
+    def others_could_start(self, queue: str) -> bool:
+        """Behind a backlog a copy would wait longer, and a full worker of ours has no consumer."""
+        with self._reopening_channel():
+            found = self.channel.queue_declare(queue, passive=True)
+        return not found.message_count and found.consumer_count > (queue in self._internals.tags)
 
-    def limits_holds(self) -> bool:
+    def needs_copy(self, fetched: Fetched) -> bool:
+        """A quorum queue would count a reject, and drop the message at its delivery limit."""
+        return self._is_quorum(fetched.source) is not False
+
+    def has_ack_timeout(self) -> bool:
         if version_of(self.channel.connection) < _FIRST_WITHOUT_CLASSIC_TIMEOUT:
             return True
         return any(self._is_quorum(queue.name) is not False for queue in self.shared_queues())
@@ -124,48 +129,47 @@ class RabbitMqBroker(Broker):
         channel, frames = self.channel, []
         for message in messages:
             if not message.acknowledged:
-                message._state = "ACK"
+                KombuMessage(message).state = "ACK"
                 method = _ACK_METHOD.pack(*spec.Basic.Ack, message.delivery_tag, False)
                 frames += [_FRAME_HEAD.pack(1, channel.channel_id, len(method)), method, b"\xce"]
         if frames and channel.is_open:
-            with contextlib.suppress(*self.errors):
+            with contextlib.suppress(*self._consumer.connection_errors):
                 channel.connection.transport.write(b"".join(frames))
 
     def _is_quorum(self, name: str) -> bool | None:
         if name not in self._quorum:
-            queue = self._definitions.get(name) or self._tasks._queues.get(name)
+            queue = self._definitions.get(name) or self._internals.queues.get(name)
             self._quorum[name] = None if queue is None else self._ask_type(queue)
         return self._quorum[name]
 
-    def _ask_type(self, queue: Any) -> bool | None:
+    def _ask_type(self, queue: Queue) -> bool | None:
         known = stated_as_quorum(self.channel.connection, queue)
         if known is not None:
             return known
         try:
             # A call on the consumer's own connection would deliver messages meanwhile.
-            return self._outlet.use(lambda channel: is_quorum(channel.connection, queue))
+            return self._host.side.use(lambda channel: is_quorum(channel.connection, queue))
         except Exception:
             return None
 
-    def _publish_copy(self, message: Any, source: str) -> bool:
-        """A quorum queue would count a reject, and drop the message at its delivery limit."""
-        if time.monotonic() < self._publishes_from:
-            return False
+    @contextlib.contextmanager
+    def _reopening_channel(self) -> Iterator[None]:
         try:
-            self._outlet.publish(Parcel.of(message, source).with_headers({HANDED_BACK_HEADER: 1}))
-        except Exception as error:
-            # Each try could take its deadline.
-            self._publishes_from = time.monotonic() + _REST_SECONDS
-            log(f"could not publish a task again, so it is rejected: {type(error).__name__}")
-            return False
-        return True
+            yield
+        except self._consumer.channel_errors as error:
+            # A queue was deleted while we had no consumer on it. A new connection declares it.
+            self.reconnect(f"the channel was closed: {type(error).__name__}")
 
-    def _consume(self, *args: Any, **kwargs: Any) -> None:
-        self._began = True
-        if self._stopped:
+    def _on_app_prefetch(self, set_prefetch: Callable[..., Any], **count: int) -> None:
+        if not self._prefetch:
+            set_prefetch(**count)
+
+    def _consume(self, consume: Callable[..., None], *args: Any, **kwargs: Any) -> None:
+        self._has_begun = True
+        if self._is_stopped:
             return
-        if not self._limited:
-            self._consume_all(*args, **kwargs)
+        if not self._is_limited:
+            consume(*args, **kwargs)
         elif self._room is None:
             self._restore_app_prefetch()
         else:
@@ -174,10 +178,10 @@ class RabbitMqBroker(Broker):
                 if not self.is_shared(queue.name):
                     self._subscribe(queue)
 
-    def _on_delivery(self, message: Any) -> Any:
+    def _on_delivery(self, receive: Callable[[Any], Any], message: Any) -> Any:
         if self._granted:
             self._cancel()
-        return self._receive(message)
+        return receive(message)
 
     def _take(self, room: int) -> None:
         if self._granted:
@@ -191,7 +195,6 @@ class RabbitMqBroker(Broker):
         if not queues:
             return
         if not self._prefetch:
-            self._consumer.qos.callback = lambda **_: None
             # Through Celery, which knows whether its limit is on the whole channel.
             self._set_app_prefetch(prefetch_count=0)
         # One queue with a backlog at a time: several would each fill the same free slots.
@@ -201,7 +204,7 @@ class RabbitMqBroker(Broker):
         if prefetch != self._prefetch:
             self.channel.basic_qos(0, prefetch, False)
             self._prefetch = prefetch
-        if self._stopped:
+        if self._is_stopped:
             return
         self._granted = room
         # Another worker may get to that backlog first.
@@ -210,7 +213,7 @@ class RabbitMqBroker(Broker):
         for queue in chosen:
             self._subscribe(queue)
 
-    def _next_with_backlog(self, queues: list[Any]) -> Any:
+    def _next_with_backlog(self, queues: list[Queue]) -> Queue | None:
         for _ in queues:
             self._turn += 1
             queue = queues[self._turn % len(queues)]
@@ -218,27 +221,26 @@ class RabbitMqBroker(Broker):
                 return queue
         return None
 
-    def _subscribe(self, queue: Any) -> None:
-        self._tasks._basic_consume(queue, no_ack=self._tasks.no_ack, nowait=True)
+    def _subscribe(self, queue: Queue) -> None:
+        self._internals.subscribe(queue, no_ack=self._tasks.no_ack, nowait=True)
 
     def _cancel(self, private_too: bool = False) -> None:
         """Does not wait for the reply, which would deliver messages from within a delivery."""
         self._granted = 0
-        for name in list(self._tasks._active_tags):
+        for name in list(self._internals.tags):
             if private_too or self.is_shared(name):
                 self._cancel_one(name)
 
     def _cancel_one(self, name: str) -> None:
-        tag = self._tasks._active_tags.pop(name, None)
+        tag = self._internals.tags.pop(name, None)
         if tag is not None:
             self._cancelling[tag] = name
             self.channel.send_method(spec.Basic.Cancel, "sb", (tag, False))
 
     def _restore_app_prefetch(self) -> None:
-        self._limited = False
+        self._is_limited = False
         self._prefetch = 0
         qos = self._consumer.qos
-        qos.callback = self._set_app_prefetch
         self.channel.basic_qos(0, 0, False)
         qos.prev = None
         qos.update()

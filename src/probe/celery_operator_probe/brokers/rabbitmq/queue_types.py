@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from amqp.exceptions import ChannelError
-from kombu.transport.base import to_rabbitmq_queue_arguments
+from kombu.transport.base import to_rabbitmq_queue_arguments  # type: ignore[attr-defined]
 
 _FIRST_WITH_DEFAULT_TYPE = (3, 11)
 

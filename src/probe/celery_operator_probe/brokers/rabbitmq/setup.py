@@ -8,8 +8,12 @@ from typing import Any
 import celery
 from amqp.exceptions import ChannelError
 from kombu import Queue
+from kombu.transport import pyamqp
 
-from ...support.versions import write_setting
+from ...contract import ProblemCode
+from ...upstream.brokers import AmqpTransport
+from ...upstream.feature import Feature
+from ...upstream.versions import write_setting
 from ..setup import Setup
 from .queue_types import arguments_of, exists, is_quorum, stated_as_quorum, version_of
 
@@ -17,6 +21,15 @@ _DEFAULT_ACK_SECONDS = 1800
 
 
 class RabbitMqSetup(Setup):
+    name = "rabbitmq"
+    records_class = ".rabbitmq.records:RabbitMqRecords"
+    follows_definitions = has_queue_arguments = True
+    late_ack_problem = "BeyondAckTimeout"
+
+    def broker_class_for(self, transport: Any) -> str:
+        is_pyamqp = isinstance(transport, pyamqp.Transport)
+        return ".rabbitmq.broker:" + ("RabbitMqBroker" if is_pyamqp else "LibrabbitmqBroker")
+
     def use_tls(self, conf: Any, scheme: str, options: dict[str, Any], checks_name: bool) -> None:
         named = _EachHostsOwnName(options, server_hostname=None)
         write_setting(conf, "broker_use_ssl", named if checks_name else options)
@@ -29,44 +42,47 @@ class RabbitMqSetup(Setup):
         timeouts: list[float] = [ms / 1000 if ms else default for ms in own]
         return min(timeouts, default=default)
 
-    def find_problems(self, worker: Any) -> list[str]:
+    def find_problems(self, worker: Any) -> list[ProblemCode]:
         return ["TransientControlQueues"] if _has_transient_queues(worker) else []
 
     def definitions_differ(self, own: Any, declared: Any) -> bool:
         return not own.no_declare and _arguments(own) != _arguments(declared)
 
-    def declared_queue_class(self) -> Any:
+    def declared_queue_class(self) -> type[Queue]:
         return _DeclaredQueue
 
-    def prepare(self, app: Any, transport: Any) -> None:
+    def prepare(self, app: Any, feature: Feature) -> None:
         """A quorum queue, and any from RabbitMQ 4.3 on, refuses a prefetch limit for the channel.
 
         Celery sets one before 5.5, and later for a queue that is quorum by the broker's default.
         """
-        matches_spec = type(transport).qos_semantics_matches_spec
 
-        def avoids_global_limit(own: Any, connection: Any) -> bool:
+        def avoids_global_limit(matches_spec: Any, own: Any, connection: Any) -> bool:
             queues = app.amqp.queues.consume_from.values()
             if matches_spec(own, connection) or version_of(connection) >= (4, 3):
                 return True
             return any(_will_be_quorum(connection, queue) for queue in queues)
 
-        type(transport).qos_semantics_matches_spec = avoids_global_limit
+        feature.require(AmqpTransport)
+        feature.patch(
+            AmqpTransport.qos_semantics_matches_spec, pyamqp.Transport, avoids_global_limit
+        )
 
 
-class _DeclaredQueue(Queue):  # type: ignore[misc]
-    """One of type Classic states no type, as an app's does not. A default must not decide it."""
+class _DeclaredQueue(Queue):
+    """Type Classic states no type, as an app's queue does. The vhost's default must not win."""
 
     queue_arguments: dict[str, Any] | None
 
     def queue_declare(
         self, nowait: bool = False, passive: bool = False, channel: Any = None
     ) -> Any:
-        connection = (channel or self.channel).connection
+        bound: Any = channel or self.channel
+        connection = bound.connection
         if passive or stated_as_quorum(connection, self) is not None:
             return super().queue_declare(nowait, passive, channel)
         is_there = exists(connection, self.name)
-        # Before that, a producer that states no type would be refused even by default.
+        # Before 4.0, RabbitMQ would then refuse a producer that states no type.
         if not is_there and version_of(connection) >= (4, 0):
             self.queue_arguments = {**(self.queue_arguments or {}), "x-queue-type": "classic"}
         return super().queue_declare(nowait, is_there, channel)
@@ -95,7 +111,7 @@ def _arguments(queue: Any) -> dict[str, Any]:
 
 
 def _has_transient_queues(worker: Any) -> bool:
-    """Whether it declares queues that are neither durable nor exclusive."""
+    """Whether the worker declares queues that are neither durable nor exclusive."""
     conf, options = worker.app.conf, worker.options
 
     def is_transient(kind: str) -> bool:

@@ -1,56 +1,67 @@
-"""Redis, where a worker fetches one message with each BRPOP."""
+"""Redis, where a worker fetches one message with each poll."""
 
 from __future__ import annotations
 
 import contextlib
 import time
 from queue import Empty
-from typing import Any
+from typing import Any, Callable, Sequence
 
 import redis
 
 from ...support.native import log
-from ..base import Broker, Worker
-from ..kind import BrokerKind
-from ..outlet import DEADLINE_SECONDS
+from ...upstream.brokers import RedisChannel, RedisClient, RedisConnection, RedisQoS, RedisTransport
+from ...upstream.feature import call_upstream
+from ..base import Broker, Fetched, Host, VirtualBroker
+from ..side_connection import DEADLINE_SECONDS
+from .fetch import Fetch
 from .unacked import Unacked
 
 _LATE_SECONDS = 5
 
 
-class RedisBroker(Broker):
-    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
-        super().__init__(consumer, kind, worker)
+class RedisBroker(VirtualBroker):
+    needs = (
+        *VirtualBroker.needs,
+        *(RedisTransport, RedisChannel, RedisQoS, RedisClient, RedisConnection),
+    )
+    can_requeue = can_limit = is_thread_safe = True
+
+    def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
+        super().__init__(consumer, host, earlier)
+        channel, patch = self.channel, host.feature.patch
+        self.client = redis.Redis(connection_pool=channel.pool)
+        """Unlike kombu's client, it adds no prefix to keys."""
+        self.unacked = Unacked(channel, self.client, host.instance, host.feature)
+        self.fetch = Fetch(channel, host.instance, self.unacked, host.feature)
+        if channel.ack_emulation:
+            self.hold_seconds = float(channel.visibility_timeout)
+        self._internals = RedisChannel(channel)
         self._checks_without_poll = 0
         self._polled_at = time.monotonic()
-        self._close, self.channel.close = self.channel.close, self._close_channel
-        transport = self._connection.transport
-        deliver, get = transport._deliver, self.channel.basic_get
-        self.start_poll = self.channel._brpop_start
-        self.client = redis.Redis(connection_pool=self.channel.pool)
-        """It adds no prefix to keys."""
-        self.unacked = Unacked(self.channel, self.client, worker.instance)
         self._renewal_client: Any = None
-        if self.channel.ack_emulation:
-            self.hold_seconds = float(self.channel.visibility_timeout)
-        transport._deliver = lambda raw, queue: self.unacked.deliver(queue, deliver, raw, queue)
-        self.channel.basic_get = lambda queue, *args, **kwargs: self.unacked.deliver(
-            queue, get, queue, *args, **kwargs
-        )
-        self.channel._brpop_start = self._poll_if_there_is_room
+        patch(RedisTransport.deliver, self._connection.transport, self._deliver)
+        patch(RedisChannel.basic_get, channel, self._basic_get)
+        patch(RedisChannel.start_poll, channel, self._poll_if_there_is_room)
+        patch(RedisChannel.close, channel, self._close)
 
     def source_of(self, message: Any) -> str:
         return self.unacked.delivering or super().source_of(message)
 
     def stop(self) -> None:
-        self._stopped = True
-        # The reply to a BRPOP under way is read only while this holds.
-        self.channel.qos.can_consume = lambda: True
+        self._is_stopped = True
+        self._host.feature.patch(RedisQoS.can_consume, self.channel.qos, lambda _original: True)
+
+    def undo(self) -> None:
+        # kombu could not read the reply to our script.
+        self.keep_alive()
 
     def is_quiet(self) -> bool:
-        if self._stopped and self.unacked.delivering is None:
+        if self.unacked.delivering is not None:
+            return True
+        if self._is_stopped:
             self._give_up_silent_poll(waits=False)
-        return not self.channel._in_poll or self.unacked.delivering is not None
+        return not self._internals.polling_connection
 
     def seconds_stalled(self) -> float:
         poll_seconds = getattr(self.channel, "brpop_timeout", 1)
@@ -63,46 +74,52 @@ class RedisBroker(Broker):
     def keep_alive(self) -> None:
         if not self.is_quiet():
             with contextlib.suppress(Empty):
-                self.channel._brpop_read()
+                call_upstream(self._internals.read_poll)
 
-    def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        self.unacked.give_back([message for message, _source in messages])
+    def requeue(self, messages: Sequence[Fetched], have_run: bool) -> None:
+        self.unacked.requeue([each.message for each in messages], have_run)
 
-    def renew(self, held: list[tuple[Any, str]]) -> None:
-        self.unacked.renew([message for message, _source in held], self.renewal_client())
+    def renew(self, held: Sequence[Fetched]) -> None:
+        self.unacked.renew([each.message for each in held], self.renewal_client())
 
     def renewal_client(self) -> Any:
         """For the renewal thread alone, since a green socket belongs to the thread that made it."""
         if self._renewal_client is None:
-            pool = self.channel._get_pool()
+            pool = self._internals.new_pool()
             for name in ("socket_timeout", "socket_connect_timeout"):
                 pool.connection_kwargs[name] = DEADLINE_SECONDS
             self._renewal_client = redis.Redis(connection_pool=pool)
         return self._renewal_client
 
-    def _close_channel(self) -> None:
+    def _deliver(self, deliver: Callable[..., None], envelope: Any, queue: str) -> None:
+        self.unacked.deliver(queue, deliver, envelope, queue)
+
+    def _basic_get(self, get: Callable[..., Any], queue: str, *args: Any, **kwargs: Any) -> Any:
+        return self.unacked.deliver(queue, get, queue, *args, **kwargs)
+
+    def _poll_if_there_is_room(self, brpop: Callable[..., None], *args: Any, **kwargs: Any) -> None:
+        self._checks_without_poll = 0
+        if not self._is_stopped and (self._room is None or self._room() > 0):
+            self._polled_at = time.monotonic()
+            if not self.fetch.start():
+                brpop(*args, **kwargs)
+
+    def _close(self, close: Callable[[], None]) -> None:
         self._give_up_silent_poll(waits=True)
-        self._close()
+        close()
 
     def _give_up_silent_poll(self, waits: bool) -> None:
-        """Its reply would be waited for without end: by a drain, and by kombu as it closes."""
-        channel = self.channel
-        if not channel._in_poll:
+        """A drain would wait for its reply without end, and so would kombu as it closes."""
+        if not self._internals.polling_connection:
             return
-        poll_seconds = getattr(channel, "brpop_timeout", 1) or 1
+        poll_seconds = getattr(self.channel, "brpop_timeout", 1) or 1
         left = max(self._polled_at + poll_seconds + _LATE_SECONDS - time.monotonic(), 0)
         if left and not waits:
             return
-        connection = channel.client.connection
+        connection = self.channel.client.connection
         with contextlib.suppress(redis.RedisError):
-            if connection._sock is None or connection.can_read(left):
+            if RedisConnection(connection).socket is None or connection.can_read(left):
                 return
         log("Redis has not answered a poll, so it is given up")
-        channel._in_poll = None
+        self._internals.polling_connection = None
         connection.disconnect()
-
-    def _poll_if_there_is_room(self, *args: Any, **kwargs: Any) -> None:
-        self._checks_without_poll = 0
-        if not self._stopped and (self._room is None or self._room() > 0):
-            self._polled_at = time.monotonic()
-            self.start_poll(*args, **kwargs)

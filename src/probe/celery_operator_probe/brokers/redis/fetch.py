@@ -13,8 +13,10 @@ from typing import Any, Callable
 from kombu.utils.encoding import bytes_to_str
 from redis.exceptions import ResponseError
 
+from ...contract import REDIS_INBOX, REDIS_INBOX_SOURCE, REDIS_OWNERS
 from ...support.native import log
-from . import keys
+from ...upstream.brokers import RedisChannel, RedisClient
+from ...upstream.feature import Feature
 from .unacked import Entry, Unacked, new_tag
 
 # KEYS: unacked, its index, owners, the inbox, its source, then the lists in the order of service.
@@ -46,30 +48,21 @@ _IN_USE_SECONDS = 600
 
 
 class Fetch:
-    """Takes the place of one channel's polling."""
+    """Takes the place of one channel's BRPOP, from enable() on."""
 
-    def __init__(
-        self,
-        channel: Any,
-        pop: Callable[..., None],
-        instance: str,
-        unacked: Unacked,
-    ) -> None:
-        """`pop` starts kombu's own poll."""
+    def __init__(self, channel: Any, instance: str, unacked: Unacked, feature: Feature) -> None:
         self._channel = channel
         self._instance = instance
         self._unacked = unacked
+        self._feature = feature
         self._prefix: str = channel.global_keyprefix
-        own = (keys.OWNERS, keys.inbox(instance), keys.inbox_source(instance))
-        self._keys = [
-            self._prefix + k for k in (channel.unacked_key, channel.unacked_index_key, *own)
-        ]
-        self._pop = pop
-        self._parse = channel.client.parse_response
+        inbox = (name.format(instance=instance) for name in (REDIS_INBOX, REDIS_INBOX_SOURCE))
+        names = (channel.unacked_key, channel.unacked_index_key, REDIS_OWNERS, *inbox)
+        self._keys = [self._prefix + name for name in names]
         self._replies_due = 0
         self._was_empty = False
         self._waits_on = ""
-        self._is_refused = False
+        self._is_enabled = False
         self._tag = ""
         self._used_at: dict[str, float] = {}
 
@@ -78,19 +71,21 @@ class Fetch:
         empty = [*self._keys[:3], self._keys[3] + ".check", self._keys[4]]
         client.eval(_FETCH, len(empty), *empty, self._instance, 0, "")
 
-    def install(self) -> None:
-        self._channel.client.parse_response = self._read
-        self._unacked.notes_owner = True
+    def enable(self) -> None:
+        self._feature.patch(RedisClient.parse_response, self._channel.client, self._read)
+        self._is_enabled = self._unacked.notes_owner = True
 
-    def start(self, *args: Any, **kwargs: Any) -> None:
-        channel = self._channel
-        queues = channel._queue_cycle.consume(len(channel.active_queues))
-        lists = [channel._q_for_pri(q, step) for step in channel.priority_steps for q in queues]
-        sole = self._sole_list(queues, lists)
+    def start(self) -> bool:
+        """Returns False if kombu's own BRPOP is to be sent instead."""
         self._replies_due = 0
-        if self._is_refused or not queues or (self._was_empty and not sole):
-            self._pop(*args, **kwargs)
-            return
+        if not self._is_enabled:
+            return False
+        channel, internals = self._channel, RedisChannel(self._channel)
+        queues = internals.queue_cycle.consume(len(channel.active_queues))
+        lists = [internals.list_name(q, step) for step in channel.priority_steps for q in queues]
+        sole = self._sole_list(queues, lists)
+        if not queues or (self._was_empty and not sole):
+            return False
         all_keys = [*self._keys, *(self._prefix + name for name in lists)]
         self._tag = new_tag()
         arguments = (self._instance, time.time(), sole, self._tag, self._prefix, channel.sep)
@@ -100,9 +95,10 @@ class Fetch:
             commands.insert(0, ("BRPOPLPUSH", sole, self._keys[3], 1))
         self._waits_on = sole
         self._replies_due = len(commands)
-        connection = channel._in_poll = channel.client.connection
-        channel._brpop_sent_at = time.monotonic()
+        connection = internals.polling_connection = channel.client.connection
+        internals.poll_sent_at = time.monotonic()
         connection.send_packed_command(connection.pack_commands(commands))
+        return True
 
     def _sole_list(self, queues: list[str], lists: list[str]) -> str:
         if len(queues) != 1:
@@ -111,18 +107,20 @@ class Fetch:
         used = [name for name in lists if self._used_at.get(name, since) > since] or lists[:1]
         return self._prefix + used[0] if len(used) == 1 else ""
 
-    def _read(self, connection: Any, command: str, **options: Any) -> Any:
+    def _read(
+        self, parse: Callable[..., Any], connection: Any, command: str, **options: Any
+    ) -> Any:
         if command != "BRPOP":
-            return self._parse(connection, command, **options)
+            return parse(connection, command, **options)
         due, self._replies_due = self._replies_due, 0
-        reply = self._read_script(connection, due) if due else self._parse(connection, command)
+        reply = self._read_script(connection, due) if due else parse(connection, command)
         self._was_empty = not reply
         if not reply:
             return None
         name = bytes_to_str(reply[0])[len(self._prefix) if due else 0 :]
         self._used_at[name] = time.monotonic()
-        is_recorded = due and reply[2]
-        self._unacked.fetched = Entry(self._tag, self._prefix + name) if is_recorded else None
+        if due and reply[2]:
+            self._unacked.fetched = Entry(self._tag, self._prefix + name)
         return name, reply[1]
 
     def _read_script(self, connection: Any, due: int) -> Any:
@@ -133,6 +131,6 @@ class Fetch:
             except ResponseError as error:
                 # kombu's own poll then meets the same fault, and deals with it as it always has.
                 log(f"Redis refused a fetch ({type(error).__name__}), so it polls as Celery does")
-                self._is_refused = True
+                self._is_enabled = False
                 reply = None
         return reply

@@ -2,13 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, ClassVar
 
-from ...support.versions import write_setting
+from redis import RedisError
+
+from ...upstream.versions import write_setting
 from ..setup import Setup
 
 
 class RedisSetup(Setup):
+    name = "redis"
+    broker_class = ".redis.broker:RedisBroker"
+    records_class = ".redis.records:RedisRecords"
+    follows_definitions = True
+    layout_options: ClassVar = {
+        "global_keyprefix": "",
+        "sep": "\x06\x16",
+        "priority_steps": [0, 3, 6, 9],
+        "unacked_key": "unacked",
+        "unacked_index_key": "unacked_index",
+    }
+
+    def client_errors(self) -> tuple[type[Exception], ...]:
+        return (RedisError,)
+
     def use_tls(self, conf: Any, scheme: str, options: dict[str, Any], checks_name: bool) -> None:
         options = {f"ssl_{option}": value for option, value in options.items()}
         options["ssl_check_hostname"] = checks_name

@@ -9,15 +9,22 @@ whoever takes the message next never has ours.
 from __future__ import annotations
 
 import contextlib
+import itertools
+import os
 import time
-import uuid
 from typing import Any, Callable, NamedTuple
 
 from kombu.transport import virtual
+from kombu.utils.encoding import bytes_to_str
 from kombu.utils.json import dumps
 from redis.exceptions import RedisError, ResponseError
 
-from .keys import OWNERS, RETURNED_FIELD, settled
+from ...contract import REDIS_OWNERS, REDIS_RETURNED_FIELD, REDIS_SETTLED
+from ...upstream.brokers import RedisChannel, RedisQoS, VirtualQoS
+from ...upstream.feature import Feature
+from ...upstream.worker import KombuMessage
+from ..base import envelope_of
+from ..message_copy import HANDED_BACK
 
 # A missing entry does not show that the message is back in its queue: Redis may have lost its data.
 # Three things do. Our mark, from a call whose reply never came. An owner that has outlasted the
@@ -26,7 +33,7 @@ from .keys import OWNERS, RETURNED_FIELD, settled
 # KEYS: unacked, its index, then each message's list.
 # ARGV: owners, that note, the mark, the push, then each tag, whether it is overdue, its envelope.
 # Our own keys are not among KEYS, which an ACL would check ahead and refuse.
-_GIVE_BACK = """
+_REQUEUE = """
 local owners, mark, push = ARGV[1], ARGV[3], ARGV[4]
 local settled = redis.pcall('EXISTS', ARGV[2]) == 1
 for i = 3, #KEYS do
@@ -44,10 +51,12 @@ for i = 3, #KEYS do
 end
 """
 _BATCH = 200
+_TAG_PREFIX = os.urandom(12).hex()
+_tag_numbers = itertools.count()
 
 
 def new_tag() -> str:
-    return str(uuid.uuid4())
+    return f"{_TAG_PREFIX}-{next(_tag_numbers)}"
 
 
 class Entry(NamedTuple):
@@ -57,7 +66,7 @@ class Entry(NamedTuple):
 
 
 class Unacked:
-    def __init__(self, channel: Any, client: Any, instance: str) -> None:
+    def __init__(self, channel: Any, client: Any, instance: str, feature: Feature) -> None:
         """`client` adds no prefix to keys."""
         self.delivering: str | None = None
         """The queue of the message that kombu is delivering."""
@@ -67,17 +76,15 @@ class Unacked:
         self._channel = channel
         self._client = client
         self._instance = instance
-        self._hash, self._index, self._owners, self._settled = (
-            channel.global_keyprefix + name
-            for name in (channel.unacked_key, channel.unacked_index_key, OWNERS, settled(instance))
-        )
+        names = (channel.unacked_key, channel.unacked_index_key, REDIS_OWNERS)
+        self._hash, self._index, self._owners = (channel.global_keyprefix + n for n in names)
+        self._settled = channel.global_keyprefix + REDIS_SETTLED.format(instance=instance)
         qos = self._qos = channel.qos
-        qos.append = self._append
-        qos.reject = self._reject
+        feature.patch(RedisQoS.append, qos, self._append)
+        feature.patch(RedisQoS.reject, qos, self._reject)
         if channel.ack_emulation:
-            self._kombu_remove = qos._remove_from_indices
-            qos._remove_from_indices = self._remove_from_indices
-            qos.restore_unacked = self._restore_on_close
+            feature.patch(RedisQoS.remove_entry, qos, self._remove_entry)
+            feature.patch(RedisQoS.restore_unacked, qos, self._restore_on_close)
 
     def deliver(self, queue: str, call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         """Makes a call in which kombu takes a message of this queue."""
@@ -88,14 +95,15 @@ class Unacked:
             self.delivering = self.fetched = None
 
     def messages(self) -> list[Any]:
-        """Those that have been neither acknowledged nor given back, oldest first."""
-        return list(filter(_is_unsettled, list(self._qos._delivered.values())))
+        """Those that have been neither acknowledged nor requeued, oldest first."""
+        delivered = list(VirtualQoS(self._qos).delivered.values())
+        return [message for message in delivered if not message.acknowledged]
 
-    def give_back(self, messages: list[Any], push: str = "RPUSH") -> None:
+    def requeue(self, messages: list[Any], have_run: bool, push: str = "RPUSH") -> None:
         """They may be of an earlier connection. With RPUSH they are served next, in this order."""
-        last_first = [message for message in reversed(messages) if _is_unsettled(message)]
+        last_first = [message for message in reversed(messages) if not message.acknowledged]
         for start in range(0, len(last_first), _BATCH):
-            batch = last_first[start : start + _BATCH]
+            batch = {m: _envelope_to_push(m, have_run) for m in last_first[start : start + _BATCH]}
             try:
                 self._push_by_script(batch, push)
             except ResponseError:
@@ -103,11 +111,19 @@ class Unacked:
                     raise
                 self._push_by_transaction(batch, push)
             for message in batch:
-                message.probe_given_back = True
-                message.channel.qos._quick_ack(message.delivery_tag)
+                KombuMessage(message).state = "REQUEUED"
+                VirtualQoS(message.channel.qos).forget(message.delivery_tag)
             # A mark that stays is removed at the next connection, or by the operator.
             with contextlib.suppress(RedisError):
                 self._client.hdel(self._owners, *(message.delivery_tag for message in batch))
+
+    def restore_unknown(self, held_tags: set[str]) -> None:
+        """Restores the entries of this worker's whose fetch was never answered."""
+        for field, owner in self._client.hscan_iter(self._owners, count=1000):
+            tag = bytes_to_str(field)
+            if bytes_to_str(owner).startswith(f"{self._instance}\n") and tag not in held_tags:
+                self._qos.restore_by_tag(tag)
+                self._client.hdel(self._owners, tag)
 
     def removal(self, tag: str) -> Any:
         """The pipeline of an ack. Unlike kombu's, it can be made once the channel has closed."""
@@ -120,7 +136,7 @@ class Unacked:
             # Only entries that are there: one that was acknowledged meanwhile must stay gone.
             client.zadd(self._index, dict.fromkeys(tags, time.time()), xx=True)
 
-    def _append(self, message: Any, _producers_tag: str) -> None:
+    def _append(self, _original: Any, message: Any, _producers_tag: str) -> None:
         queue = self.delivering or message.delivery_info["routing_key"]
         fetched, self.fetched = self.fetched, None
         entry = fetched or Entry(new_tag(), self._list_of(message, queue))
@@ -130,52 +146,50 @@ class Unacked:
         virtual.QoS.append(self._qos, message, entry.tag)
         if fetched is None and self._channel.ack_emulation:
             steps = self._client.pipeline().zadd(self._index, {entry.tag: time.time()})
-            steps.hset(self._hash, entry.tag, dumps([message._raw, "", queue]))
+            steps.hset(self._hash, entry.tag, dumps([envelope_of(message), "", queue]))
             if self.notes_owner:
                 steps.hset(self._owners, entry.tag, f"{self._instance}\n0\n{entry.list_key}")
             steps.execute()
-        if RETURNED_FIELD in message._raw:
+        if REDIS_RETURNED_FIELD in envelope_of(message):
             message.delivery_info["redelivered"] = True
 
     def _list_of(self, message: Any, queue: str) -> str:
-        channel = self._channel
-        priority = channel._get_message_priority(message._raw, reverse=False)
-        return str(channel.global_keyprefix + channel._q_for_pri(queue, priority))
+        channel = RedisChannel(self._channel)
+        priority = channel.priority_of(envelope_of(message), reverse=False)
+        return str(self._channel.global_keyprefix + channel.list_name(queue, priority))
 
-    def _reject(self, delivery_tag: str, requeue: bool = False) -> None:
+    def _reject(self, _original: Any, delivery_tag: str, requeue: bool = False) -> None:
         if not requeue:
             self._qos.ack(delivery_tag)
-        elif delivery_tag in self._qos._delivered:
-            self.give_back([self._qos.get(delivery_tag)], push="LPUSH")
+        elif delivery_tag in VirtualQoS(self._qos).delivered:
+            self.requeue([self._qos.get(delivery_tag)], have_run=True, push="LPUSH")
 
-    def _remove_from_indices(self, delivery_tag: str, pipe: Any = None) -> Any:
+    def _remove_entry(self, original: Any, delivery_tag: str, pipe: Any = None) -> Any:
         # Only a restore passes a pipe. It leaves the owner, by which the holder learns of it.
-        return (
-            self.removal(delivery_tag) if pipe is None else self._kombu_remove(delivery_tag, pipe)
-        )
+        return self.removal(delivery_tag) if pipe is None else original(delivery_tag, pipe)
 
-    def _restore_on_close(self) -> None:
+    def _restore_on_close(self, _original: Any) -> None:
         """As in kombu, only those with an entry: any of the others may still be running."""
         messages = self.messages()
         questions = self._client.pipeline(transaction=False)
         for message in messages:
             questions.hexists(self._hash, message.delivery_tag)
-        self.give_back([each for each, has in zip(messages, questions.execute()) if has])
+        self.requeue([m for m, has in zip(messages, questions.execute()) if has], have_run=True)
 
-    def _push_by_script(self, messages: list[Any], push: str) -> None:
+    def _push_by_script(self, messages: dict[Any, str], push: str) -> None:
         overdue_before = time.monotonic() - self._channel.visibility_timeout
         arguments = [self._owners, self._settled, f"{self._instance}\n", push]
-        for message in messages:
+        for message, envelope in messages.items():
             is_overdue = message.probe_taken_at <= overdue_before
-            arguments += [message.delivery_tag, int(is_overdue), _envelope_of(message)]
+            arguments += [message.delivery_tag, int(is_overdue), envelope]
         keys = [self._hash, self._index, *(message.probe_list for message in messages)]
-        self._client.eval(_GIVE_BACK, len(keys), *keys, *arguments)
+        self._client.eval(_REQUEUE, len(keys), *keys, *arguments)
 
-    def _push_by_transaction(self, messages: list[Any], push: str) -> None:
+    def _push_by_transaction(self, messages: dict[Any, str], push: str) -> None:
         """Without scripts there are no owners, so nothing shows that a message was restored."""
         steps = self._client.pipeline()
-        for message in messages:
-            steps.execute_command(push, message.probe_list, _envelope_of(message))
+        for message, envelope in messages.items():
+            steps.execute_command(push, message.probe_list, envelope)
             steps.hdel(self._hash, message.delivery_tag).zrem(self._index, message.delivery_tag)
         steps.execute()
 
@@ -187,13 +201,11 @@ class Unacked:
         return True
 
 
-def _is_unsettled(message: Any) -> bool:
-    return not message.acknowledged and not hasattr(message, "probe_given_back")
-
-
-def _envelope_of(message: Any) -> str:
-    payload = message._raw
-    # Clients in other languages may send no headers.
-    payload["headers"] = {**(payload.get("headers") or {}), "redelivered": True}
-    payload["properties"].setdefault("delivery_info", {})["redelivered"] = True
-    return str(dumps(payload))
+def _envelope_to_push(message: Any, has_run: bool) -> str:
+    # Our field comes first, since the operator looks for its own at the end of the text.
+    envelope = {HANDED_BACK: 1, **envelope_of(message)}
+    if has_run:
+        # As kombu marks it. Clients in other languages may send no headers.
+        envelope["headers"] = {**(envelope.get("headers") or {}), "redelivered": True}
+        envelope["properties"].setdefault("delivery_info", {})["redelivered"] = True
+    return str(dumps(envelope))

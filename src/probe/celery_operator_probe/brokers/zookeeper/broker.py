@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import time
 from queue import Empty
-from typing import Any, Callable
+from typing import Any, Callable, Sequence
 
 from ...support.native import log
-from ..base import Worker
-from ..kind import BrokerKind
-from ..parcel import HANDED_BACK_HEADER
+from ...upstream.brokers import VirtualChannel, VirtualQoS, ZooKeeperChannel, ZooKeeperQoS
+from ..base import Broker, Fetched, Host
+from ..message_copy import HANDED_BACK
 from ..polling import PollingBroker, is_message
 
 
@@ -18,20 +18,22 @@ def _do_nothing(*_args: Any) -> None:
 
 
 class ZooKeeperBroker(PollingBroker):
+    needs = (*PollingBroker.needs, ZooKeeperChannel, ZooKeeperQoS)
+    is_thread_safe = True
+    keeps_unacknowledged = requeue_keeps_order = False
     rest_seconds = 0.25
 
-    def __init__(self, consumer: Any, kind: BrokerKind, worker: Worker) -> None:
-        super().__init__(consumer, kind, worker)
+    def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
+        super().__init__(consumer, host, earlier)
         self.on_taken: Callable[[Any, str], None] = _do_nothing
         self.on_settled: Callable[[Any], None] = _do_nothing
         self._connected_at = time.monotonic()
-        channel = self.channel
-        self._note_delivered = channel.qos.append
-        channel.qos.append = self._append
-        channel.basic_ack = lambda tag, multiple=False: self._settle(tag)
-        channel.basic_reject = self._settle
+        channel, patch = self.channel, host.feature.patch
+        patch(ZooKeeperQoS.append, channel.qos, self._append)
+        patch(ZooKeeperChannel.basic_ack, channel, lambda _, tag, multiple=False: self._settle(tag))
+        patch(ZooKeeperChannel.basic_reject, channel, lambda _, *a, **k: self._settle(*a, **k))
         # kombu's goes by the exchange, and drops a message whose binding it does not know.
-        channel._restore = self._put_back
+        patch(ZooKeeperChannel.restore, channel, lambda _, message: self._put_back(message))
 
     def fetch(self, queue: str, most: int) -> list[Any]:
         """One at a time, since a failure would lose those before it."""
@@ -39,7 +41,7 @@ class ZooKeeperBroker(PollingBroker):
         if not self.channel.client.connected:
             return []
         try:
-            payload = self.channel._get(queue)
+            payload = VirtualChannel(self.channel).get(queue)
         except Empty:
             return []
         except ValueError:
@@ -54,25 +56,27 @@ class ZooKeeperBroker(PollingBroker):
             self._connected_at = time.monotonic()
         return time.monotonic() - self._connected_at
 
-    def give_back(self, messages: list[tuple[Any, str]]) -> None:
-        for message, _source in messages:
-            self._settle(message.delivery_tag, requeue=True)
+    def others_could_start(self, queue: str) -> bool | None:
+        return False if self.channel.queue_declare(queue).message_count else None
 
-    def _append(self, message: Any, tag: str) -> None:
+    def requeue(self, messages: Sequence[Fetched], have_run: bool) -> None:
+        for each in messages:
+            self._settle(each.message.delivery_tag, requeue=True)
+
+    def _append(self, append: Callable[..., None], message: Any, tag: str) -> None:
         message.probe_queue = self._source
-        self._note_delivered(message, tag)
+        append(message, tag)
         self.on_taken(message, self._source)
 
     def _settle(self, tag: str, requeue: bool = False) -> None:
         qos = self.channel.qos
         # A connection that closes puts back all that it holds.
-        message = qos._delivered.get(tag)
+        message = VirtualQoS(qos).delivered.get(tag)
         if message is not None:
             (self._put_back if requeue else self.on_settled)(message)
             qos.ack(tag)
 
     def _put_back(self, message: Any) -> None:
-        payload = message.serializable()
-        payload["headers"][HANDED_BACK_HEADER] = 1
-        self.channel._put(message.probe_queue, payload)
+        envelope = {HANDED_BACK: 1, **message.serializable()}
+        VirtualChannel(self.channel).put(message.probe_queue, envelope)
         self.on_settled(message)

@@ -1,1 +1,0 @@
-"""Finds settings that lose or repeat tasks."""

@@ -1,1 +1,0 @@
-"""Takes a worker out of service without losing a task."""

@@ -1,0 +1,82 @@
+"""A worker that is near its memory limit runs one task at a time, and replaces large children."""
+
+from __future__ import annotations
+
+import math
+
+from ..contract import Report
+from ..delivery.core import Core
+from ..delivery.delivery import Delivery
+from ..delivery.parts import Part, Verdict
+from ..slots import rules
+from ..support.cgroup import find_cgroup
+from ..support.native import log
+from .slots import WAIT_FOR_SLOT
+
+_LOOK_SECONDS = 0.05
+_LOOK_WITHOUT_LIMIT_SECONDS = 5
+# The replacement of a child takes less, and may be all that was needed.
+_WORTH_A_POD_SECONDS = 2
+# A worker can come near its limit and leave it again many times a minute.
+_WARNING_SECONDS = 300
+_MIB = 1024 * 1024
+
+
+class MemoryGuard(Part):
+    feature_name = "slots"
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        self._cgroup = find_cgroup()
+        self._is_near_limit = False
+        self._near_since = self._next_look = 0.0
+        self._limit = 0
+        self._warns_until = math.inf
+        core.pool.prepare_to_resize(self.feature)
+
+    def decide(self, delivery: Delivery) -> Verdict:
+        if not self._is_near_limit:
+            return None
+        if self.core.deliveries.busy_slots:
+            return WAIT_FOR_SLOT
+        # Now, or the next task would always reach the large child before step() finds it idle.
+        self._replace_largest_child()
+        return None
+
+    def usable_slots(self) -> int | None:
+        return max(self.core.deliveries.count("Running"), 1) if self._is_near_limit else None
+
+    def step(self, now: float) -> None:
+        if self.core.pool.children is not None:
+            self.core.pool.children.reap(now)
+        if self._cgroup is None or now < self._next_look:
+            return
+        limit = self._limit = self._cgroup.memory_limit() or 0
+        self._next_look = now + (_LOOK_SECONDS if limit else _LOOK_WITHOUT_LIMIT_SECONDS)
+        used = self._cgroup.memory_used() if limit else 0
+        was_near = self._is_near_limit
+        self._is_near_limit = limit > 0 and rules.is_near_limit(used, limit, was_near=was_near)
+        if self._is_near_limit:
+            if self._warns_until == math.inf:
+                log(f"{used // _MIB} of {limit // _MIB} MiB are in use: taking one task at a time")
+                self.core.problems.add("MemoryNearLimit")
+            self._warns_until = now + _WARNING_SECONDS
+            self._replace_largest_child()
+            return
+        self._near_since = now
+        if now >= self._warns_until:
+            self._warns_until = math.inf
+            self.core.problems.remove("MemoryNearLimit")
+
+    def describe(self, report: Report, now: float) -> None:
+        slots = self.usable_slots()
+        if slots and self._next_look - self._near_since > _WORTH_A_POD_SECONDS:
+            report["worker"]["capacity"] = {"slots": slots, "limitedBy": "memory"}
+
+    def _replace_largest_child(self) -> None:
+        children = self.core.pool.children
+        # One at a time, since the end of one may be enough.
+        largest = children and not children.count_leaving() and children.largest_idle()
+        if children and largest and rules.is_worth_replacing(largest.grown_by, self._limit):
+            log(f"replacing idle process {largest.pid}: it grew by {largest.grown_by // _MIB} MiB")
+            children.replace(largest.pid)

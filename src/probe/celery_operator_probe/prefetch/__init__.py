@@ -1,1 +1,0 @@
-"""Keeps a worker from holding tasks that another could start."""

@@ -1,1 +1,0 @@
-"""Does what CeleryQueues ask: their definitions, and pausing."""

@@ -1,1 +1,0 @@
-"""The record of the tasks that the worker holds and has finished."""

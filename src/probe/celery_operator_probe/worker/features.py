@@ -1,0 +1,60 @@
+"""Every part of the probe. Their hooks are called in this order."""
+
+from __future__ import annotations
+
+from ..delivery.adapters import BrokerAdapter, PoolAdapter
+from ..delivery.admission import Admission
+from ..delivery.core import Core
+from ..delivery.intake import Intake
+from ..delivery.parts import Part
+from ..delivery.renewal import Renewal
+from ..delivery.requests import Requests
+from ..delivery.settler import Settler
+from ..delivery.strategies import Strategies
+from ..health.health import Health
+from ..policies.drain import Drain
+from ..policies.far_etas import FarEtas
+from ..policies.memory import MemoryGuard
+from ..policies.pause import Pause
+from ..policies.prefetch import AdaptivePrefetch
+from ..policies.slots import FreeSlot, GrowingSlots, InOrder
+from ..policies.suspects import Suspects
+from ..policies.unknown_tasks import UnknownTasks
+from ..recovery.acks import Acks
+from ..recovery.mingle import BackgroundMingle
+from ..recovery.notices import Notices
+from ..recovery.outcomes import Outcomes
+from ..recovery.quarantine import Quarantine
+from ..recovery.recorder import Recorder
+from ..recovery.revocations import Revocations
+from ..settings.checks import Checks
+from ..settings.share_memory import ShareMemory
+from ..shutdown.requests import ShutdownRequests
+from ..shutdown.shutdown import Shutdown
+
+PARTS: tuple[type[Part], ...] = (
+    *(Settler, Admission, Intake, Requests, Strategies),
+    *(PoolAdapter, BrokerAdapter, Renewal),
+    *(Shutdown, ShutdownRequests, Health, Checks, ShareMemory),
+    *(Outcomes, Acks, Recorder, Quarantine, Notices, Revocations, BackgroundMingle),
+    *(UnknownTasks, FarEtas),
+    # Admission asks these whether a task may start. The first objection counts.
+    *(Drain, Pause, Suspects, InOrder, MemoryGuard, GrowingSlots, FreeSlot),
+    AdaptivePrefetch,
+)
+
+
+def install_parts(core: Core) -> None:
+    """Every name that a part needs is checked before the first patch goes in."""
+    for part_class in PARTS:
+        feature = core.features[part_class.feature_name]
+        with feature.guard():
+            feature.require(*part_class.needs)
+    for part_class in PARTS:
+        feature = core.features[part_class.feature_name]
+        try:
+            if feature.is_on:
+                core.parts.add(part_class(core))
+        except Exception as error:
+            feature.take_out(error)
+        core.features.undo_failed()
