@@ -1,8 +1,9 @@
 // Checks the Python in this repository: lint, types and imports. `--fix` formats it instead.
 import { spawnSync } from 'node:child_process';
-import { globSync } from 'node:fs';
+import { globSync, readFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { pythonEnvironment } from '../rig/python.ts';
+import { CONTRACT_PATH, probeContract } from './probe-contract.ts';
 
 const TOOLS = ['ruff==0.17.8', 'mypy==2.5.0', 'import-linter==2.16', 'grimp==3.19'];
 
@@ -39,6 +40,11 @@ for (const command of commands) {
 }
 
 if (!fix) {
+  if (readFileSync(join(root, CONTRACT_PATH), 'utf8') !== probeContract()) {
+    process.stderr.write(`${CONTRACT_PATH} is stale; run \`npm run generate\`.\n`);
+    process.exitCode = 1;
+  }
+
   // It has no quiet mode, so its report is shown only when a contract is broken.
   const { status, stdout } = spawnSync(
     python,

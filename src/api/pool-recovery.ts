@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { MOST_SET_ASIDE } from '../protocol/recovery.ts';
 import { count, duration, queueName } from './fields.ts';
 import { GROUP } from './names.ts';
 
@@ -23,8 +24,6 @@ export const recovery = z.object({
 
 /** On a pool. The operator takes it off once it has passed the request on to the workers. */
 export const REPLAY_ANNOTATION = `${GROUP}/replay`;
-
-export const MOST_SET_ASIDE = 10_000;
 
 /** The annotation's value, as JSON. */
 export const replayRequest = z.strictObject({

@@ -1,12 +1,9 @@
+import { SCHEDULE_HEADER, SENT_AT_HEADER } from '../protocol/headers.ts';
 import { NOTICE_TASK, type Notice } from '../protocol/recovery.ts';
-import { SCHEDULE_HEADER } from '../protocol/worker-state.ts';
 import { type HeaderValue, headerProblem } from './task-headers.ts';
 
 /** The slot that a run stands for, in RFC 3339. */
 const SLOT_HEADER = 'celery_operator_slot';
-
-/** When the operator sent the message, in seconds since the epoch. */
-export const SENT_AT_HEADER = 'celery_operator_sent_at';
 
 /** A task and its options. The arguments are JSON text, which reaches the worker untouched. */
 export interface TaskCall {

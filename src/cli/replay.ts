@@ -1,18 +1,13 @@
 import { Command } from 'commander';
 import { describeProblems, parseField } from '../api/parse.ts';
 import { hasProbe, poolKind } from '../api/pool.ts';
-import {
-  MOST_SET_ASIDE,
-  REPLAY_ANNOTATION,
-  replayRequest,
-  type ReplayRequest,
-} from '../api/pool-recovery.ts';
+import { REPLAY_ANNOTATION, replayRequest, type ReplayRequest } from '../api/pool-recovery.ts';
 import { brokerKeyOf, type PoolResource } from '../fleet/cache/caches.ts';
 import { readResource, resourceType, type RawResource } from '../fleet/cache/resource.ts';
 import type { KubeClient } from '../kube/client.ts';
 import { hasStatus } from '../kube/errors.ts';
 import type { ConnectionOptions } from '../kube/transport.ts';
-import { quarantineOf } from '../protocol/recovery.ts';
+import { MOST_SET_ASIDE, quarantineOf } from '../protocol/recovery.ts';
 import { sleep, systemClock } from '../time/clock.ts';
 import { clientFor, integerBetween, outputOption, withConnectionOptions } from './options.ts';
 import { listAll } from './status/list-all.ts';

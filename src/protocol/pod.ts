@@ -9,6 +9,21 @@ export const RUN_DIRECTORY = '/var/run/celery-operator';
 /** Moves the run directory, for a probe and a sidecar that run outside a pod. */
 export const RUN_DIRECTORY_VARIABLE = 'CELERY_OPERATOR_RUN_DIRECTORY';
 
+/** In the run directory. The probe sends its reports to it. */
+export const SOCKET_FILE = 'sidecar.sock';
+
+/** The type of the sidecar's one message to the probe: the pod will be killed within two seconds. */
+export const GRACE_OVER = 'graceOver';
+
+/** In the run directory, once the pod is being deleted. The probe then drains, sidecar or none. */
+export const DRAIN_FILE = 'drain';
+
+/** In the run directory, once the sidecar's preStop has run. The pod goes, or only the sidecar. */
+export const STOPPING_FILE = 'stopping';
+
+/** In the run directory, once the probe has been imported and the app is next. */
+export const LOADING_FILE = 'loading';
+
 /** In the run directory, while the worker is stuck. The worker's liveness check tests for it. */
 export const STUCK_FILE = 'health/stuck';
 

@@ -6,9 +6,14 @@ export function parseInstance(instance: string): { podUid: string; startedAt: nu
   return podUid === undefined ? undefined : { podUid, startedAt: Number(startedAt) };
 }
 
+export const QUARANTINE_SUFFIX = '.quarantine';
+
+/** A quarantine queue holds at most this many tasks. */
+export const MOST_SET_ASIDE = 10_000;
+
 /** Where a queue's tasks are set aside. SQS wants the name of a FIFO queue to end so. */
 export function quarantineOf(queue: string): string {
-  return queue.replace(/(\.fifo)?$/, '.quarantine$1');
+  return queue.replace(/(\.fifo)?$/, `${QUARANTINE_SUFFIX}$1`);
 }
 
 /** No app has this task. The probe of whichever worker gets it does as its one argument says. */

@@ -1,7 +1,10 @@
-// What a sidecar tells the operator. Pods outlive an operator upgrade, so within a version
-// fields are only added, and a reader ignores those that it does not know. Times are
-// milliseconds since the epoch on the pod's clock: compare them with `now`.
+// What the probe reports to its sidecar, and what the sidecar tells the operator: one JSON object a
+// line. Pods outlive an operator upgrade, so within a version fields are only added, and a reader
+// ignores those that it does not know. Times are milliseconds since the epoch on the pod's clock:
+// compare them with `now`. `npm run generate` writes the probe's contract.py from this.
+import * as is from './schema.ts';
 
+export const REPORT_VERSION = 1;
 export const STATE_VERSION = 1;
 
 /** A watch carries a line at least this often. */
@@ -14,10 +17,11 @@ export const PROBE_PATIENCE_MS = 60_000;
 export const STATE_LIMITS = {
   bytes: 512 * 1024,
   queues: 128,
+  stepQueues: 32,
   dueGroupsPerQueue: 32,
   problems: 32,
   scheduledRuns: 1024,
-  textLength: 255,
+  textLength: is.MAX_TEXT,
   /** Pairs of task name and queue that a worker counts apart, and exception classes in each. */
   taskRows: 512,
   exceptionsPerTask: 8,
@@ -26,49 +30,27 @@ export const STATE_LIMITS = {
   lostChildren: 8,
 } as const;
 
-export const WORKER_PHASES = [
+export const PROBE_PHASES = [
   /** No word from the probe yet, or the worker has not begun to consume. */
   'Starting',
-  /** The probe has not spoken long after it should have. The worker may be fine. */
-  'NoProbe',
   'Consuming',
   /** Alive, but not consuming: the broker is away, or the consumer was cancelled. */
   'NotConsuming',
-  /** The probe has fallen silent. The counts are the last known. */
-  'Silent',
   'Draining',
   'Drained',
+] as const;
+
+export const WORKER_PHASES = [
+  ...PROBE_PHASES,
+  /** The probe has not spoken long after it should have. The worker may be fine. */
+  'NoProbe',
+  /** The probe has fallen silent. The counts are the last known. */
+  'Silent',
 ] as const;
 export type WorkerPhase = (typeof WORKER_PHASES)[number];
 
 /** The instance of a state from a sidecar that no probe has spoken to. */
 export const NO_INSTANCE = 'none';
-
-export interface WorkerState {
-  version: typeof STATE_VERSION;
-  now: number;
-  /** Changes whenever the totals start again from zero. */
-  instance: string;
-  phase: WorkerPhase;
-  /** Absent until the probe has spoken. */
-  worker?: WorkerFacts;
-  queues: QueueState[];
-  drain?: DrainState;
-  /** Absent where the probe has no recovery. */
-  recovery?: RecoveryState;
-  /** The oldest tasks that run. They are all that is known of a pod that vanishes. */
-  running?: TaskMention[];
-  /** The last worker of this pod whose process has ended, and what it was running. */
-  ended?: { instance: string; running: TaskMention[] };
-  problems: Problem[];
-  /** The latest state of recent tasks that carry SCHEDULE_HEADER. */
-  scheduledRuns: ScheduledRun[];
-  /**
-   * Only on watchWithTasks: the rows that this stream has not yet carried as they now stand.
-   * Each replaces the row of the same instance, name and queue.
-   */
-  tasks?: TaskTotals[];
-}
 
 /** Stands for every task name, queue or exception class past a limit. */
 export const OTHER_LABEL = '(other)';
@@ -88,134 +70,155 @@ export const TASK_EVENTS = [
   'retried',
 ] as const;
 
+const shortText = is.text(64);
+const buckets = is.list(is.total, RUNTIME_BUCKETS.length + 1, {
+  least: RUNTIME_BUCKETS.length + 1,
+});
+
+export const exceptionCount = is.object({ exception: shortText, count: is.total });
+export const queueWait = is.object({ buckets, seconds: is.amount });
+
 /** Counts since the instance began. They never fall. */
-export interface TaskTotals extends Record<(typeof TASK_EVENTS)[number], number> {
-  name: string;
-  queue: string;
-  failed: { exception: string; count: number }[];
+export type TaskTotals = is.Infer<typeof taskTotals>;
+export const taskTotals = is.object({
+  name: is.text(),
+  queue: is.text(),
+  ...is.totals(TASK_EVENTS),
+  failed: is.list(exceptionCount, STATE_LIMITS.exceptionsPerTask, { distinctBy: 'exception' }),
   /** Tasks that succeeded, in each of RUNTIME_BUCKETS and then above the last. Not cumulative. */
-  runtimeBuckets: number[];
-  runtimeSeconds: number;
+  runtimeBuckets: buckets,
+  runtimeSeconds: is.amount,
   /** From send until start, in the same buckets. Absent until a task has carried its send time. */
-  wait?: { buckets: number[]; seconds: number };
-}
+  wait: is.optional(queueWait),
+});
 
-export interface TaskMention {
-  name: string;
-  id: string;
-  queue: string;
+const mentionFields = {
+  name: is.text(),
+  id: is.text(),
+  queue: is.text(),
   /** It has been acknowledged, and the broker has no record of it. */
-  unsecured?: boolean;
+  unsecured: is.optional(is.flag),
   /** It is unsecured, and a CelerySchedule sent it. */
-  scheduled?: boolean;
-}
+  scheduled: is.optional(is.flag),
+};
+export type TaskMention = is.Infer<typeof mentions>[number];
+const mentions = is.list(is.object(mentionFields), STATE_LIMITS.runningTasks);
 
-export interface RunningTask extends TaskMention {
-  ageMs: number;
-}
+export type RunningTask = is.Infer<typeof runningTask>;
+export const runningTask = is.object({ ...mentionFields, ageMs: is.total });
 
 /** Counts since the instance began. The first two are of tasks whose worker had died. */
 export const RECOVERY_COUNTS = ['failed', 'rerun', 'setAside', 'notSetAside', 'replayed'] as const;
 
-export interface RecoveryState extends Record<(typeof RECOVERY_COUNTS)[number], number> {
+export const lostChild = is.object({
+  number: is.total,
+  name: is.text(),
+  id: is.text(),
+  outOfMemory: is.flag,
+});
+
+export type RecoveryState = is.Infer<typeof recoveryState>;
+export const recoveryState = is.object({
+  ...is.totals(RECOVERY_COUNTS),
   /** The latest children of a prefork pool that died under a task, numbered from 1. */
-  lostChildren: { number: number; name: string; id: string; outOfMemory: boolean }[];
-}
-
-export interface RunningTasks {
-  phase: WorkerPhase;
-  slots?: number;
-  capacity?: SlotCapacity;
-  /** All that run, of which `tasks` lists the oldest. */
-  running: number;
-  tasks: RunningTask[];
-}
-
-export interface WorkerFacts {
-  celeryVersion: string;
-  /** prefork, threads, gevent, eventlet, solo or other. */
-  pool: string;
-  /** Tasks that it can run at once: the maximum under --autoscale, 1 for solo. */
-  slots: number;
-  /** Under maxConcurrency, and while the memory guard holds tasks back. */
-  capacity?: SlotCapacity;
-  /** The queues that it is set to take, also while it drains. */
-  queues: string[];
-  setup?: WorkerSetup;
-}
+  lostChildren: is.list(lostChild, STATE_LIMITS.lostChildren),
+});
 
 /** pace: tasks end as fast as they are let in. system: no more files, processes or threads. */
 export const SLOT_LIMITS = ['maxConcurrency', 'cpu', 'memory', 'pace', 'system'] as const;
 export type SlotLimit = (typeof SLOT_LIMITS)[number];
 
 /** How many tasks like its latest a worker could hold, which may be more or fewer than its slots. */
-export interface SlotCapacity {
-  slots: number;
-  limitedBy: SlotLimit;
-}
+export type SlotCapacity = is.Infer<typeof slotCapacity>;
+export const slotCapacity = is.object({ slots: is.count, limitedBy: is.oneOf(SLOT_LIMITS) });
 
 /** A digest is the start of a SHA-256 in base64url. */
 export const SETUP_LIMITS = { digestLength: 4, taskDigests: 2048 } as const;
 
 /** How a worker is set up. Its broker and its tasks are given as digests, to compare with. */
-export interface WorkerSetup {
+export type WorkerSetup = is.Infer<typeof workerSetup>;
+export const workerSetup = is.object({
   /** Those of its queues that it has let go of, as their CeleryQueues ask. */
-  paused: string[];
+  paused: is.list(is.text(), STATE_LIMITS.queues),
   /** rabbitmq, redis, sqs or other. */
-  transport?: string;
+  transport: is.optional(shortText),
   /** Of "host:port", in lower case, with no port where the URL has none. */
-  serverDigest?: string;
+  serverDigest: is.optional(is.text(SETUP_LIMITS.digestLength)),
   /** Of Redis's database number, or of RabbitMQ's virtual host. */
-  databaseDigest?: string;
+  databaseDigest: is.optional(is.text(SETUP_LIMITS.digestLength)),
   /** After this long the broker delivers an unacknowledged message again. */
-  ackTimeoutSeconds?: number;
+  ackTimeoutSeconds: is.optional(is.amount),
   /** Of the registered tasks' names, joined. Absent when there are too many. */
-  taskDigests?: string;
-}
+  taskDigests: is.optional(
+    is.text(SETUP_LIMITS.digestLength * SETUP_LIMITS.taskDigests, /^[\w-]*$/),
+  ),
+});
+
+export type WorkerFacts = is.Infer<typeof workerFacts>;
+export const workerFacts = is.object({
+  celeryVersion: shortText,
+  /** prefork, threads, gevent, eventlet, solo or other. */
+  pool: shortText,
+  /** Tasks that it can run at once: the maximum under --autoscale, 1 for solo. */
+  slots: is.count,
+  /** Under maxConcurrency, and while the memory guard holds tasks back. */
+  capacity: is.optional(is.evolving(slotCapacity)),
+  /** The queues that it is set to take, also while it drains. */
+  queues: is.list(is.text(), STATE_LIMITS.queues),
+  /** Those of `queues` that a ConsumerStep of the app takes. Their messages are not tasks. */
+  stepQueues: is.optional(is.list(is.text(), STATE_LIMITS.stepQueues)),
+  setup: is.optional(workerSetup),
+});
+
+export type DueGroup = is.Infer<typeof dueGroup>;
+export const dueGroup = is.object({ at: is.total, count: is.count });
+
+export type QueueTotals = is.Infer<typeof queueTotals>;
+export const queueTotals = is.object({
+  received: is.total,
+  /** Of those received, the ones whose ETA lay in the future. */
+  receivedWithEta: is.total,
+  /** Tasks that started and ended, with any outcome, and the time that they held a slot. */
+  finished: is.total,
+  finishedMs: is.total,
+  handedBack: is.total,
+});
 
 /** Each task that a worker holds is in exactly one of running, reserved, rateLimited and due. */
-export interface QueueState {
-  name: string;
-  running: number;
+export type QueueState = is.Infer<typeof queueState>;
+export const queueState = is.object({
+  name: is.text(),
+  running: is.count,
   /** The sum of the running tasks' ages at `now`. */
-  runningMs: number;
+  runningMs: is.total,
   /** Prefetched, and waiting for a slot. */
-  reserved: number;
+  reserved: is.count,
   /** Held back by a task's rate limit. */
-  rateLimited: number;
+  rateLimited: is.count,
   /** Tasks that this release lacks, kept for one that has them. They are in no other count. */
-  kept?: number;
+  kept: is.optional(is.count),
   /** ETA tasks, soonest first. Far ones are grouped more coarsely, under their earliest time. */
-  due: DueGroup[];
-  totals: QueueTotals;
-}
+  due: is.list(dueGroup, STATE_LIMITS.dueGroupsPerQueue),
+  totals: queueTotals,
+});
 
-export interface DueGroup {
-  at: number;
-  count: number;
-}
-
-export interface QueueTotals {
-  received: number;
-  /** Of those received, the ones whose ETA lay in the future. */
-  receivedWithEta: number;
-  /** Tasks that started and ended, with any outcome, and the time that they held a slot. */
-  finished: number;
-  finishedMs: number;
-  handedBack: number;
-}
-
-export interface DrainState {
-  startedAt: number;
+const drainFields = {
+  startedAt: is.total,
   /** Tasks running when it began. */
-  running: number;
-  handedBack: number;
+  running: is.count,
+  handedBack: is.count,
   /** Tasks cut at the deadline that will run again elsewhere, and those that will not. */
-  requeued: number;
-  abandoned: number;
-  /** Added by the sidecar: tasks that were running when the worker's process ended unannounced. */
-  interrupted?: number;
-}
+  requeued: is.count,
+  abandoned: is.count,
+};
+export const reportedDrain = is.object(drainFields);
+
+export type DrainState = is.Infer<typeof drainState>;
+const drainState = is.object({
+  ...drainFields,
+  /** Tasks that were running when the worker's process ended unannounced. */
+  interrupted: is.optional(is.count),
+});
 
 /** The operator words each of these itself: a pod's own text never reaches status. */
 export const PROBLEM_CODES = [
@@ -229,7 +232,7 @@ export const PROBLEM_CODES = [
   'UntestedCelery',
   /** subject: one of PROBE_FEATURES, which this pool type or transport cannot do. */
   'Unsupported',
-  /** subject: one of PROBE_FEATURES, whose hook failed. */
+  /** subject: one of PROBE_FEATURES, which the probe has taken out. It has a cause. */
   'HookFailed',
   /** For these three, subject: what goes beyond it: timeLimit or runtime. */
   'BeyondVisibilityTimeout',
@@ -258,31 +261,13 @@ export const PROBLEM_CODES = [
   'SecondWorker',
 ] as const;
 
-export const PROBE_FEATURES = [
-  'reporting',
-  'settings',
-  'drain',
-  'handBack',
-  'adaptivePrefetch',
-  'warnBefore',
-  'requeue',
-  'health',
-  'declare',
-  'pause',
-  'checks',
-  'recovery',
-  'slots',
-  'maxConcurrency',
-  'shareMemory',
-] as const;
-
-export interface Problem {
-  code: (typeof PROBLEM_CODES)[number];
-  subject?: string;
-}
-
-/** The message header that marks a task as sent by a CelerySchedule. */
-export const SCHEDULE_HEADER = 'celery_operator_schedule';
+export type Problem = is.Infer<typeof problem>;
+export const problem = is.object({
+  code: is.oneOf(PROBLEM_CODES),
+  subject: is.optional(is.text()),
+  /** A dotted name that Celery or kombu lacks, or else the class name of an exception. */
+  cause: is.optional(is.text()),
+});
 
 export const RUN_STATES = [
   /** Received, or sent back to the broker by a hand-back, a requeue or a retry. */
@@ -294,8 +279,63 @@ export const RUN_STATES = [
   'Abandoned',
 ] as const;
 
-export interface ScheduledRun {
-  taskId: string;
-  state: (typeof RUN_STATES)[number];
-  at: number;
-}
+export type ScheduledRun = is.Infer<typeof scheduledRun>;
+export const scheduledRun = is.object({
+  taskId: shortText,
+  state: is.oneOf(RUN_STATES),
+  at: is.total,
+});
+
+const sharedFields = {
+  /** Changes whenever the totals start again from zero. */
+  instance: is.text(128),
+  /** Absent until the probe has seen the worker start. */
+  worker: is.optional(workerFacts),
+  queues: is.list(queueState, STATE_LIMITS.queues, { distinctBy: 'name' }),
+  /** Absent where the probe has no recovery. */
+  recovery: is.optional(recoveryState),
+  problems: is.list(is.evolving(problem), STATE_LIMITS.problems),
+  /** The latest state of recent tasks that carry SCHEDULE_HEADER. */
+  scheduledRuns: is.list(is.evolving(scheduledRun), STATE_LIMITS.scheduledRuns),
+};
+
+/** A connection's first has every row of `tasks` and `scheduledRuns`, and later ones the changes. */
+export type ProbeReport = is.Infer<typeof probeReport>;
+export const probeReport = is.object({
+  version: is.version(REPORT_VERSION),
+  phase: is.oneOf(PROBE_PHASES),
+  stuck: is.flag,
+  ...sharedFields,
+  drain: is.optional(reportedDrain),
+  /** The oldest. */
+  running: is.optional(is.list(runningTask, STATE_LIMITS.runningTasks)),
+  tasks: is.list(taskTotals, STATE_LIMITS.taskRows),
+});
+
+export type WorkerState = is.Infer<typeof workerState>;
+export const workerState = is.object({
+  version: is.version(STATE_VERSION),
+  now: is.total,
+  phase: is.oneOf(WORKER_PHASES),
+  ...sharedFields,
+  drain: is.optional(drainState),
+  /** The oldest tasks that run. They are all that is known of a pod that vanishes. */
+  running: is.optional(mentions),
+  /** The last worker of this pod whose process has ended, and what it was running. */
+  ended: is.optional(is.object({ instance: is.text(), running: mentions })),
+  /**
+   * Only on watchWithTasks: the rows that this stream has not yet carried as they now stand.
+   * Each replaces the row of the same instance, name and queue.
+   */
+  tasks: is.optional(is.list(is.evolving(taskTotals), STATE_LIMITS.taskRowsPerLine)),
+});
+
+export type RunningTasks = is.Infer<typeof runningTasks>;
+export const runningTasks = is.object({
+  phase: is.oneOf(WORKER_PHASES),
+  slots: is.optional(is.count),
+  capacity: is.optional(is.evolving(slotCapacity)),
+  /** All that run, of which `tasks` lists the oldest. */
+  running: is.count,
+  tasks: is.list(runningTask, STATE_LIMITS.runningTasks),
+});

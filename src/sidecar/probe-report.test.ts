@@ -1,8 +1,9 @@
 import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { InvalidMessage } from '../protocol/read.ts';
 import { STATE_LIMITS } from '../protocol/worker-state.ts';
 import { renderMetrics } from './metrics.ts';
-import { InvalidReport, parseReport } from './probe-report.ts';
+import { parseReport } from './probe-report.ts';
 import { stateLine } from './state-line.ts';
 import { DRAIN, newView, probeReport, queueState, taskRow } from './testing.ts';
 
@@ -32,10 +33,20 @@ test.for([
   ['a negative count', lineOf({ ...FULL, queues: [queueState({ running: -1 })] })],
   ['a count past 2^53', lineOf({ ...FULL, queues: [queueState({ running: 1e300 })] })],
   ['too few buckets', lineOf({ ...FULL, tasks: [taskRow({ runtimeBuckets: [1] })] })],
-  ['an unknown problem', lineOf({ ...FULL, problems: [{ code: 's3cret' }] })],
+  ['a problem that is no object', lineOf({ ...FULL, problems: ['s3cret'] })],
 ])('%s is refused, and not quoted', ([, line]) => {
-  expect(() => parseReport(line!)).toThrow(InvalidReport);
+  expect(() => parseReport(line!)).toThrow(InvalidMessage);
   expect(() => parseReport(line!)).not.toThrow('s3cret');
+});
+
+test('an unknown name drops only the item or the optional field that has it', () => {
+  const sent = {
+    ...FULL,
+    worker: { ...FULL.worker, capacity: { slots: 3, limitedBy: 's3cret' } },
+    problems: [{ code: 's3cret' }, ...FULL.problems],
+    scheduledRuns: [...FULL.scheduledRuns, { taskId: 'other', state: 's3cret', at: 5 }],
+  };
+  expect(parseReport(lineOf(sent))).toStrictEqual(FULL);
 });
 
 test('names are cut between characters, and those that become equal are kept once', () => {
@@ -62,9 +73,13 @@ test('a state fits its limit with every part past its own', () => {
     parseReport(
       lineOf({
         ...FULL,
-        worker: { ...FULL.worker, queues: times(200, name) },
+        worker: { ...FULL.worker, queues: times(200, name), stepQueues: times(200, name) },
         queues: times(200, (index) => queueState({ name: name(index), due, totals })),
-        problems: times(50, (index) => ({ code: 'UnknownSetting', subject: name(index) })),
+        problems: times(50, (index) => ({
+          code: 'UnknownSetting',
+          subject: name(index),
+          cause: name(index),
+        })),
         tasks: times(600, (i) =>
           taskRow({ name: name(i), queue: name(i), failed, runtimeBuckets }),
         ),
@@ -105,7 +120,7 @@ test('a damaged report is refused, or else gives a sound state and sound metrics
       try {
         view.apply(parseReport(lineOf(damaged)));
       } catch (error) {
-        if (error instanceof InvalidReport) return;
+        if (error instanceof InvalidMessage) return;
         throw error;
       }
       accepted++;

@@ -8,8 +8,7 @@ import { MAX_REPORT_BYTES } from './probe-report.ts';
 import { ProbeServer } from './probe-server.ts';
 import { probeReport } from './testing.ts';
 
-const lineOf = (instance: string) =>
-  `${JSON.stringify({ version: 1, ...probeReport({ instance }) })}\n`;
+const lineOf = (instance: string) => `${JSON.stringify(probeReport({ instance }))}\n`;
 
 async function setUp() {
   const folder = mkdtempSync(join(tmpdir(), 'sidecar-'));

@@ -1,13 +1,10 @@
 import { once } from 'node:events';
 import { chmodSync, rmSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
-import {
-  GRACE_OVER_LINE,
-  InvalidReport,
-  MAX_REPORT_BYTES,
-  parseReport,
-  type ProbeReport,
-} from './probe-report.ts';
+import { GRACE_OVER } from '../protocol/pod.ts';
+import { InvalidMessage } from '../protocol/read.ts';
+import type { ProbeReport } from '../protocol/worker-state.ts';
+import { MAX_REPORT_BYTES, parseReport } from './probe-report.ts';
 
 const NEWLINE = 0x0a;
 const MAX_CONNECTIONS = 8;
@@ -40,7 +37,7 @@ export class ProbeServer {
   }
 
   announceGraceOver(): void {
-    this.#current?.write(GRACE_OVER_LINE);
+    this.#current?.write(`${JSON.stringify({ type: GRACE_OVER })}\n`);
   }
 
   #accept(socket: Socket): void {
@@ -49,7 +46,7 @@ export class ProbeServer {
     const keep = (part: Buffer): void => {
       pending.push(part);
       pendingBytes += part.length;
-      if (pendingBytes > MAX_REPORT_BYTES) throw new InvalidReport('too long');
+      if (pendingBytes > MAX_REPORT_BYTES) throw new InvalidMessage('too long');
     };
     socket.on('data', (chunk: Buffer) => {
       try {
@@ -68,7 +65,7 @@ export class ProbeServer {
         }
         if (start < chunk.length) keep(chunk.subarray(start));
       } catch (error) {
-        if (!(error instanceof InvalidReport)) throw error;
+        if (!(error instanceof InvalidMessage)) throw error;
         this.#listener.onInvalid(error.message);
         socket.destroy();
       }

@@ -1,17 +1,20 @@
 import { chmodSync, mkdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { LAUNCHED_FILE, STUCK_FILE } from '../protocol/pod.ts';
+import {
+  DRAIN_FILE,
+  LAUNCHED_FILE,
+  LOADING_FILE,
+  SOCKET_FILE,
+  STOPPING_FILE,
+  STUCK_FILE,
+} from '../protocol/pod.ts';
 
-/** Empty files that outlive a restart of either container. The probe knows these names too. */
+/** Empty files that outlive a restart of either container. */
 const MARKS = {
-  /** The pod is being deleted. The probe drains when it sees this, with or without a sidecar. */
-  drain: 'drain',
-  /** The sidecar's preStop has run. Either the pod is going, or only the sidecar. */
-  stopping: 'stopping',
-  /** The worker's container has started. */
+  drain: DRAIN_FILE,
+  stopping: STOPPING_FILE,
   launched: LAUNCHED_FILE,
-  /** The probe has been imported, and the app is next. */
-  loading: 'loading',
+  loading: LOADING_FILE,
   /** The first sidecar of this pod has started. */
   started: 'started',
   /** A sidecar of this pod has heard from a probe. */
@@ -36,7 +39,7 @@ export class RunDirectory implements Marks {
 
   constructor(path: string) {
     this.#path = path;
-    this.socket = join(path, 'sidecar.sock');
+    this.socket = join(path, SOCKET_FILE);
   }
 
   /** The run directory is sticky, and the probe must be able to remove a dead sidecar's mark. */

@@ -1,7 +1,12 @@
 // For this folder's tests.
-import { RUNTIME_BUCKETS, type QueueState, type TaskTotals } from '../protocol/worker-state.ts';
+import {
+  REPORT_VERSION,
+  RUNTIME_BUCKETS,
+  type ProbeReport,
+  type QueueState,
+  type TaskTotals,
+} from '../protocol/worker-state.ts';
 import type { Clock } from '../time/clock.ts';
-import type { ProbeReport } from './probe-report.ts';
 import type { Mark, Marks } from './run-directory.ts';
 import { WorkerView } from './worker-view.ts';
 
@@ -89,6 +94,7 @@ export function taskRow(fields: Partial<TaskTotals> = {}): TaskTotals {
 
 export function probeReport(fields: Partial<ProbeReport> = {}): ProbeReport {
   return {
+    version: REPORT_VERSION,
     instance: 'one',
     phase: 'Consuming',
     stuck: false,

@@ -1,8 +1,11 @@
 import { Writable } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { STATE_HEARTBEAT_MS, type WorkerState } from '../protocol/worker-state.ts';
-import type { ProbeReport } from './probe-report.ts';
+import {
+  STATE_HEARTBEAT_MS,
+  type ProbeReport,
+  type WorkerState,
+} from '../protocol/worker-state.ts';
 import { newView, probeReport, queueState, taskRow } from './testing.ts';
 import { LINE_SPACING_MS, MAX_WATCHES, Watches } from './watches.ts';
 

@@ -1,6 +1,5 @@
 import { expect, test } from 'vitest';
-import { PROBE_PATIENCE_MS } from '../protocol/worker-state.ts';
-import type { ProbeReport } from './probe-report.ts';
+import { PROBE_PATIENCE_MS, type ProbeReport } from '../protocol/worker-state.ts';
 import {
   DRAIN,
   newView,

@@ -1,9 +1,11 @@
 import { runningIn } from '../protocol/counts.ts';
+import type { Feature } from '../protocol/features.ts';
 import {
   NO_INSTANCE,
   PROBE_PATIENCE_MS,
   STATE_LIMITS,
   STATE_VERSION,
+  type ProbeReport,
   type Problem,
   type QueueState,
   type RunningTasks,
@@ -14,7 +16,6 @@ import {
   type WorkerState,
 } from '../protocol/worker-state.ts';
 import type { Clock } from '../time/clock.ts';
-import type { ProbeReport } from './probe-report.ts';
 import type { Marks } from './run-directory.ts';
 
 /** A worker that restarts can call before its last socket is seen to have closed. */
@@ -113,8 +114,13 @@ export class WorkerView {
     if (!this.#connected) return report.drain ? 'Drained' : 'Starting';
     if (report.drain) return report.phase === 'Drained' ? 'Drained' : 'Draining';
     if (this.#silentMs() >= SILENT_AFTER_MS) return 'Silent';
-    const blind = report.problems.some((p) => p.code === 'HookFailed' && p.subject === 'reporting');
-    return blind ? 'NoProbe' : report.phase;
+    return this.hasFailed('reporting') ? 'NoProbe' : report.phase;
+  }
+
+  /** The probe has taken this feature out. */
+  hasFailed(feature: Feature): boolean {
+    const problems = this.#report?.problems ?? [];
+    return problems.some(({ code, subject }) => code === 'HookFailed' && subject === feature);
   }
 
   /** A busy pod is never unready: a Deployment removes unready pods first. */

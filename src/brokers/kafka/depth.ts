@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
+import { QUARANTINE_SUFFIX } from '../../protocol/recovery.ts';
 import { forEachConcurrently, setNewest } from '../../support/collections.ts';
 import { sleep, type Clock } from '../../time/clock.ts';
 import { BrokerError, type Caveat } from '../broker.ts';
@@ -101,7 +102,8 @@ export class KafkaDepthReader {
 
   async #watch(topic: string, partitions: Partition[]): Promise<Watched> {
     // A replay is no member of the workers' group, so a quarantine always has its own.
-    const group = (topic.endsWith('.quarantine') ? undefined : this.#group) ?? ownGroupOf(topic);
+    const group =
+      (topic.endsWith(QUARANTINE_SUFFIX) ? undefined : this.#group) ?? ownGroupOf(topic);
     const commits = await this.#groups.commits(
       group,
       topic,

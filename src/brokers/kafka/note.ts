@@ -5,6 +5,7 @@
 // RUNS counts records from the committed offset on: so many unfinished, so many finished, and so
 // on, with commas between. BEAT changes every few seconds while a worker has the partition, and is
 // "-" once it has let go. DEATHS is for the next worker alone.
+import { KAFKA_NOTE_PREFIX } from '../../protocol/broker-names.ts';
 
 export interface Span {
   start: number;
@@ -25,7 +26,7 @@ export interface Lag {
   isOwned: boolean;
 }
 
-const NOTE = /^celery-operator:v1 (\S+) (\d{1,15}(?:,\d{1,15})*)(?: |$)/;
+const NOTE = new RegExp(String.raw`^${KAFKA_NOTE_PREFIX} (\S+) (\d{1,15}(?:,\d{1,15})*)(?: |$)`);
 
 /** What is left to do of the records that a partition still has. */
 export function lagOf({ start, end }: Span, commit: Commit | undefined): Lag {

@@ -1,4 +1,5 @@
 // Stored formats. They lie beside the queues, so that whoever may create those may create these.
+import { PGMQ_REVOKED } from '../../protocol/broker-names.ts';
 import type { Sql } from './connection.ts';
 import { NO_SUCH_TABLE, sqlState } from './failure.ts';
 
@@ -15,18 +16,9 @@ export const MARKS: OwnTable = {
 
 /** At most one row, of StoredRevocations. The probe reads it. */
 export const REVOKED: OwnTable = {
-  name: 'pgmq.celery_operator_v1_revoked',
+  name: PGMQ_REVOKED,
   columns: 'id int primary key, revocations text not null',
 };
-
-/**
- * The probe creates it: instance, pool, seen_at, the names in pgmq of its queues, and that of its
- * control queue. A message that it holds has HOLDER among the row's own headers.
- */
-export const WORKERS = 'pgmq.celery_operator_v1_workers';
-
-/** "INSTANCE READ_CT". Once another worker has read the row, the count no longer fits. */
-export const HOLDER = 'celery_operator_holder';
 
 /** Two sessions that create a table together. */
 const LOST_THE_RACE = new Set(['23505', '42P07', '42710']);

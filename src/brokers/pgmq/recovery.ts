@@ -1,6 +1,7 @@
+import { PGMQ_HOLDER, PGMQ_WORKERS } from '../../protocol/broker-names.ts';
 import type { WorkerRecords } from '../recovery.ts';
 import type { PgmqConnection } from './connection.ts';
-import { HOLDER, orNoRows, WORKERS } from './own-tables.ts';
+import { orNoRows } from './own-tables.ts';
 import { findTables } from './tables.ts';
 
 /** A running task stays in its queue's table, hidden, with a note that it has started. */
@@ -12,19 +13,19 @@ export class PgmqWorkerRecords implements WorkerRecords {
   }
 
   async list(poolId: string): Promise<string[]> {
-    const text = `select instance from ${WORKERS} where pool = $1`;
+    const text = `select instance from ${PGMQ_WORKERS} where pool = $1`;
     const rows = await this.#query<{ instance: string }>(text, [poolId]);
     return rows.map(({ instance }) => instance);
   }
 
   async signOfLife(_poolId: string, instance: string): Promise<string> {
-    const text = `select seen_at::text as sign from ${WORKERS} where instance = $1`;
+    const text = `select seen_at::text as sign from ${PGMQ_WORKERS} where instance = $1`;
     const [row] = await this.#query<{ sign: string }>(text, [instance]);
     return row?.sign ?? '';
   }
 
   async settle(instance: string): Promise<{ returned: number }> {
-    const text = `select queues from ${WORKERS} where instance = $1`;
+    const text = `select queues from ${PGMQ_WORKERS} where instance = $1`;
     const [worker] = await this.#query<{ queues: string[] }>(text, [instance]);
     const tables = await this.#connection.use((sql) => findTables(sql, worker?.queues ?? []));
     let returned = 0;
@@ -32,7 +33,7 @@ export class PgmqWorkerRecords implements WorkerRecords {
       const [row] = await this.#query<{ count: number }>(
         `with shown as (
            update ${table} set vt = now()
-           where vt > now() and headers->>'${HOLDER}' = $1 || ' ' || read_ct
+           where vt > now() and headers->>'${PGMQ_HOLDER}' = $1 || ' ' || read_ct
            returning 1)
          select count(*)::int from shown`,
         [instance],
@@ -47,7 +48,7 @@ export class PgmqWorkerRecords implements WorkerRecords {
     // One by one, since each table that is dropped holds locks until the statement ends.
     for (const instance of instances) {
       await this.#query(
-        `with gone as (delete from ${WORKERS} where instance = $1 returning control)
+        `with gone as (delete from ${PGMQ_WORKERS} where instance = $1 returning control)
          select pgmq.drop_queue(control) from gone where control like 'pidbox\\_%'`,
         [instance],
       );

@@ -1,5 +1,6 @@
 // Where kombu's queues are. The probe's pgmq/setup.py shortens names in the same way.
 import { createHash } from 'node:crypto';
+import { QUARANTINE_SUFFIX } from '../../protocol/recovery.ts';
 import { BrokerError } from '../broker.ts';
 import type { Sql } from './connection.ts';
 
@@ -11,7 +12,7 @@ export function pgmqName(prefix: string, queue: string): string | BrokerError {
   const name = (prefix + queue).replaceAll(PUNCTUATION, '_');
   const letters = Array.from(name);
   if (letters.length <= LONGEST_NAME) return name;
-  if (queue.endsWith('.quarantine')) {
+  if (queue.endsWith(QUARANTINE_SUFFIX)) {
     const digest = createHash('sha256').update(name).digest('hex');
     return `${letters.slice(0, 30).join('')}_${digest.slice(0, 16)}`;
   }

@@ -1,9 +1,9 @@
 // A virtual host can have a default type, as Amazon MQ's have. It then decides for a queue that states none.
 import type { ChannelModel } from 'amqplib';
+import { RABBITMQ_PREFIX } from '../../protocol/broker-names.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Remark } from '../topology.ts';
 import { onOwnChannel, Refusal } from './channel-errors.ts';
-import { PREFIX } from './recovery.ts';
 
 export const TYPE = 'x-queue-type';
 
@@ -50,7 +50,7 @@ async function askDefault(connection: ChannelModel): Promise<boolean> {
     .split('.')
     .map(Number);
   if (major === 3 && minor < 11) return true;
-  const queue = `${PREFIX}.default-type`;
+  const queue = `${RABBITMQ_PREFIX}.default-type`;
   const declare = (more: object): Promise<unknown> =>
     onOwnChannel(connection, (channel) =>
       channel.assertQueue(queue, { arguments: { 'x-expires': 5000, ...more } }),

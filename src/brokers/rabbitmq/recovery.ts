@@ -5,12 +5,11 @@
 //   alive.WORKER             exclusive to its connection
 import { randomUUID } from 'node:crypto';
 import type { Channel, ChannelModel } from 'amqplib';
+import { RABBITMQ_QUEUES } from '../../protocol/broker-names.ts';
 import { BrokerError } from '../broker.ts';
 import type { WorkerRecords } from '../recovery.ts';
 import { onOwnChannel, Refusal, saysMissing } from './channel-errors.ts';
 import type { RabbitConnection } from './connection.ts';
-
-export const PREFIX = 'celery-operator';
 
 /** Twice the pods that a pool may have. */
 const MOST_REGISTRATIONS = 20_000;
@@ -49,14 +48,14 @@ export class RabbitWorkerRecords implements WorkerRecords {
 
   async signOfLife(_poolId: string, instance: string): Promise<string> {
     const answer = await this.#connection.use((connection) =>
-      onOwnChannel(connection, (channel) => channel.checkQueue(`${PREFIX}.alive.${instance}`)),
+      onOwnChannel(connection, (channel) => channel.checkQueue(RABBITMQ_QUEUES.alive(instance))),
     );
     // While the worker's connection stands, the answer is that the queue is locked.
     return answer instanceof Refusal && saysMissing(answer.cause) ? '' : randomUUID();
   }
 
   settle(instance: string): Promise<{ returned: number } | 'needsClaim'> {
-    const logs = ['a', 'b'].map((side) => `${PREFIX}.running.${instance}.${side}`);
+    const logs = ['a', 'b'].map((side) => RABBITMQ_QUEUES.running(instance, side));
     return this.#connection.use(async (connection) => {
       for (const log of logs) {
         if (await withQueue(connection, log, (_channel, count) => count)) return 'needsClaim';
@@ -74,7 +73,7 @@ export class RabbitWorkerRecords implements WorkerRecords {
 
   /** What is not acknowledged goes back as the channel closes. */
   async #readRegistry(poolId: string, removed: readonly string[]): Promise<string[]> {
-    const queue = `${PREFIX}.workers.${poolId}`;
+    const queue = RABBITMQ_QUEUES.workers(poolId);
     const found = new Set<string>();
     await this.#connection.use((connection) =>
       withQueue(connection, queue, async (channel, count) => {

@@ -1,13 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import type { ChannelModel } from 'amqplib';
+import { RABBITMQ_PREFIX, RABBITMQ_QUEUES } from '../../protocol/broker-names.ts';
 import { sleep, type Clock } from '../../time/clock.ts';
 import { CONTROL_EXCHANGE, type RevocationStore } from '../recovery.ts';
 import { isChannelError, onOwnChannel, Refusal } from './channel-errors.ts';
 import type { RabbitConnection } from './connection.ts';
-import { PREFIX, refused, withQueue } from './recovery.ts';
+import { refused, withQueue } from './recovery.ts';
 
 /** It holds one message, which each reader takes and puts back. */
-const STORE = `${PREFIX}.revoked`;
+const STORE = RABBITMQ_QUEUES.revoked;
 const MOST_UNHEARD = 10_000;
 const READ_ATTEMPTS = 20;
 const READ_AGAIN_MS = 100;
@@ -25,7 +26,7 @@ export class RabbitRevocations implements RevocationStore {
   listen(hear: (body: Buffer) => void): Promise<boolean> {
     return this.#connection.use(async (connection) => {
       if (connection === this.#subscribed) return false;
-      const queue = `${PREFIX}.control.${randomUUID()}`;
+      const queue = `${RABBITMQ_PREFIX}.control.${randomUUID()}`;
       const found = await onOwnChannel(connection, (channel) =>
         channel.checkExchange(CONTROL_EXCHANGE),
       );
@@ -50,7 +51,7 @@ export class RabbitRevocations implements RevocationStore {
         await channel.bindQueue(queue, CONTROL_EXCHANGE, '');
       } catch (error) {
         throw isChannelError(error)
-          ? refused(`${PREFIX}.control.*, bound to ${CONTROL_EXCHANGE},`)
+          ? refused(`${RABBITMQ_PREFIX}.control.*, bound to ${CONTROL_EXCHANGE},`)
           : error;
       }
       this.#subscribed = connection;

@@ -21,11 +21,6 @@ export class RedisKeys {
     return this.#options.keyPrefix + key;
   }
 
-  /** One of ours. */
-  own(name: string): string {
-    return this.prefixed(`celery-operator:v1:${name}`);
-  }
-
   /** Every list of a queue, one for each priority step. */
   lists(queue: string): string[] {
     return this.#options.prioritySteps.map((step) => this.#listOfStep(queue, step));

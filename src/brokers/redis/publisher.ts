@@ -1,4 +1,5 @@
 import type { TaskMessage } from '../../celery/task-message.ts';
+import { REDIS_PREFIX } from '../../protocol/broker-names.ts';
 import type { BrokerSettings } from '../broker.ts';
 import { envelope } from '../envelope.ts';
 import {
@@ -20,7 +21,7 @@ import { LOCATE, SEND_ONCE } from './publish-scripts.ts';
  * A stored format, which every later release must read. Under this prefix and a series' name
  * is a string: the highest position sent, in decimal milliseconds since the epoch.
  */
-const MARK_PREFIX = 'celery-operator:v1:sent:';
+const MARK_PREFIX = `${REDIS_PREFIX}sent:`;
 
 /** A mark matters until status has caught up with it, so this bounds an outage of the operator. */
 const MARK_LIFETIME_SECONDS = 35 * 86_400;

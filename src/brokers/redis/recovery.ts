@@ -8,6 +8,7 @@
 //   inbox:WORKER           list    a message that was taken and is not yet recorded
 //   inbox-source:WORKER    string  the list that it came from
 import type { Redis } from 'ioredis';
+import { REDIS_KEYS, REDIS_RETURNED_FIELD } from '../../protocol/broker-names.ts';
 import type { WorkerRecords } from '../recovery.ts';
 import type { RedisConnection } from './connection.ts';
 import type { RedisKeys } from './keys.ts';
@@ -26,9 +27,9 @@ local function release(tag)
   redis.pcall('SET', ARGV[3], 1, 'EX', 604800)
 end
 local function giveBack(list, envelope, deaths)
-  local ending, before = string.match(string.sub(envelope, -64), '(, ?"celery_operator_returned": ?(%d+)})$')
+  local ending, before = string.match(string.sub(envelope, -64), '(, ?"${REDIS_RETURNED_FIELD}": ?(%d+)})$')
   local open = string.sub(envelope, 1, -1 - #(ending or string.match(string.sub(envelope, -64), '}%s*$')))
-  redis.call('RPUSH', list, open .. ', "celery_operator_returned": ' .. (deaths + (before or 0)) .. '}')
+  redis.call('RPUSH', list, open .. ', "${REDIS_RETURNED_FIELD}": ' .. (deaths + (before or 0)) .. '}')
   returned = returned + 1
 end
 `;
@@ -91,19 +92,26 @@ export class RedisWorkerRecords implements WorkerRecords {
   }
 
   list(poolId: string): Promise<string[]> {
-    return this.#connection.use((redis) => redis.hkeys(this.#keys.own(`workers:${poolId}`)));
+    return this.#connection.use((redis) =>
+      redis.hkeys(this.#keys.prefixed(REDIS_KEYS.workers(poolId))),
+    );
   }
 
   async signOfLife(poolId: string, instance: string): Promise<string> {
-    const key = this.#keys.own(`workers:${poolId}`);
+    const key = this.#keys.prefixed(REDIS_KEYS.workers(poolId));
     return (await this.#connection.use((redis) => redis.hget(key, instance))) ?? '';
   }
 
   async settle(instance: string): Promise<{ returned: number }> {
     const { unacked, unackedIndex } = this.#keys;
-    const keys = [unacked, unackedIndex, this.#keys.own('owners'), this.#keys.own('running')];
-    const inbox = [`inbox:${instance}`, `inbox-source:${instance}`].map((name) =>
-      this.#keys.own(name),
+    const keys = [
+      unacked,
+      unackedIndex,
+      this.#keys.prefixed(REDIS_KEYS.owners),
+      this.#keys.prefixed(REDIS_KEYS.running),
+    ];
+    const inbox = [REDIS_KEYS.inbox(instance), REDIS_KEYS.inboxSource(instance)].map((name) =>
+      this.#keys.prefixed(name),
     );
     let returned = Number(
       await this.#connection.use((redis) => RETURN_INBOX.run(redis, inbox, [])),
@@ -115,7 +123,7 @@ export class RedisWorkerRecords implements WorkerRecords {
           script.run(redis, keys, [
             instance,
             cursor,
-            this.#keys.own(`workers:settled:${instance}`),
+            this.#keys.prefixed(REDIS_KEYS.settled(instance)),
           ]);
         const [next, count] = (await this.#connection.use(step)) as [string, number];
         cursor = next;
@@ -126,7 +134,7 @@ export class RedisWorkerRecords implements WorkerRecords {
   }
 
   async forget(poolId: string, instances: readonly string[]): Promise<void> {
-    const key = this.#keys.own(`workers:${poolId}`);
+    const key = this.#keys.prefixed(REDIS_KEYS.workers(poolId));
     await this.#connection.use((redis) => redis.hdel(key, ...instances));
   }
 }

@@ -1,5 +1,6 @@
 import type { Redis } from 'ioredis';
 import { isObject } from '../../json/json.ts';
+import { REDIS_KEYS } from '../../protocol/broker-names.ts';
 import { CONTROL_EXCHANGE, type RevocationStore } from '../recovery.ts';
 import type { RedisConnection } from './connection.ts';
 import type { RedisKeys } from './keys.ts';
@@ -22,7 +23,7 @@ export class RedisRevocations implements RevocationStore {
   ) {
     this.#commands = connections.commands;
     this.#subscriber = connections.subscriber;
-    this.#key = keys.own('revoked');
+    this.#key = keys.prefixed(REDIS_KEYS.revoked);
     // On Sentinel, kombu before 5.4 leaves the placeholder as it is.
     const prefixes = [fanout.template.replace('{db}', String(fanout.database)), fanout.template];
     this.#channels = [...new Set(prefixes)].map((prefix) =>

@@ -1,31 +1,18 @@
 // Asks each pod's sidecar what runs there, through the API server's proxy.
-import { z } from 'zod';
 import { POOL_LABEL } from '../../api/names.ts';
 import { readPod, type RawPod, type WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { hasStatus } from '../../kube/errors.ts';
 import { PODS, type ObjectName } from '../../kube/types.ts';
 import { SIDECAR_ROUTES } from '../../protocol/pod.ts';
-import { slotCapacity } from '../../fleet/workers/state-schema.ts';
-import { STATE_LIMITS, WORKER_PHASES, type RunningTasks } from '../../protocol/worker-state.ts';
+import { read } from '../../protocol/read.ts';
+import { runningTasks, STATE_LIMITS, type RunningTasks } from '../../protocol/worker-state.ts';
 import { forEachConcurrently } from '../../support/collections.ts';
 import { listAll } from './list-all.ts';
 import type { PodReport } from './report.ts';
 
 const ASKED_AT_ONCE = 16;
 const LIMITS = { deadlineMs: 3000, maxLength: STATE_LIMITS.bytes };
-
-const text = z.string().max(STATE_LIMITS.textLength);
-const count = z.int().min(0);
-const runningTasks = z.object({
-  phase: z.enum(WORKER_PHASES),
-  slots: count.optional(),
-  capacity: slotCapacity,
-  running: count,
-  tasks: z
-    .array(z.object({ name: text, id: text, queue: text, ageMs: count }))
-    .max(STATE_LIMITS.runningTasks),
-}) satisfies z.ZodType<RunningTasks>;
 
 export async function readPods(
   client: KubeClient,
@@ -45,7 +32,7 @@ export async function readPods(
     if (!sidecar || !isAllowed) return undefined;
     try {
       const route = { port: sidecar.port, path: SIDECAR_ROUTES.running };
-      return runningTasks.parse(await client.getFromPod(metadata, route, LIMITS));
+      return read(runningTasks, await client.getFromPod(metadata, route, LIMITS), 'refuse');
     } catch (error) {
       // The error is not quoted, since its text can be the pod's own.
       if (hasStatus(error, 403)) {

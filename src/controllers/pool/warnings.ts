@@ -1,25 +1,23 @@
-// Words what workers report. The text is ours: of a pod's, only names from the spec are repeated.
+// Words what workers report. The text is ours: of a pod's, only names from the spec and a
+// Python name as a cause are repeated.
 import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { likelyWorkers, workerContainer } from '../../manifests/worker-command.ts';
-import {
-  PROBE_FEATURES,
-  STATE_LIMITS,
-  type Problem,
-  type WorkerState,
-} from '../../protocol/worker-state.ts';
+import { featuresLostWith, PROBE_FEATURES, type Feature } from '../../protocol/features.ts';
+import { STATE_LIMITS, type Problem, type WorkerState } from '../../protocol/worker-state.ts';
 import { EMBEDDED_BEAT, hasOnePod, unsafeSettings, type Surroundings } from './unsafe-settings.ts';
-
-type Feature = (typeof PROBE_FEATURES)[number];
 
 const WITHOUT: Record<Feature, string> = {
   reporting: 'running and reserved tasks do not count as demand',
   settings: 'worker.settings are not applied',
+  shutdown: "the worker shuts down as plain Celery does, on the kubelet's SIGTERM",
+  transport: 'no task is handed back to the broker, and no hold on a task is renewed',
+  pool: "tasks wait inside Celery's pool, and cannot be handed back",
+  mingle: 'a worker waits for its neighbours before it takes a task',
   drain: "a pod's tasks get only Celery's own warm shutdown",
   handBack: 'prefetched tasks wait for the running ones during a drain',
   adaptivePrefetch: "the app's own prefetch applies (set worker.prefetch to App to accept that)",
   warnBefore: 'shutdown.warnBefore has no effect',
-  requeue: 'tasks that are cut at the deadline are not requeued',
   health: 'a stuck worker is not noticed',
   declare: "workers keep the app's definitions of declared queues",
   pause: 'workers may go on taking from a paused queue',
@@ -29,6 +27,9 @@ const WITHOUT: Record<Feature, string> = {
   maxConcurrency: 'worker.maxConcurrency has no effect',
   shareMemory: "each child has its own copy of the app's memory",
 };
+
+const PYTHON_NAME = /^[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*$/;
+const LONGEST_CAUSE = 120;
 
 export const PROBE_NOT_LOADED: Warning = {
   reason: 'ProbeNotLoaded',
@@ -86,7 +87,10 @@ function distinct(warnings: Warning[]): Warning[] {
   return [...new Map(warnings.map((warning) => [warning.message, warning])).values()];
 }
 
-function describeProblem(spec: PoolSpec, { code, subject = '' }: Problem): Warning | undefined {
+function describeProblem(
+  spec: PoolSpec,
+  { code, subject = '', cause }: Problem,
+): Warning | undefined {
   const setting = Object.hasOwn(spec.worker.settings ?? {}, subject) ? subject : undefined;
   const feature = PROBE_FEATURES.find((name) => name === subject);
   const warn = (message: string | undefined): Warning | undefined =>
@@ -138,17 +142,25 @@ function describeProblem(spec: PoolSpec, { code, subject = '' }: Problem): Warni
       if (!feature || !isAskedFor(spec, feature)) return undefined;
       return warn(`With this kind of worker pool or broker, ${WITHOUT[feature]}`);
     case 'HookFailed':
-      return warn(
-        feature && `A part of the probe failed, so ${WITHOUT[feature]}; see the worker's log`,
-      );
+      return warn(feature && describeFailure(feature, cause));
     default:
       return undefined;
   }
 }
 
+function describeFailure(feature: Feature, cause = ''): string {
+  const others = featuresLostWith(feature);
+  const withIt = others.length > 0 ? `. Off with it: ${others.join(', ')}` : '';
+  return `The probe's feature ${feature} is off${describeCause(cause)}, so ${WITHOUT[feature]}${withIt}; see the worker's log`;
+}
+
+function describeCause(cause: string): string {
+  if (cause.length > LONGEST_CAUSE || !PYTHON_NAME.test(cause)) return '';
+  return cause.includes('.') ? ` because ${cause} is missing` : ` because it raised ${cause}`;
+}
+
 function isAskedFor({ worker, shutdown }: PoolSpec, feature: Feature): boolean {
   if (feature === 'adaptivePrefetch') return worker.prefetch === 'Adaptive';
   if (feature === 'warnBefore') return shutdown.warnBefore !== undefined;
-  if (feature === 'requeue') return shutdown.onTimeout === 'Requeue';
   return true;
 }

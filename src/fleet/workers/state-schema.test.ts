@@ -30,10 +30,33 @@ test('reads version 1 whole, and passes over what a later sidecar adds', () => {
   expect(parseWorkerState(JSON.stringify(later))).toEqual(VERSION_1);
 });
 
+test('goes without a row of tasks or a capacity that has another form', () => {
+  const later = {
+    ...VERSION_1,
+    worker: { ...VERSION_1.worker, capacity: 3 },
+    tasks: [{ name: 1 }],
+  };
+  expect(parseWorkerState(JSON.stringify(later))).toStrictEqual({ ...VERSION_1, tasks: [] });
+});
+
+test('says where a state is wrong', () => {
+  const wrong = { ...VERSION_1, queues: [queue, { ...queue, due: [{ at: 'x' }] }] };
+  expect(() => parseWorkerState(JSON.stringify(wrong))).toThrow('at "queues.1.due.0.at"');
+});
+
 test.for<[string, object]>([
   ['another version', { version: 2 }],
   ['a negative count', { queues: [{ ...queue, running: -1 }] }],
   ['too many queues', { queues: Array.from({ length: 129 }, () => queue) }],
+  ['a count with a fraction', { queues: [{ ...queue, running: 0.5 }] }],
+  ['a count past a billion', { queues: [{ ...queue, running: 1e9 + 1 }] }],
+  ['a missing list', { problems: undefined }],
+  ['an unknown phase', { phase: 'New' }],
+  ['a flag that is text', { running: [{ name: 'a', id: 'b', queue: 'c', unsecured: 'yes' }] }],
+  [
+    'digests that are not base64url',
+    { worker: { ...VERSION_1.worker, setup: { paused: [], taskDigests: '<>' } } },
+  ],
   ['too long a text', { instance: 'x'.repeat(256) }],
 ])('refuses %s', ([, change]) => {
   expect(() => parseWorkerState(JSON.stringify({ ...VERSION_1, ...change }))).toThrow('not valid');

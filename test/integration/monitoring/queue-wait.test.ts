@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { SENT_AT_HEADER } from '../../../src/celery/task-message.ts';
+import { SENT_AT_HEADER } from '../../../src/protocol/headers.ts';
 import { setStage } from '../worker/stage.ts';
 
 test('a send time in the header gives the wait, and a bad one harms nothing', async () => {
