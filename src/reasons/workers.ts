@@ -11,7 +11,8 @@ export const WORKER_WARNINGS = {
   HookFailed: {
     on: ['pool'],
     shows: ['Warning'],
-    means: 'A part of the probe failed, and the worker goes on without it',
+    means:
+      'A feature of the probe is off, and the worker goes on without it. The message names it, and the name that Celery lacks or the exception that it raised',
     fix: "See the worker's log",
   },
   Unsupported: {

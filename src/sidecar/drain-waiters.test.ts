@@ -29,6 +29,23 @@ test('with no probe there is nothing to wait for', () => {
   expect(setUp({ probe: false }).isReleasedAfter(0)).toBe(true);
 });
 
+test.for([
+  ['shutdown', ['worker', 'other']],
+  ['drain', []],
+] as const)("once the probe's %s has failed, the hooks that go are %j", ([subject, expected]) => {
+  const { view, marks, clock } = newView();
+  view.apply(probeReport());
+  marks.set('drain');
+  const waiters = new DrainWaiters(view, marks, clock);
+  const released: string[] = [];
+  waiters.add(() => released.push('worker'));
+  expect(released).toEqual([]);
+
+  view.apply(probeReport({ problems: [{ code: 'HookFailed', subject }] }));
+  waiters.add(() => released.push('other'), 'other');
+  expect(released).toEqual(expected);
+});
+
 test('asking starts no drain, and is answered if none starts', () => {
   const { marks, isReleasedAfter } = setUp();
   expect(isReleasedAfter(DRAIN_START_PATIENCE_MS - 1)).toBe(false);

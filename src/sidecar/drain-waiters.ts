@@ -63,14 +63,15 @@ export class DrainWaiters {
     reviewStopRequest(this.#marks, this.#clock.now(), workerWaits);
     if (this.#waiting.size === 0) return;
 
-    const { connected } = this.#view;
-    const isGone = !connected && now - this.#goneAt >= REAPING_MS;
-    const lingers = connected && now - (this.#drainedAt ?? now) >= EXIT_PATIENCE_MS;
+    // Without the probe's shutdown only SIGTERM stops the worker, and the hook holds that back.
+    const canDrain = this.#view.connected && !this.#view.hasFailed('shutdown');
+    const hasNoDrain = !canDrain && now - this.#goneAt >= REAPING_MS;
+    const lingers = canDrain && now - (this.#drainedAt ?? now) >= EXIT_PATIENCE_MS;
     const begun =
       phase === 'Draining' || phase === 'Drained' || this.#marks.setAt('drain') !== undefined;
     for (const [release, { who, since }] of this.#waiting) {
       const neverBegan = !begun && now - since >= DRAIN_START_PATIENCE_MS;
-      if (isGone || neverBegan || (lingers && who === 'worker')) {
+      if (hasNoDrain || neverBegan || (lingers && who === 'worker')) {
         this.#waiting.delete(release);
         release();
       }
