@@ -98,6 +98,10 @@ const spec = withRules(fields, [
 const learned = z.object({
   specHash: z.string().optional().describe('The hash of the spec that the worker facts are of.'),
   workerQueues: z.array(z.string()).optional().describe('The queues that the worker takes.'),
+  stepQueues: z
+    .array(z.string())
+    .optional()
+    .describe("The queues that the app's ConsumerSteps take, whose messages are not tasks."),
   unconfirmed: z
     .boolean()
     .optional()

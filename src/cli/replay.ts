@@ -76,7 +76,8 @@ function choosePool(
       metadata.name === (named ?? metadata.name) &&
       spec.ok &&
       hasProbe(spec.value) &&
-      status?.queues?.includes(queue),
+      status?.queues?.includes(queue) &&
+      !status.learned?.stepQueues?.includes(queue),
   );
   const [first] = takers;
   if (!first) {

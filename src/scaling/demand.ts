@@ -47,8 +47,9 @@ export interface Demand extends Need {
   dueSoon: number;
   /** Since the last decision. */
   finished: number;
-  /** Every ready pod of the pool reports, so that `finished` misses none of its tasks. */
+  /** `finished` misses nothing: every ready pod reports, and the messages are tasks. */
   countsAll: boolean;
+  takenByStep: boolean;
   runtimeMs?: number;
   errand?: Errand;
   /** Set when the work calls for more pods than the queue has partitions to feed. */
@@ -82,7 +83,7 @@ export function demandOf(
 ): Demand {
   const { observation, elapsedMs, startMs, pods, podsBefore } = context;
   const { now } = observation;
-  const { name, reading, targetWaitMs } = queue;
+  const { name, reading, targetWaitMs, takenByStep = false } = queue;
   const known =
     reading !== undefined && now - reading.readAt <= READING_STALE_MS + (reading.intervalMs ?? 0);
   const { backloggedSince } = before;
@@ -109,10 +110,12 @@ export function demandOf(
   const work = { waiting, running: tally.running + unreported, soon };
   // The broker and the workers are read at different moments, and a free slot is about to be used.
   const surelyWaiting = tally.freeSlots > 0 ? 0 : Math.max(ready - tally.running, 0);
-  const service = serviceOf(queue, memory, tally, context);
-  const need = service
-    ? needForTarget(work, surelyWaiting, service, memory, now)
-    : needPerTask(work, surelyWaiting);
+  const service = takenByStep ? undefined : serviceOf(queue, memory, tally, context);
+  let need: NeedAndMemory;
+  if (service) need = needForTarget(work, surelyWaiting, service, memory, now);
+  else if (takenByStep && observation.settings.tasksPerReplica === undefined)
+    need = needOfStep(work);
+  else need = needPerTask(work, surelyWaiting);
 
   const setAside = depth.ready - ready;
   const unsortedSince =
@@ -137,7 +140,8 @@ export function demandOf(
     running: work.running,
     dueSoon: soon.count,
     finished: tally.finished,
-    countsAll: tally.mutePods === 0,
+    countsAll: tally.mutePods === 0 && !takenByStep,
+    takenByStep,
     runtimeMs: service && mean(memory.runtimeMs),
     errand: errandOf(depth, setAside, tally, learned, first, observation),
     first,
@@ -207,6 +211,12 @@ type NeedAndMemory = Need & Pick<QueueMemory, 'clearing'>;
 function needPerTask({ waiting, running, soon }: Work, surelyWaiting: number): NeedAndMemory {
   const wanted = waiting + running + soon.count;
   return { certain: surelyWaiting > 0 ? surelyWaiting + running : 0, wanted, useful: wanted };
+}
+
+/** No runtime will ever be known, and a slot for each message would keep the pool at its maximum. */
+function needOfStep({ waiting }: Work): Need {
+  const one = Math.min(waiting, 1);
+  return { certain: 0, wanted: one, useful: one };
 }
 
 function needForTarget(

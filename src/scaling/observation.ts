@@ -58,6 +58,8 @@ export interface PodObservation {
 
 export interface QueueObservation {
   name: string;
+  /** A ConsumerStep takes its messages, so workers count no runs for it and use no slot. */
+  takenByStep?: boolean;
   targetWaitMs: number;
   /** Absent while the broker cannot be read. */
   reading?: { depth: QueueDepth; readAt: number; intervalMs?: number };

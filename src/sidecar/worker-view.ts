@@ -5,6 +5,7 @@ import {
   PROBE_PATIENCE_MS,
   STATE_LIMITS,
   STATE_VERSION,
+  type DrainState,
   type ProbeReport,
   type Problem,
   type QueueState,
@@ -40,7 +41,7 @@ export class WorkerView {
   readonly #heardBefore: boolean;
   readonly #tasks = new Map<string, TaskTotals>();
   readonly #runs = new Map<string, { run: ScheduledRun; heardAt: number }>();
-  #report: ProbeReport | undefined;
+  #report: (ProbeReport & { drain?: DrainState }) | undefined;
   #ended: WorkerState['ended'];
   #secondProbe: { since: number; at: number } | undefined;
   #reportedAt = 0;

@@ -101,6 +101,7 @@ export interface Sketch extends Partial<Omit<Observation, 'now' | 'settings' | '
   readingAge?: number;
   targetWaitMs?: number;
   peers?: Peer[];
+  takenByStep?: boolean;
 }
 
 /** A pool of four slots a pod on one queue, with whatever the sketch changes. */
@@ -112,6 +113,7 @@ export function observationAt(now: number, sketch: Sketch): Observation {
     readingAge = 0,
     targetWaitMs = 30_000,
     peers = [],
+    takenByStep,
     ...rest
   } = sketch;
   const reading =
@@ -127,7 +129,7 @@ export function observationAt(now: number, sketch: Sketch): Observation {
     expectsReports: true,
     learningQueues: false,
     pods: pods.map((pod, i) => podAt(now, pod, `pod-${i}`)),
-    queues: [{ name: 'celery', targetWaitMs, reading, peers }],
+    queues: [{ name: 'celery', targetWaitMs, reading, peers, takenByStep }],
     ...rest,
   };
 }

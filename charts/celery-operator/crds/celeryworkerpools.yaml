@@ -620,6 +620,11 @@ spec:
                       type: array
                       items:
                         type: string
+                    stepQueues:
+                      description: The queues that the app's ConsumerSteps take, whose messages are not tasks.
+                      type: array
+                      items:
+                        type: string
                     unconfirmed:
                       description: No worker of that spec could be asked, so the facts are an earlier spec's, if any.
                       type: boolean

@@ -120,7 +120,7 @@ export class PoolKnowledge {
   #definitions(resource: PoolResource, spec: PoolSpec): string | undefined {
     if (!hasProbe(spec)) return undefined;
     const directives = this.#fleet.directives.of(brokerKeyOf(resource));
-    return definitionsHash(directives, workerShape(spec, undefined, this.#facts).queues);
+    return definitionsHash(directives, workerShape(spec, undefined, this.#facts).taskQueues);
   }
 
   /** Whether every ready pod's sidecar is out of reach, or when that will be known. */

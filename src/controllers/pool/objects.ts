@@ -74,7 +74,7 @@ export class PoolObjects {
   async apply(observed: Observed, decision: Decision): Promise<Applied> {
     const { key, spec, wanted, pods, directives, shape, followed } = observed;
     // Before any pod starts, so that it never takes from a paused queue.
-    await this.#queuesFile.apply(directives, spec, shape.queues);
+    await this.#queuesFile.apply(directives, spec, shape.taskQueues);
     // The size goes next: tasks may be waiting for it.
     const live = (await this.#resize(observed, decision)) ?? observed.deployment;
     if (wanted)

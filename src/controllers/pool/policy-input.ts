@@ -71,13 +71,14 @@ function observePods(context: Context, { reports }: Fleet, poolKey: string): Pod
 function observeQueue(
   context: Context,
   fleet: Fleet,
-  { key, brokerKey, spec }: Observed,
+  { key, brokerKey, spec, shape }: Observed,
   name: string,
 ): QueueObservation {
   const object = governing(context.caches.queues, queueKey(brokerKey, name));
   const reading = fleet.brokers.reading(brokerKey, name);
   return {
     name,
+    takenByStep: shape.stepQueues.includes(name),
     targetWaitMs: targetWaitMs(object, spec),
     reading: reading.state === 'ok' ? reading : undefined,
     peers: fleet.poolQueues

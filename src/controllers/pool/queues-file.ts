@@ -133,6 +133,8 @@ export class QueuesFile {
     const { phase, worker } = this.#reports.latest(pod)?.state ?? {};
     const paused = worker?.setup?.paused;
     if (phase !== 'Consuming' || !worker || !paused) return false;
-    return worker.queues.some((queue) => paused.includes(queue) !== this.#paused.includes(queue));
+    // A worker pauses only the queues of its tasks.
+    const queues = worker.queues.filter((queue) => !worker.stepQueues?.includes(queue));
+    return queues.some((queue) => paused.includes(queue) !== this.#paused.includes(queue));
   }
 }

@@ -162,9 +162,9 @@ export class PoolReconciler {
     const brokerKey = brokerKeyOf(resource);
     const pods = podsOf(context.caches, key).filter((pod) => !pod.terminating);
     const known = this.#knowledge.update(resource, spec, pods, !followed || !!followed.template);
-    const { queues } = known.shape;
+    const { queues, stepQueues } = known.shape;
     // This is what has the queues read.
-    fleet.poolQueues.set(key, brokerKey, queues);
+    fleet.poolQueues.set(key, brokerKey, queues, stepQueues);
     const readings = [
       fleet.brokers.health(brokerKey),
       ...queues.map((queue) => fleet.brokers.reading(brokerKey, queue)),
@@ -247,7 +247,7 @@ export class PoolReconciler {
         ...(followed?.warnings ?? []),
         ...observed.warnings,
         ...this.#objects.warnings,
-        ...fleet.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.queues),
+        ...fleet.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.taskQueues),
         ...probelessWarnings(spec, wanted?.input.broker),
         ...unread.warnings,
         ...overdueWarnings(spec, decision),

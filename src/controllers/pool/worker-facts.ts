@@ -3,7 +3,7 @@ import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
 import type { WorkerFacts } from '../../fleet/workers/shape.ts';
 import type { Warning } from '../../kube/conditions.ts';
 import { sidecarPort } from '../../manifests/sidecar-container.ts';
-import type { WorkerState } from '../../protocol/worker-state.ts';
+import { STATE_LIMITS, type WorkerState } from '../../protocol/worker-state.ts';
 import { capacityIn, hasHadTask } from '../../scaling/capacity.ts';
 import { LASTING_REASONS, type Surroundings } from './unsafe-settings.ts';
 import {
@@ -43,10 +43,12 @@ export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts
   // The last word of a pod that is out of reach still tells its queues.
   const outOfReach = unreachable ? [sidecarsUnreachable(sidecarPort(spec))] : [];
   if (workers.length > 0) {
-    const names = new Set(workers.flatMap((worker) => worker.queues));
-    const queues = [...names].filter((name) => queueName.safeParse(name).success).toSorted();
-    const watched = queues.slice(0, MAX_QUEUES_PER_POOL);
-    const missesQueues = !spec.queues && (watched.length === 0 || watched.length < names.size);
+    const ofSteps = new Set(workers.flatMap((worker) => worker.stepQueues ?? []));
+    const ofTasks = new Set(workers.flatMap((worker) => worker.queues)).difference(ofSteps);
+    const stepQueues = watchable(ofSteps, STATE_LIMITS.stepQueues);
+    const watched = watchable(ofTasks, MAX_QUEUES_PER_POOL);
+    const missesQueues =
+      !spec.queues && (watched.length + stepQueues.length === 0 || watched.length < ofTasks.size);
     const warnings = workerWarnings(spec, states, around, [
       ...earlier.filter(({ reason }) => LASTING_REASONS.has(reason)),
       ...outOfReach,
@@ -56,6 +58,7 @@ export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts
     return {
       specHash,
       workerQueues: spec.queues ? undefined : watched,
+      stepQueues: stepQueues.length > 0 ? stepQueues : undefined,
       slotsPerReplica:
         learnedCapacity(spec, states, isCurrent && !known.unconfirmed ? known : {}) ??
         Math.max(1, ...workers.map((worker) => worker.slots)),
@@ -75,8 +78,13 @@ export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts
     ...podWarnings,
   ]);
   if (isCurrent) return { ...known, warnings };
-  const { workerQueues, slotsPerReplica } = known;
-  return { specHash, workerQueues, slotsPerReplica, unconfirmed: true, warnings };
+  const { workerQueues, stepQueues, slotsPerReplica } = known;
+  return { specHash, workerQueues, stepQueues, slotsPerReplica, unconfirmed: true, warnings };
+}
+
+function watchable(names: Set<string>, most: number): string[] {
+  const valid = [...names].filter((name) => queueName.safeParse(name).success);
+  return valid.toSorted().slice(0, most);
 }
 
 /** A pool at zero orders its pods by this, so only a worker that has had tasks can change it. */

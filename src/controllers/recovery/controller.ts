@@ -137,7 +137,8 @@ export class RecoveryController {
     }
     const brokerKey = brokerKeyOf(pool);
     const broker = brokers.broker(brokerKey);
-    const queues = poolQueues.of(key)?.queues;
+    // A ConsumerStep would take a notice for one of its own messages.
+    const queues = poolQueues.of(key)?.taskQueues;
     if (!broker || !queues || brokers.health(brokerKey).state !== 'ok') {
       attended.sweep.noteBrokerFailure();
       return DONE;

@@ -185,7 +185,7 @@ export class Sweep {
 
     const unsecured =
       evidence.podStays || !known.silent?.isFresh ? [] : running.filter((task) => task.unsecured);
-    const own = this.#fleet.poolQueues.of(keyOf(pool.metadata))?.queues ?? [];
+    const own = this.#fleet.poolQueues.of(keyOf(pool.metadata))?.taskQueues ?? [];
     for (const [source, tasks] of Map.groupBy(unsecured, (task) => task.queue)) {
       const lost = tasks.map(({ name, id, scheduled }) => ({ name, id, scheduled }));
       if (own.includes(source))

@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
+
 /** A queue's identity: the same name on another broker is another queue. */
 export function queueKey(brokerKey: string, queue: string): string {
   return `${brokerKey}/${queue}`;
@@ -6,6 +8,8 @@ export function queueKey(brokerKey: string, queue: string): string {
 interface Membership {
   brokerKey: string;
   queues: readonly string[];
+  /** `queues`, without those that a ConsumerStep takes. */
+  taskQueues: readonly string[];
 }
 
 /** Which resources use which queues, in both directions. */
@@ -19,11 +23,17 @@ export class QueueIndex {
     this.#listeners.push(listener);
   }
 
-  set(member: string, brokerKey: string, queues: readonly string[]): void {
-    const before = this.#byMember.get(member);
-    if (before?.brokerKey === brokerKey && before.queues.join() === queues.join()) return;
+  set(
+    member: string,
+    brokerKey: string,
+    queues: readonly string[],
+    stepQueues: readonly string[] = [],
+  ): void {
+    const taskQueues = queues.filter((queue) => !stepQueues.includes(queue));
+    const membership = { brokerKey, queues, taskQueues };
+    if (isDeepStrictEqual(this.#byMember.get(member), membership)) return;
     this.delete(member);
-    this.#byMember.set(member, { brokerKey, queues });
+    this.#byMember.set(member, membership);
     for (const queue of queues) {
       const broker = this.#byBroker.get(brokerKey) ?? new Map<string, Set<string>>();
       this.#byBroker.set(

@@ -6,6 +6,7 @@ export type WorkerFacts = Pick<
   NonNullable<PoolStatus['learned']>,
   | 'specHash'
   | 'workerQueues'
+  | 'stepQueues'
   | 'unconfirmed'
   | 'slotsPerReplica'
   | 'taskDigests'
@@ -14,7 +15,11 @@ export type WorkerFacts = Pick<
 >;
 
 export interface WorkerShape {
+  /** All that the pool watches: those of its tasks, and then `stepQueues`. */
   queues: string[];
+  taskQueues: string[];
+  /** A ConsumerStep of the app takes these. No task may be sent to them. */
+  stepQueues: string[];
   slotsPerReplica: number;
   learningQueues: boolean;
   /** What the queues go by, where neither the spec nor a worker of this spec has named them. */
@@ -31,13 +36,20 @@ export function workerShape(
   // With no broker there is no spec to compare with, and no new pod either.
   const current = specHash === undefined || facts.specHash === specHash;
   // An earlier template's facts are still the best guess until a worker of the new one speaks.
-  const { workerQueues, slotsPerReplica } = probed ? facts : ({} as WorkerFacts);
+  const {
+    workerQueues,
+    stepQueues: learnedSteps = [],
+    slotsPerReplica,
+  } = probed ? facts : ({} as WorkerFacts);
   const stated = current && !facts.unconfirmed ? undefined : spec.worker.concurrency;
   const learningQueues = probed && !spec.queues && !current;
   const known = spec.queues ?? (facts.unconfirmed ? undefined : workerQueues);
   const { queues, from } = known ? { queues: known } : guessQueues(spec, workerQueues);
+  const stepQueues = learnedSteps.filter((name) => !queues.includes(name));
   return {
-    queues,
+    queues: [...queues, ...stepQueues],
+    taskQueues: queues,
+    stepQueues,
     slotsPerReplica: stated ?? slotsPerReplica ?? expectedSlots(spec),
     learningQueues,
     guessedFrom: from ?? (learningQueues ? 'earlierTemplate' : undefined),
