@@ -8,7 +8,7 @@ import { attempt } from '../rig/processes.ts';
 const IMPORTS: [string, string, boolean][] = [
   ['src/controllers/pool', '../../fleet/fleet.ts', true],
   ['src/controllers/pool', '../context.ts', true],
-  ['src/controllers/pool', '../queue/findings.ts', false],
+  ['src/controllers/pool', '../queue/conditions.ts', false],
   ['src/controllers/pool', '../controllers.ts', false],
   ['src/controllers/pool/deeper', '../budget.ts', true],
   ['src/controllers/pool/deeper', '../../schedule/plan.ts', false],

@@ -13,7 +13,7 @@ export interface Abilities {
   visibleEtaLimit?: number;
   /** Each part of a queue feeds one worker, so a depth has `partitions`. */
   partitioned: boolean;
-  /** The broker itself drops a message whose place in its series has been reached. */
+  /** The broker itself drops a message whose position in its series has been reached. */
   exactlyOnce: boolean;
   /** `locate` can tell one message from another, and not only see that a queue is empty. */
   seesMessages: boolean;

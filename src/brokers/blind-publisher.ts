@@ -9,7 +9,7 @@ import {
 } from './publisher.ts';
 
 /** What a BlindPublisher needs of its broker. */
-export interface Outlet {
+export interface PublishTarget {
   title: string;
   /** As Publisher's. What it gives may reject with a BrokerError, which leaves the message in doubt. */
   open(route: Route): Promise<Publish>;
@@ -21,17 +21,17 @@ export interface Outlet {
 export class BlindPublisher implements Publisher {
   readonly exactlyOnce = false;
   readonly seesMessages = false;
-  readonly #outlet: Outlet;
+  readonly #target: PublishTarget;
 
-  constructor(outlet: Outlet) {
-    this.#outlet = outlet;
+  constructor(target: PublishTarget) {
+    this.#target = target;
   }
 
   async open(route: Route): Promise<Publish> {
-    refuseExchange(route, this.#outlet.title);
-    const send = await this.#outlet.open(route);
-    return (message, place) =>
-      send(message, place).catch((error: unknown) => {
+    refuseExchange(route, this.#target.title);
+    const send = await this.#target.open(route);
+    return (message, inSeries) =>
+      send(message, inSeries).catch((error: unknown) => {
         throw error instanceof BrokerError
           ? new PublishError(error.reason, error.message, true)
           : error;
@@ -43,7 +43,7 @@ export class BlindPublisher implements Publisher {
   }
 
   async locate({ queue }: Route): Promise<Whereabouts> {
-    const depth = (await this.#outlet.readDepths?.([queue]))?.get(queue);
+    const depth = (await this.#target.readDepths?.([queue]))?.get(queue);
     if (!depth || depth instanceof BrokerError || depth.unacked > 0) return 'Perhaps';
     return depth.ready > 0 ? 'Waiting' : 'Gone';
   }

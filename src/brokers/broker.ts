@@ -1,6 +1,6 @@
 import type { TlsFiles } from '../celery/broker-url.ts';
 import type { QueueDepth } from '../protocol/queue-depth.ts';
-import type { Reason } from '../reasons/catalogue.ts';
+import type { Warning } from '../reasons/warning.ts';
 import type { Clock } from '../time/clock.ts';
 import type { Abilities } from './abilities.ts';
 import type { Publisher } from './publisher.ts';
@@ -43,7 +43,7 @@ export interface Broker {
   /** Absent where the operator creates and deletes no queues. */
   readonly topology?: Topology;
   /** What works less well than it could, as of the last read. */
-  readonly caveats?: readonly Caveat[];
+  readonly warnings?: readonly Warning[];
   /**
    * The depth of each queue; a missing queue is empty. One that cannot be read by itself maps
    * to its error, so that it holds up no other. With no queues, it checks the connection.
@@ -53,12 +53,6 @@ export interface Broker {
   /** How long from the start of one read of this many queues to the start of the next. */
   pollIntervalMs(queueCount: number): number;
   close(): Promise<void>;
-}
-
-/** Fit for a condition: it names the effect and the fix, and holds no secret. */
-export interface Caveat {
-  reason: Reason;
-  message: string;
 }
 
 export type BrokerFailure =

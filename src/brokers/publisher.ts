@@ -9,8 +9,8 @@ export interface Route {
   routingKey?: string;
 }
 
-/** A message's place in a series, such as the slots of one schedule. Places only go up. */
-export interface Place {
+/** A message's position in a series, such as the slots of one schedule. Positions only go up. */
+export interface SeriesPosition {
   series: string;
   position: number;
 }
@@ -28,7 +28,7 @@ export type Whereabouts =
  * Writes to the connection before it returns, so that a caller's last check holds. It resolves
  * once the broker has the message. While a broker blocks publishers it stays pending.
  */
-export type Publish = (message: TaskMessage, place: Place) => Promise<void>;
+export type Publish = (message: TaskMessage, inSeries: SeriesPosition) => Promise<void>;
 
 /** Sends tasks. It rejects with a PublishError, or with a BrokerError when it cannot connect. */
 export interface Publisher extends Readonly<Pick<Abilities, 'exactlyOnce' | 'seesMessages'>> {

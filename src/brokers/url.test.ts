@@ -28,7 +28,7 @@ describe('parseBrokerUrl', () => {
     ]);
   });
 
-  test('gives back any login that was percent-encoded', async () => {
+  test('decodes any login that was percent-encoded', async () => {
     const text = fc.string({ minLength: 1, unit: 'grapheme' });
     await fc.assert(
       fc.property(text, text, (username, password) => {

@@ -1,5 +1,5 @@
 import type { RawResource } from '../fleet/cache/resource.ts';
-import type { Finding } from '../kube/conditions.ts';
+import type { ConditionDraft } from '../kube/conditions.ts';
 import type { Informer } from '../kube/informer.ts';
 import { keyOf, type KubeObject } from '../kube/types.ts';
 import { DONE, revisitAfter, type Outcome, type WorkQueue } from '../kube/work-queue.ts';
@@ -16,7 +16,7 @@ const LAST_WRITES_MS = 1000;
 export interface Report<T extends { status?: CommonStatus }> {
   /** It is given the status as stored when the write begins, to keep a part of. */
   fields: (stored: T['status']) => Fields<T>;
-  findings: Finding[];
+  conditions: ConditionDraft[];
 }
 
 /**
@@ -58,12 +58,12 @@ export class StatusQueue<T extends KubeObject & { status?: CommonStatus }> {
   async #write(key: string): Promise<Outcome> {
     const report = this.#waiting.get(key);
     if (!report) return DONE;
-    const { about, fields, findings } = report;
+    const { about, fields, conditions } = report;
     const stored = this.#cache.get(key);
     if (stored?.metadata.uid === about.metadata.uid) {
       // An earlier report may have been written since `about` was read.
       const { status } = stored;
-      const delayMs = await this.#writer.write({ ...about, status }, fields(status), findings);
+      const delayMs = await this.#writer.write({ ...about, status }, fields(status), conditions);
       if (delayMs !== undefined) return revisitAfter(delayMs);
     }
     if (this.#waiting.get(key) === report) this.#waiting.delete(key);

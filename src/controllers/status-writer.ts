@@ -1,6 +1,6 @@
 import type { RawResource } from '../fleet/cache/resource.ts';
 import { canonicalJson, hashOf } from '../json/json.ts';
-import { toConditions, type Condition, type Finding } from '../kube/conditions.ts';
+import { toConditions, type Condition, type ConditionDraft } from '../kube/conditions.ts';
 import { hasStatus, isRefusal } from '../kube/errors.ts';
 import type { Informer } from '../kube/informer.ts';
 import { keyOf, type KubeObject } from '../kube/types.ts';
@@ -48,13 +48,17 @@ export class StatusWriter<T extends KubeObject & { status?: CommonStatus }> {
   }
 
   /** Replaces the whole status. If pacing holds it back, resolves to the delay until it may go. */
-  async write(resource: T, fields: Fields<T>, findings: Finding[]): Promise<number | undefined> {
+  async write(
+    resource: T,
+    fields: Fields<T>,
+    conditions: ConditionDraft[],
+  ): Promise<number | undefined> {
     const { client, clock } = this.#context;
     const { metadata, status: before = {} } = resource;
     const status = {
       ...fields,
       observedGeneration: metadata.generation,
-      conditions: toConditions(findings, before.conditions, metadata.generation, clock.now()),
+      conditions: toConditions(conditions, before.conditions, metadata.generation, clock.now()),
     };
     if (canonicalJson(status) === canonicalJson(before)) return undefined;
 
@@ -119,17 +123,16 @@ export class StatusWriter<T extends KubeObject & { status?: CommonStatus }> {
     );
   }
 
-  #announce(resource: T, conditions: Finding[]): void {
+  #announce(resource: T, conditions: ConditionDraft[]): void {
     for (const { type, status, reason, message } of conditions) {
       const before = resource.status?.conditions?.find((condition) => condition.type === type);
       if (before?.status === status && before.reason === reason) continue;
-      const troubled =
-        type === 'Ready' ? status === 'False' : type === 'Warning' && status === 'True';
-      if (!troubled && !(type === 'Ready' && status === 'True')) continue;
+      const isBad = type === 'Ready' ? status === 'False' : type === 'Warning' && status === 'True';
+      if (!isBad && !(type === 'Ready' && status === 'True')) continue;
       // Work in progress is not ready, but nothing is wrong.
       const progressing = type === 'Ready' && conditions.some((c) => c.type === 'Reconciling');
       const event = {
-        type: troubled && !progressing ? 'Warning' : 'Normal',
+        type: isBad && !progressing ? 'Warning' : 'Normal',
         reason,
         message,
       } as const;

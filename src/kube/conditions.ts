@@ -1,4 +1,5 @@
 import type { Reason } from '../reasons/catalogue.ts';
+import type { Warning } from '../reasons/warning.ts';
 
 export interface Condition {
   type: string;
@@ -10,35 +11,29 @@ export interface Condition {
 }
 
 /** A condition before it gets its time and generation. */
-export type Finding = Pick<Condition, 'type' | 'status' | 'message'> & { reason: Reason };
-
-/** Something to put right that does not stop the resource from working. */
-export interface Warning {
-  reason: Reason;
-  message: string;
-}
+export type ConditionDraft = Pick<Condition, 'type' | 'status' | 'message'> & { reason: Reason };
 
 const LONGEST_MESSAGE = 2000;
 
-export function ready(reason: Reason, message: string): Finding {
+export function ready(reason: Reason, message: string): ConditionDraft {
   return { type: 'Ready', status: 'True', reason, message };
 }
 
-export function notReady(reason: Reason, message: string): Finding {
+export function notReady(reason: Reason, message: string): ConditionDraft {
   return { type: 'Ready', status: 'False', reason, message };
 }
 
 /** Not ready, and it stays so until someone acts. kstatus reads Stalled as a failure. */
-export function stalled(reason: Reason, message: string): Finding[] {
+export function stalled(reason: Reason, message: string): ConditionDraft[] {
   return [notReady(reason, message), { type: 'Stalled', status: 'True', reason, message }];
 }
 
 /** Not ready yet, and on its way there. */
-export function progressing(reason: Reason, message: string): Finding[] {
+export function progressing(reason: Reason, message: string): ConditionDraft[] {
   return [notReady(reason, message), { type: 'Reconciling', status: 'True', reason, message }];
 }
 
-export function warningFinding(warnings: Warning[]): Finding {
+export function warningCondition(warnings: Warning[]): ConditionDraft {
   return {
     type: 'Warning',
     status: warnings.length > 0 ? 'True' : 'False',
@@ -47,18 +42,18 @@ export function warningFinding(warnings: Warning[]): Finding {
   };
 }
 
-/** Exactly these findings, each keeping its transition time while its status is unchanged. */
+/** Exactly these conditions, each keeping its transition time while its status is unchanged. */
 export function toConditions(
-  findings: Finding[],
+  drafts: ConditionDraft[],
   previous: Condition[] | undefined,
   observedGeneration: number | undefined,
   now: number,
-): (Condition & Finding)[] {
-  return findings.map((finding) => {
-    const same = previous?.find((c) => c.type === finding.type && c.status === finding.status);
+): (Condition & ConditionDraft)[] {
+  return drafts.map((draft) => {
+    const same = previous?.find((c) => c.type === draft.type && c.status === draft.status);
     return {
-      ...finding,
-      message: shorten(finding.message, LONGEST_MESSAGE),
+      ...draft,
+      message: shorten(draft.message, LONGEST_MESSAGE),
       lastTransitionTime: same?.lastTransitionTime ?? timestamp(now),
       observedGeneration,
     };

@@ -1,5 +1,5 @@
 import type { Logger } from '../telemetry/log.ts';
-import type { Gate, Informer } from './informer.ts';
+import type { FirstListBarrier, Informer } from './informer.ts';
 
 type Member = Pick<Informer<never>, 'scopes' | 'run' | 'refusal'>;
 
@@ -15,7 +15,7 @@ interface Scope {
  * Runs informers over the same namespaces. Each namespace shows in all of them at once, so that
  * nobody acts on a part of it, and one that may not be read holds up no other.
  */
-export class InformerGroup implements Gate {
+export class InformerGroup implements FirstListBarrier {
   readonly #members: Member[];
   readonly #log: Logger;
   readonly #scopes = new Map<string, Scope>();

@@ -25,7 +25,7 @@ export interface InformerOptions<T, Full> extends Omit<Selection, 'namespace'> {
 export type ChangeHandler<T> = (before: T | undefined, after: T | undefined) => void;
 
 /** Decides when an informer's first list of a namespace shows. */
-export interface Gate {
+export interface FirstListBarrier {
   /** Resolves to false if `show` was not called, and the list is to be made again. */
   pass(scope: string, show: () => void): Promise<boolean>;
   noteForbidden(scope: string): void;
@@ -90,11 +90,11 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
   }
 
   /** Runs until the signal aborts, and outlasts any failure of the API server. */
-  async run(gate: Gate, signal: AbortSignal): Promise<void> {
-    await Promise.all(this.scopes.map((scope) => this.#follow(scope, gate, signal)));
+  async run(barrier: FirstListBarrier, signal: AbortSignal): Promise<void> {
+    await Promise.all(this.scopes.map((scope) => this.#follow(scope, barrier, signal)));
   }
 
-  async #follow(scope: string, gate: Gate, signal: AbortSignal): Promise<void> {
+  async #follow(scope: string, barrier: FirstListBarrier, signal: AbortSignal): Promise<void> {
     const { clock, log, type } = this.#options;
     let mustList = true;
     let failures = 0;
@@ -105,7 +105,7 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
         if (mustList) {
           const show = await this.#list(scope);
           if (this.#versions.has(scope)) show();
-          else if (!(await gate.pass(scope, show))) continue;
+          else if (!(await barrier.pass(scope, show))) continue;
         }
         mustList = false;
         await this.#watch(scope, signal);
@@ -116,7 +116,7 @@ export class Informer<T extends KubeObject, Full extends KubeObject = T> {
         if (error instanceof ApiError) retryAfterMs = error.retryAfterMs;
         const isNews = !this.#refusals.has(scope);
         if (hasStatus(error, 403, 404)) this.#noteRefusal(scope, error.message);
-        if (hasStatus(error, 403)) gate.noteForbidden(scope);
+        if (hasStatus(error, 403)) barrier.noteForbidden(scope);
         const level =
           hasStatus(error, 410) || (hasStatus(error, 403) && !isNews) ? 'debug' : 'warn';
         const hint = hasStatus(error, 404) ? 'is its CRD installed?' : undefined;

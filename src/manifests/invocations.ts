@@ -16,7 +16,7 @@ export interface Invocation {
 
 export type Values = (variable: string) => string | undefined;
 
-interface Place {
+interface ShellContext {
   depth: number;
   positional?: string[];
   doubtful: boolean;
@@ -79,7 +79,7 @@ class Reader {
     );
   }
 
-  run(words: string[], place: Place): void {
+  run(words: string[], context: ShellContext): void {
     const program = programName(words[0]);
     if (words.length === 0 || RUNS_NOTHING.has(program)) return;
     this.#step();
@@ -92,32 +92,34 @@ class Reader {
 
     const at = scriptIndex(words);
     if (at !== undefined) {
-      this.#script(words[at] ?? '', { ...place, positional: words.slice(at + 1) });
+      this.#script(words[at] ?? '', { ...context, positional: words.slice(at + 1) });
       return;
     }
-    const { repeated = false, doubtful } = place;
+    const { repeated = false, doubtful } = context;
     this.found.push({ words, assigned: new Map(this.#assigned), repeated, doubtful });
     // An entry point often hands its argument to a shell.
     for (const word of words.filter((text) => /\s/.test(text) && /celery|worker/.test(text))) {
-      this.#script(word, { ...place, positional: undefined, doubtful: true });
+      this.#script(word, { ...context, positional: undefined, doubtful: true });
     }
   }
 
-  #script(text: string, place: Place): void {
-    if (place.depth >= DEEPEST_SHELL) return;
+  #script(text: string, context: ShellContext): void {
+    if (context.depth >= DEEPEST_SHELL) return;
     const script = parse(this.#counted(text));
-    const doubtful = place.doubtful || (script.errors?.length ?? 0) > 0;
+    const doubtful = context.doubtful || (script.errors?.length ?? 0) > 0;
     // `shift` and `set` change the arguments.
-    const positional = /\bshift\b|\bset\s+(?:--|[^-+\s])/.test(text) ? undefined : place.positional;
-    this.#visit(script, { ...place, depth: place.depth + 1, doubtful, positional });
+    const positional = /\bshift\b|\bset\s+(?:--|[^-+\s])/.test(text)
+      ? undefined
+      : context.positional;
+    this.#visit(script, { ...context, depth: context.depth + 1, doubtful, positional });
   }
 
-  #visit(node: SyntaxNode, place: Place): void {
+  #visit(node: SyntaxNode, context: ShellContext): void {
     const inOrder = (nodes: readonly SyntaxNode[]): void =>
-      nodes.forEach((child) => this.#visit(child, place));
-    if (node.type === 'Command') return this.#command(node, place);
+      nodes.forEach((child) => this.#visit(child, context));
+    if (node.type === 'Command') return this.#command(node, context);
     if (node.type === 'Script' || node.type === 'CompoundList') return inOrder(node.commands);
-    if (node.type === 'Statement' && !node.background) return this.#visit(node.command, place);
+    if (node.type === 'Statement' && !node.background) return this.#visit(node.command, context);
     if (node.type === 'AndOr' && node.operators.every((operator) => operator === '&&')) {
       inOrder(node.commands.slice(0, 1));
       return this.#perhaps(() => inOrder(node.commands.slice(1)));
@@ -127,10 +129,11 @@ class Reader {
 
     if (node.type === 'For') this.#assigned.set(node.name.value, UNKNOWN);
     const inner = {
-      ...place,
-      inLoop: place.inLoop || LOOPS.has(node.type),
+      ...context,
+      inLoop: context.inLoop || LOOPS.has(node.type),
       // A function can be called any number of times.
-      repeated: place.repeated || ((place.inLoop || place.inFunction) && node.type === 'Statement'),
+      repeated:
+        context.repeated || ((context.inLoop || context.inFunction) && node.type === 'Statement'),
       ...(node.type === 'Function' && { inFunction: true, positional: undefined }),
     };
     forEachChild(node, (child) => this.#perhaps(() => this.#visit(child, inner)));
@@ -145,11 +148,11 @@ class Reader {
     }
   }
 
-  #command({ name, prefix, args }: Command, place: Place): void {
+  #command({ name, prefix, args }: Command, context: ShellContext): void {
     const scope: Scope = {
-      positional: place.positional?.map((word) => this.#counted(word)),
+      positional: context.positional?.map((word) => this.#counted(word)),
       variable: (variable) =>
-        place.inFunction
+        context.inFunction
           ? UNKNOWN
           : this.#counted(
               this.#assigned.get(variable) ?? this.#values(variable) ?? gapFor(variable),
@@ -172,7 +175,7 @@ class Reader {
     const before = new Map(this.#assigned);
     prefix.filter((word) => word.type === 'Assignment').forEach(assign);
     if (!name) return;
-    this.run(words, place);
+    this.run(words, context);
     this.#assigned = before;
   }
 

@@ -1,6 +1,6 @@
 export type Kind = 'broker' | 'queue' | 'pool' | 'schedule';
 
-export type Place =
+export type ShownAs =
   | 'Ready'
   | 'Not ready'
   | 'Reconciling'
@@ -14,7 +14,7 @@ export type Place =
 /** A row of the manual's table. Its text is Markdown, and links start from the folder `docs`. */
 export interface Row {
   on: Kind[];
-  shows: Place[];
+  shows: ShownAs[];
   means: string;
   /** Absent where nothing is wrong. */
   fix?: string;

@@ -11,8 +11,8 @@ export function mean({ sum, weight }: Average): number | undefined {
 }
 
 /** Keeps the given fraction of what came before, and adds to it. */
-export function blend(average: Average, kept: number, sum: number, weight: number): Average {
-  return { sum: average.sum * kept + sum, weight: average.weight * kept + weight };
+export function blend(average: Average, retention: number, sum: number, weight: number): Average {
+  return { sum: average.sum * retention + sum, weight: average.weight * retention + weight };
 }
 
 /** The fraction of a memory that is left after some time, whatever the steps it passed in. */

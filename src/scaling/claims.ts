@@ -37,7 +37,7 @@ export function standingClaims(situation: Situation): Claim[] {
   return claims;
 }
 
-/** What cannot be seen is not taken for nothing. */
+/** A pool keeps its size while a depth or a pod's report is missing, since there may be work. */
 export function doubtClaims(situation: Situation): Claim[] {
   const { observation, ownPods, depthUnknownSince, reviews } = situation;
   const { now, settings } = observation;

@@ -5,13 +5,13 @@ import type { DeferralMemory } from './queue-memory.ts';
 import type { Tally } from './tally.ts';
 
 // A broker counts ETA and rate-limited tasks as ready, though no number of pods would start them
-// sooner. The workers give them away: they have free slots, and still the queue is not empty.
+// sooner. The sign of them is that workers have free slots while the queue is not empty.
 
 const ETA_MEMORY_MS = 1000;
 /** Bridges the moments when a rate-limited worker happens to be full. */
 const RATE_LIMIT_MEMORY_MS = 5000;
 /** Beyond a pod's start, how long handed-back tasks may take to reach the next worker. */
-const RETURN_MS = 60_000;
+const REDELIVERY_MS = 60_000;
 
 export function watchDeferral(
   memory: DeferralMemory,
@@ -20,7 +20,7 @@ export function watchDeferral(
 ): DeferralMemory {
   const clogged =
     tally.freeSlots > 0 && tally.reserved === 0 && tally.rateLimited >= tally.freeSlots;
-  const stillOut = now < memory.returnedUntil ? memory.returned : 0;
+  const stillOut = now < memory.awaitedUntil ? memory.awaited : 0;
   return {
     etaShare: blend(
       memory.etaShare,
@@ -29,8 +29,8 @@ export function watchDeferral(
       tally.received,
     ),
     rateLimitedUntil: clogged ? now + RATE_LIMIT_MEMORY_MS : memory.rateLimitedUntil,
-    returned: Math.max(stillOut + tally.returned - tally.received, 0),
-    returnedUntil: tally.returned > 0 ? now + 2 * startMs + RETURN_MS : memory.returnedUntil,
+    awaited: Math.max(stillOut + tally.leftBehind - tally.received, 0),
+    awaitedUntil: tally.leftBehind > 0 ? now + 2 * startMs + REDELIVERY_MS : memory.awaitedUntil,
   };
 }
 
@@ -49,5 +49,5 @@ export function runnable(
   const etaFlood = tally.freeSlots > 0 && withEta >= 1 && withEta > received / 2;
   if (etaFlood || isRateLimited(memory, now)) return 0;
   const recognised = countDue(depth.due) + depth.probablyDeferred;
-  return Math.max(depth.ready - Math.max(memory.returned - recognised, 0), 0);
+  return Math.max(depth.ready - Math.max(memory.awaited - recognised, 0), 0);
 }

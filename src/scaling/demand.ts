@@ -57,7 +57,7 @@ export interface Demand extends Need {
   /** Whether this pool is the one to start a worker for the queue. */
   first: boolean;
   shared: boolean;
-  /** The passing of time alone can change the need. */
+  /** The need can change with time alone, so the pool must be reviewed without a new report. */
   lively: boolean;
   nextDueAt?: number;
   memory: QueueMemory;
@@ -252,7 +252,7 @@ function needForTarget(
   return { certain, wanted, useful, clearing };
 }
 
-/** A reader that can see ETAs loses its place while a worker hands them back, and soon finds it. */
+/** The scan of a queue's ETAs starts over when a worker hands tasks back, and takes this long. */
 const READER_PATIENCE_MS = 10_000;
 
 function errandOf(

@@ -50,7 +50,7 @@ export interface PodObservation {
   uid: string;
   createdAt: number;
   terminating: boolean;
-  /** The kubelet's word. */
+  /** The pod's Ready condition. */
   ready: boolean;
   /** The sidecar's latest state, however old. Absent until one arrives. */
   report?: { state: WorkerState; receivedAt: number };
@@ -73,6 +73,6 @@ export interface Peer {
   replicas: number;
   slotsPerReplica: number;
   pods: PodObservation[];
-  /** It says that it gets no more pods, which its pods themselves may not show. */
+  /** Its conditions say that no pod can be created, which its existing pods would not show. */
   cannotGrow?: boolean;
 }

@@ -1,4 +1,4 @@
-// Notices work that waits far too long, whatever the cause. It is the net under every other check.
+// Notices work that waits far too long, whatever the cause. It catches what no other check does.
 import type { Demand } from './demand.ts';
 
 /** Of the tasks that waited at one moment, at least `left` still do. */

@@ -28,9 +28,9 @@ export interface DeferralMemory {
   /** The share of ETA tasks among those just received. */
   etaShare: Average;
   rateLimitedUntil: number;
-  /** Deferred tasks that a worker gave back and none has taken again. */
-  returned: number;
-  returnedUntil: number;
+  /** Deferred tasks that a worker handed back and none has taken again. */
+  awaited: number;
+  awaitedUntil: number;
 }
 
 const MEMORY_MS = 180_000;
@@ -51,7 +51,7 @@ export function newQueueMemory(now: number, runtimeMs?: number, arrivalsPerMs = 
     arrivals: { sum: arrivalsPerMs * RESTORED.memories, weight: RESTORED.memories },
     running: 0,
     progressAt: now,
-    deferral: { etaShare: NO_SAMPLES, rateLimitedUntil: 0, returned: 0, returnedUntil: 0 },
+    deferral: { etaShare: NO_SAMPLES, rateLimitedUntil: 0, awaited: 0, awaitedUntil: 0 },
   };
 }
 
@@ -100,8 +100,8 @@ export function learn(memory: QueueMemory, sample: Sample): QueueMemory {
 function learnRuntime(runtime: Average, { tally, elapsedMs }: Sample): Average {
   const finished = tally.finished + tally.earlier.finished;
   const floor = runtime.weight > REMEMBERED_TASKS ? REMEMBERED_TASKS / runtime.weight : 1;
-  const kept = Math.max(fade(elapsedMs, MEMORY_MS), floor);
-  return blend(runtime, kept, tally.finishedMs + tally.earlier.finishedMs, finished);
+  const retention = Math.max(fade(elapsedMs, MEMORY_MS), floor);
+  return blend(runtime, retention, tally.finishedMs + tally.earlier.finishedMs, finished);
 }
 
 // Producers are out of sight, but whatever arrived has either ended or is still outstanding.
@@ -110,8 +110,8 @@ function learnArrivals(memory: QueueMemory, sample: Sample, outstanding?: number
   if (outstanding === undefined || memory.outstanding === undefined) return memory.arrivals;
   // Longer than a burst takes to clear, so that a burst is not mistaken for a rate.
   const memoryMs = Math.max(MEMORY_MS, 2 * sample.targetWaitMs, 10 * (mean(memory.runtimeMs) ?? 0));
-  const kept = fade(sample.elapsedMs, memoryMs);
+  const retention = fade(sample.elapsedMs, memoryMs);
   const arrived = sample.tally.finished + outstanding - memory.outstanding;
-  const { sum, weight } = blend(memory.arrivals, kept, arrived / memoryMs, 1 - kept);
+  const { sum, weight } = blend(memory.arrivals, retention, arrived / memoryMs, 1 - retention);
   return { sum: Math.max(sum, 0), weight };
 }

@@ -33,7 +33,7 @@ export interface Tally {
   /** Slot time that went unused while the broker held a backlog, and tasks done meanwhile. */
   starved: { idleMs: number; finished: number };
   /** ETA and rate-limited tasks of workers that have just left: the broker has them again. */
-  returned: number;
+  leftBehind: number;
 }
 
 export interface TallyInput {
@@ -73,7 +73,7 @@ export function tallyQueue({ queue, now, pods, podsBefore, backloggedSince }: Ta
     earlier: { finished: 0, finishedMs: 0 },
     busyMs: 0,
     starved: { idleMs: 0, finished: 0 },
-    returned: 0,
+    leftBehind: 0,
   };
   for (const pod of pods.values()) {
     if (pod.mute && pod.own) tally.mutePods += 1;
@@ -84,7 +84,7 @@ export function tallyQueue({ queue, now, pods, podsBefore, backloggedSince }: Ta
     const pod = pods.get(uid);
     if (leaving || (pod && !pod.leaving && pod.baseline !== 'zero')) continue;
     const held = report && stateOf(report.state, queue);
-    if (held) tally.returned += held.rateLimited + countDue(held.due);
+    if (held) tally.leftBehind += held.rateLimited + countDue(held.due);
   }
   return tally;
 }

@@ -68,7 +68,7 @@ export class WorkerView {
   apply(report: ProbeReport): boolean {
     const previous = this.#connected ? this.#report : undefined;
     if (report.instance !== this.#report?.instance) this.#tasks.clear();
-    // It was only the socket that ended.
+    // The same worker has reconnected, so its process had not ended.
     if (report.instance === this.#ended?.instance) this.#ended = undefined;
     this.#report = report;
     this.#reportedAt = this.#clock.monotonic();
@@ -126,7 +126,7 @@ export class WorkerView {
 
   /** A busy pod is never unready: a Deployment removes unready pods first. */
   isReady(): boolean {
-    // Its tasks only wait, and nothing is lost if it goes first.
+    // With no pool process no task runs, so the pod may be unready and be removed first.
     if (this.#report?.problems.some(({ code }) => code === 'ChildrenNotStarting')) {
       return this.#report.drain !== undefined;
     }

@@ -1,17 +1,18 @@
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { BlindPublisher } from '../blind-publisher.ts';
-import { BrokerError, type Broker, type BrokerSettings, type Caveat } from '../broker.ts';
+import { BrokerError, type Broker, type BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
 import { countAsQueues, type Recovery } from '../recovery.ts';
 import { ABILITIES } from './abilities.ts';
 import { KafkaDepthReader } from './depth.ts';
 import { kafkaOptions } from './options.ts';
-import { openTopic } from './outlet.ts';
+import { openTopic } from './open-topic.ts';
 import { KafkaServers } from './servers.ts';
 import { topicOf } from './topics.ts';
 import type { KafkaUrl } from './url.ts';
 
-const SKIPS_BACKLOG: Caveat = {
+const SKIPS_BACKLOG: Warning = {
   reason: 'BacklogSkipped',
   message:
     'With auto.offset.reset at latest, the first worker of a topic skips the tasks that woke it; remove that setting',
@@ -40,8 +41,8 @@ export class KafkaBroker implements Broker {
     });
   }
 
-  get caveats(): Caveat[] {
-    return [...(this.#skipsBacklog ? [SKIPS_BACKLOG] : []), ...this.#depths.caveats];
+  get warnings(): Warning[] {
+    return [...(this.#skipsBacklog ? [SKIPS_BACKLOG] : []), ...this.#depths.warnings];
   }
 
   async readDepths(queues: readonly string[]): Promise<Map<string, QueueDepth | BrokerError>> {

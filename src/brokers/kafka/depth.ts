@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
 import { QUARANTINE_SUFFIX } from '../../protocol/recovery.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { forEachConcurrently, setNewest } from '../../support/collections.ts';
 import { sleep, type Clock } from '../../time/clock.ts';
-import { BrokerError, type Caveat } from '../broker.ts';
+import { BrokerError } from '../broker.ts';
 import { PassingError } from './failure.ts';
 import { Groups } from './groups.ts';
 import { lagOf, type Commit } from './note.ts';
@@ -44,7 +45,7 @@ export class KafkaDepthReader {
     this.#clock = clock;
   }
 
-  get caveats(): Caveat[] {
+  get warnings(): Warning[] {
     const [topic] = this.#watched.entries().find(([, each]) => each.isProlongRefused) ?? [];
     if (topic === undefined) return [];
     const message = `Kafka forgets a group's offsets once it has had no worker for offsets.retention.minutes (7 days), and the tasks still in its topic then run again. The operator may not keep those of topic ${topic}; allow Read on the topic and its group`;

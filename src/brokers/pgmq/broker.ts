@@ -1,6 +1,7 @@
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Clock } from '../../time/clock.ts';
-import { BrokerError, type Broker, type BrokerSettings, type Caveat } from '../broker.ts';
+import { BrokerError, type Broker, type BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
 import { countAsQueues, type Recovery } from '../recovery.ts';
 import { textOption } from '../transport-options.ts';
@@ -17,7 +18,7 @@ import type { PgmqUrl } from './url.ts';
 const REST_FACTOR = 10;
 const LONGEST_INTERVAL_MS = 5000;
 
-const NOT_INSTALLED: Caveat = {
+const NOT_INSTALLED: Warning = {
   reason: 'PgmqNotInstalled',
   message:
     'The database has no schema pgmq, so its queues count as empty; check that it is the right one, and run CREATE EXTENSION pgmq in it',
@@ -59,8 +60,8 @@ export class PgmqBroker implements Broker {
     };
   }
 
-  get caveats(): Caveat[] {
-    return this.#isInstalled ? this.publisher.caveats : [NOT_INSTALLED];
+  get warnings(): Warning[] {
+    return this.#isInstalled ? this.publisher.warnings : [NOT_INSTALLED];
   }
 
   readDepths(queues: readonly string[]): Promise<Map<string, QueueDepth | BrokerError>> {

@@ -8,7 +8,7 @@ export interface OwnTable {
   columns: string;
 }
 
-/** The highest place sent in each series. */
+/** The highest position sent in each series. */
 export const MARKS: OwnTable = {
   name: 'pgmq.celery_operator_v1_marks',
   columns: 'series text primary key, position bigint not null, written_at timestamptz not null',

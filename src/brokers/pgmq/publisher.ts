@@ -1,11 +1,12 @@
 import type { TaskMessage } from '../../celery/task-message.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Clock } from '../../time/clock.ts';
-import { BrokerError, type Caveat } from '../broker.ts';
+import { BrokerError } from '../broker.ts';
 import { envelope } from '../envelope.ts';
 import {
   PublishError,
   refuseExchange,
-  type Place,
+  type SeriesPosition,
   type Publish,
   type Publisher,
   type Route,
@@ -29,7 +30,7 @@ const SEND_ONCE = `
     returning 1)
   ${SEND} from moved`;
 
-const NO_MARKS: Caveat = {
+const NO_MARKS: Warning = {
   reason: 'SchedulesMayRepeat',
   message: `The user may not create or write the table ${MARKS.name}, so a slot that is cut off while it is sent can be sent twice; grant CREATE on the schema pgmq, or all rights on that table`,
 };
@@ -53,7 +54,7 @@ export class PgmqPublisher implements Publisher {
     return this.#hasMarks;
   }
 
-  get caveats(): Caveat[] {
+  get warnings(): Warning[] {
     return this.#hasMarks ? [] : [NO_MARKS];
   }
 
@@ -65,7 +66,7 @@ export class PgmqPublisher implements Publisher {
       if (!(await findTable(sql, name))) await sql('select pgmq.create($1)', [name]);
       await this.#checkRights(sql);
     });
-    return (message, place) => this.#send(name, route, message, place);
+    return (message, inSeries) => this.#send(name, route, message, inSeries);
   }
 
   async reached(series: string): Promise<number | undefined> {
@@ -119,12 +120,17 @@ export class PgmqPublisher implements Publisher {
     this.#checkedAt = this.#clock.monotonic();
   }
 
-  async #send(name: string, route: Route, message: TaskMessage, place: Place): Promise<void> {
+  async #send(
+    name: string,
+    route: Route,
+    message: TaskMessage,
+    inSeries: SeriesPosition,
+  ): Promise<void> {
     const values = [name, envelope(message, route, message.id), JSON.stringify(message.headers)];
     const once = this.#hasMarks;
     try {
       await this.#connection.use((sql) =>
-        once ? sql(SEND_ONCE, [...values, place.series, place.position]) : sql(SEND, values),
+        once ? sql(SEND_ONCE, [...values, inSeries.series, inSeries.position]) : sql(SEND, values),
       );
     } catch (error) {
       if (!(error instanceof BrokerError)) throw error;

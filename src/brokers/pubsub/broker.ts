@@ -1,8 +1,9 @@
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { forEachConcurrently, setNewest } from '../../support/collections.ts';
 import type { Clock } from '../../time/clock.ts';
 import { BlindPublisher } from '../blind-publisher.ts';
-import { BrokerError, type Broker, type BrokerSettings, type Caveat } from '../broker.ts';
+import { BrokerError, type Broker, type BrokerSettings } from '../broker.ts';
 import { envelope } from '../envelope.ts';
 import { PublishError, type Publish, type Route } from '../publisher.ts';
 import type { Recovery } from '../recovery.ts';
@@ -29,7 +30,7 @@ export class PubSubBroker implements Broker {
   readonly recovery: Recovery = {
     countSetAside: (names) => Promise.all(names.map((name) => this.#countSetAside(name))),
   };
-  caveats: Caveat[] = [];
+  warnings: Warning[] = [];
   readonly #google: Google;
   readonly #project: string;
   readonly #prefix: string;
@@ -70,8 +71,8 @@ export class PubSubBroker implements Broker {
       ),
     );
     this.#missing = watches.filter(({ exists }) => !exists).length;
-    const caveats = watches.flatMap(({ caveat }) => caveat ?? []);
-    this.caveats = [...Map.groupBy(caveats, ({ reason }) => reason).values()].flatMap(
+    const warnings = watches.flatMap(({ warning }) => warning ?? []);
+    this.warnings = [...Map.groupBy(warnings, ({ reason }) => reason).values()].flatMap(
       ([first]) => first ?? [],
     );
     return new Map(queues.map((queue) => [queue, depths.get(this.#watch(queue)) ?? EMPTY_DEPTH]));

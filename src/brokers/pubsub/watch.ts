@@ -1,6 +1,7 @@
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Clock } from '../../time/clock.ts';
-import { BrokerError, type Caveat } from '../broker.ts';
+import { BrokerError } from '../broker.ts';
 import { DeadlineError, withDeadline } from '../network/deadline.ts';
 import type { Google } from './google.ts';
 import { NotFound } from './http.ts';
@@ -19,7 +20,7 @@ const EMPTY_LOOKS = 3;
 /** All that is known of one subscription. Pub/Sub itself has no count. */
 export class Watch {
   /** Of the last read. */
-  caveat?: Caveat;
+  warning?: Warning;
   readonly #google: Google;
   readonly #project: string;
   readonly #id: string;
@@ -102,12 +103,12 @@ export class Watch {
     if (seen === 0) return 0;
     try {
       const sample = await this.#sample();
-      this.caveat = undefined;
+      this.warning = undefined;
       return sample && sample.at > this.#emptyAt ? Math.max(sample.count, seen) : seen;
     } catch (error) {
       if (!(error instanceof BrokerError)) throw error;
       const message = `A queue's depth is only what one pull shows, 100 tasks at most, since Monitoring cannot be read: ${error.message}`;
-      this.caveat = { reason: 'MonitoringUnreadable', message };
+      this.warning = { reason: 'MonitoringUnreadable', message };
       return seen;
     }
   }
@@ -141,7 +142,7 @@ export class Watch {
 
   async #bySample(subscription: Subscription): Promise<number> {
     const message = `Subscription ${this.#id} has a dead-letter or retry policy, so the operator may not look into it, and its pool can wake and shrink three minutes late; remove the policy, or keep minReplicas at 1`;
-    this.caveat = { reason: 'WakesLate', message };
+    this.warning = { reason: 'WakesLate', message };
     const now = this.#clock.monotonic();
     if (now - this.#keptAliveAt >= KEEP_ALIVE_MS) {
       await keepAlive(this.#google, subscription);

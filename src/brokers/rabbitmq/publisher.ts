@@ -12,7 +12,7 @@ import {
 import { ABILITIES } from './abilities.ts';
 import { onOwnChannel, Refusal, saysMissing } from './channel-errors.ts';
 import { rabbitConnection, type RabbitConnection } from './connection.ts';
-import { Outlet, unroutable } from './outlet.ts';
+import { ExchangeChannel, unroutable } from './exchange-channel.ts';
 import type { AmqpUrl } from './url.ts';
 
 /** Unless the broker has said that it blocks us, a connection is given up after this. */
@@ -27,7 +27,7 @@ export class RabbitPublisher implements Publisher {
   readonly seesMessages = ABILITIES.seesMessages;
   readonly #connection: RabbitConnection;
   readonly #clock: Clock;
-  readonly #outlets = new WeakMap<ChannelModel, Map<string, Promise<Outlet>>>();
+  readonly #channels = new WeakMap<ChannelModel, Map<string, Promise<ExchangeChannel>>>();
   /** Routes that have failed. They are checked first, so that a retry costs no claim. */
   readonly #suspect = new Set<string>();
   /** Schedules that ask the same thing at once share the answer. */
@@ -53,13 +53,15 @@ export class RabbitPublisher implements Publisher {
       if (found === 'Missing') throw unroutable(route);
       this.#suspect.delete(key);
     }
-    const outlet = await this.#use((connection) => this.#outlet(connection, exchange ?? ''));
+    const exchangeChannel = await this.#use((connection) =>
+      this.#exchangeChannel(connection, exchange ?? ''),
+    );
     return async (message) => {
       const cancel = this.#clock.after(CONFIRM_DEADLINE_MS, () => {
         if (!this.blocked) this.#connection.drop();
       });
       try {
-        await outlet.publish(message, route);
+        await exchangeChannel.publish(message, route);
       } catch (error) {
         if (this.#suspect.size < MOST_SUSPECT_ROUTES) this.#suspect.add(key);
         throw error;
@@ -88,13 +90,13 @@ export class RabbitPublisher implements Publisher {
   async #use<T>(work: (connection: ChannelModel) => Promise<T>): Promise<T> {
     if (this.blocked) throw this.blocked;
     return this.#connection.use((connection) => {
-      if (!this.#outlets.has(connection)) this.#adopt(connection);
+      if (!this.#channels.has(connection)) this.#adopt(connection);
       return work(connection);
     });
   }
 
   #adopt(connection: ChannelModel): void {
-    this.#outlets.set(connection, new Map());
+    this.#channels.set(connection, new Map());
     this.#blocked = undefined;
     connection.on('unblocked', () => (this.#blocked = undefined));
     connection.on('blocked', (reason: string) => {
@@ -103,15 +105,15 @@ export class RabbitPublisher implements Publisher {
     });
   }
 
-  #outlet(connection: ChannelModel, exchange: string): Promise<Outlet> {
-    const outlets = this.#outlets.get(connection);
-    const outlet =
-      outlets?.get(exchange) ??
+  #exchangeChannel(connection: ChannelModel, exchange: string): Promise<ExchangeChannel> {
+    const channels = this.#channels.get(connection);
+    const exchangeChannel =
+      channels?.get(exchange) ??
       connection
         .createConfirmChannel()
-        .then((channel) => new Outlet(channel, () => outlets?.delete(exchange)));
-    outlets?.set(exchange, outlet);
-    return outlet;
+        .then((channel) => new ExchangeChannel(channel, () => channels?.delete(exchange)));
+    channels?.set(exchange, exchangeChannel);
+    return exchangeChannel;
   }
 
   #counts(queue: string): Promise<Counts | 'Missing' | 'Hidden'> {

@@ -53,7 +53,7 @@ return {length, seen, bytes, id(1), id(math.max(seen + #etas, 1)), etas, further
 export type EtaReply = [
   length: number,
   /** How many of the messages seen earlier still stand: all or none. */
-  kept: number,
+  stillSeen: number,
   bytesRead: number,
   firstId: string,
   lastId: string,

@@ -52,8 +52,8 @@ export class ListView {
     ];
   }
 
-  absorb([length, kept, , firstId, lastId, etas, further]: EtaReply, monotonic: number): void {
-    this.headMoved = kept < this.seen;
+  absorb([length, stillSeen, , firstId, lastId, etas, further]: EtaReply, monotonic: number): void {
+    this.headMoved = stillSeen < this.seen;
     if (this.headMoved) this.forget();
     const times = etas.map(parseEta);
     this.#etas.push(...times);

@@ -3,7 +3,7 @@ import { REDIS_PREFIX } from '../../protocol/broker-names.ts';
 import type { BrokerSettings } from '../broker.ts';
 import { envelope } from '../envelope.ts';
 import {
-  type Place,
+  type SeriesPosition,
   type Publish,
   type Publisher,
   PublishError,
@@ -59,7 +59,7 @@ export class RedisPublisher implements Publisher {
       // Celery's Broadcast queues are channels. Nobody reads a list of their name.
       return boundQueues(bindings, routingKey).filter((name) => !name.startsWith('bcast.'));
     });
-    return (message, place) => this.#publish(message, place, route, queues);
+    return (message, inSeries) => this.#publish(message, inSeries, route, queues);
   }
 
   async reached(series: string): Promise<number | undefined> {
@@ -75,7 +75,7 @@ export class RedisPublisher implements Publisher {
 
   async #publish(
     message: TaskMessage,
-    { series, position }: Place,
+    { series, position }: SeriesPosition,
     route: Route,
     queues: string[],
   ): Promise<void> {

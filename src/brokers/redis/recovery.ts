@@ -26,7 +26,7 @@ local function release(tag)
   -- A worker that lives after all would take the missing entry for lost data, and return it too.
   redis.pcall('SET', ARGV[3], 1, 'EX', 604800)
 end
-local function giveBack(list, envelope, deaths)
+local function returnToQueue(list, envelope, deaths)
   local ending, before = string.match(string.sub(envelope, -64), '(, ?"${REDIS_RETURNED_FIELD}": ?(%d+)})$')
   local open = string.sub(envelope, 1, -1 - #(ending or string.match(string.sub(envelope, -64), '}%s*$')))
   redis.call('RPUSH', list, open .. ', "${REDIS_RETURNED_FIELD}": ' .. (deaths + (before or 0)) .. '}')
@@ -40,7 +40,7 @@ for i = 1, #page[2], 2 do
   local record = page[2][i + 1]
   local _, last, tag, list = string.find(record, '^[^\\n]*\\n([^\\n]*)\\n([^\\n]*)\\n')
   if isOwn(redis.call('HGET', owners, tag)) then release(tag) end
-  giveBack(list, string.sub(record, last + 1), 1)
+  returnToQueue(list, string.sub(record, last + 1), 1)
   redis.call('HDEL', running, page[2][i])
 end
 return {page[1], returned}
@@ -63,7 +63,7 @@ for i = 1, #page[2], 2 do
     local started, list = string.match(record, '^[^\\n]*\\n(%d)\\n(.*)$')
     local envelope = envelopeOf(redis.call('HGET', unacked, tag) or '')
     if envelope then
-      giveBack(list, envelope, tonumber(started))
+      returnToQueue(list, envelope, tonumber(started))
       release(tag)
     end
     redis.call('HDEL', owners, tag)

@@ -54,7 +54,7 @@ export async function readPods(
 
 function podReport(pod: WorkerPod, answer: RunningTasks | undefined): PodReport {
   const { name, creationTimestamp: createdAt } = pod.metadata;
-  const state = pod.trouble?.reason ?? answer?.phase ?? stateInKubernetes(pod);
+  const state = pod.failure?.reason ?? answer?.phase ?? stateInKubernetes(pod);
   // With no probe to count them, a sidecar's zero says nothing.
   if (!answer || answer.phase === 'NoProbe') return { name, createdAt, state };
   const { slots, capacity, running, tasks } = answer;

@@ -28,7 +28,7 @@ export interface Resources {
 }
 
 type AnyResource = Resource<unknown, { conditions?: Condition[] }>;
-type Trouble = Pick<Warning, 'reason' | 'message'>;
+type WarningText = Pick<Warning, 'reason' | 'message'>;
 
 const OVERDUE_AFTER_MS = 60_000;
 
@@ -63,7 +63,7 @@ export function summarise({ brokers, queues, pools, schedules }: Resources, now:
       ...warnings('CeleryBroker', brokers),
       ...warnings('CeleryWorkerPool', pools),
       ...warnings('CeleryQueue', queues),
-      ...warnings('CelerySchedule', schedules, (schedule) => scheduleTroubles(schedule, now)),
+      ...warnings('CelerySchedule', schedules, (schedule) => overdueWarnings(schedule, now)),
     ],
     notes: [],
   };
@@ -131,11 +131,11 @@ function scheduleReport(resource: ScheduleResource): ScheduleReport {
 function warnings<R extends AnyResource>(
   kind: string,
   resources: R[],
-  more: (resource: R) => Trouble[] = () => [],
+  more: (resource: R) => WarningText[] = () => [],
 ): Warning[] {
   return resources.flatMap((resource) => {
     const { namespace, name } = resource.metadata;
-    return [...troubles(resource), ...more(resource)].map(({ reason, message }) => ({
+    return [...conditionWarnings(resource), ...more(resource)].map(({ reason, message }) => ({
       kind,
       namespace,
       name,
@@ -145,7 +145,7 @@ function warnings<R extends AnyResource>(
   });
 }
 
-function troubles(resource: AnyResource): Trouble[] {
+function conditionWarnings(resource: AnyResource): WarningText[] {
   const { spec, metadata } = resource;
   if (!spec.ok) return [{ reason: 'InvalidSpec', message: describeProblems(spec.problems) }];
   const [ready, warning] = [conditionOf(resource, 'Ready'), conditionOf(resource, 'Warning')];
@@ -159,7 +159,7 @@ function troubles(resource: AnyResource): Trouble[] {
   ];
 }
 
-function scheduleTroubles({ status }: ScheduleResource, now: number): Trouble[] {
+function overdueWarnings({ status }: ScheduleResource, now: number): WarningText[] {
   const dueAt = status?.nextRunTime;
   if (dueAt === undefined || !(now - Date.parse(dueAt) > OVERDUE_AFTER_MS)) return [];
   return [{ reason: 'Overdue', message: `The run due at ${dueAt} has not been sent` }];

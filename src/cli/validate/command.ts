@@ -1,6 +1,6 @@
 import { Command } from 'commander';
 import { filesOption, outputOption } from '../options.ts';
-import { type Problem, type Result, validateFiles } from './files.ts';
+import { type FileProblem, type Result, validateFiles } from './files.ts';
 
 export function validateCommand(): Command {
   return new Command('validate')
@@ -22,7 +22,7 @@ function print(result: Result): void {
   if (result.problems.length === 0) console.log(summary(result));
 }
 
-function describe({ file, line, object, field, message }: Problem): string {
+function describe({ file, line, object, field, message }: FileProblem): string {
   const place = line === undefined ? file : `${file}:${line}`;
   return [place, object, field, message].filter(Boolean).join(': ');
 }

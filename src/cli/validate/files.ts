@@ -5,7 +5,7 @@ import { describeObject, type Manifest, readManifestFile } from '../manifests.ts
 import { isOurs } from './object.ts';
 import { reviewObject } from './review.ts';
 
-export interface Problem {
+export interface FileProblem {
   file: string;
   line?: number;
   object?: string;
@@ -17,14 +17,14 @@ export interface Result {
   checked: number;
   /** Objects of other kinds, which may share the files. */
   skipped: number;
-  problems: Problem[];
+  problems: FileProblem[];
   /** They do not make the files invalid. */
-  warnings: Problem[];
+  warnings: FileProblem[];
 }
 
 export async function validateFiles(paths: string[]): Promise<Result> {
   const result: Result = { checked: 0, skipped: 0, problems: [], warnings: [] };
-  const seen = new Map<string, Place>();
+  const seen = new Map<string, SourceLine>();
   for (const path of await expandPaths(paths)) {
     for (const manifest of await readInto(result, path)) {
       if (isOurs(manifest.object)) check(manifest, seen, result);
@@ -38,7 +38,7 @@ export async function validateFiles(paths: string[]): Promise<Result> {
   return result;
 }
 
-type Place = Pick<Manifest, 'file' | 'line'>;
+type SourceLine = Pick<Manifest, 'file' | 'line'>;
 
 async function readInto(result: Result, path: string): Promise<Manifest[]> {
   try {
@@ -50,7 +50,11 @@ async function readInto(result: Result, path: string): Promise<Manifest[]> {
   }
 }
 
-function check({ file, line, object }: Manifest, seen: Map<string, Place>, result: Result): void {
+function check(
+  { file, line, object }: Manifest,
+  seen: Map<string, SourceLine>,
+  result: Result,
+): void {
   result.checked++;
   const { problems, warnings } = reviewObject(object);
   const { name, namespace } = fieldsIn(object.metadata);

@@ -6,7 +6,7 @@ import { isObject } from '../../json/json.ts';
 import POD_FIELDS from './pod-fields.generated.json' with { type: 'json' };
 import { meantName } from './spelling.ts';
 
-export interface Findings {
+export interface FieldReview {
   problems: FieldProblem[];
   /** What is allowed, but is probably not what was meant. */
   warnings: FieldProblem[];
@@ -65,7 +65,7 @@ function fieldsOf(type: string): Map<string, string> | undefined {
 }
 
 /** `type` is a name from the generated table, such as PodTemplateSpec. */
-export function checkFields(value: unknown, type: string, field: string, found: Findings): void {
+export function checkFields(value: unknown, type: string, field: string, found: FieldReview): void {
   if (value === null || value === undefined) return;
   const expect = (holds: boolean, expected: string): void => {
     if (!holds) found.problems.push({ field, message: wrongType(expected, value) ?? '' });
@@ -97,7 +97,7 @@ function checkObject(
   object: Record<string, unknown>,
   type: string,
   field: string,
-  found: Findings,
+  found: FieldReview,
 ): void {
   const fields = fieldsOf(type) ?? new Map<string, string>();
   for (const [name, child] of Object.entries(object)) {
@@ -123,7 +123,7 @@ function checkObject(
   if (type === 'PodSpec') checkPod(object, field, found);
 }
 
-function unknownField(name: string, known: string[], field: string, found: Findings): void {
+function unknownField(name: string, known: string[], field: string, found: FieldReview): void {
   const meant = meantName(name, known) ?? known.find((one) => one === BORROWED.get(name));
   const place = Object.entries(PLACES).find(([type]) => fieldsOf(type)?.has(name))?.[1];
   if (meant) {
@@ -136,7 +136,7 @@ function unknownField(name: string, known: string[], field: string, found: Findi
   }
 }
 
-function checkPod(pod: Record<string, unknown>, field: string, { problems }: Findings): void {
+function checkPod(pod: Record<string, unknown>, field: string, { problems }: FieldReview): void {
   const items = (parent: Record<string, unknown>, name: string, at: string) =>
     (Array.isArray(parent[name]) ? (parent[name] as unknown[]) : []).flatMap((item, index) =>
       isObject(item) ? [{ item, at: `${at}.${name}[${index}]` }] : [],

@@ -4,14 +4,14 @@ import type { FieldProblem } from '../../api/parse.ts';
 import { poolKind } from '../../api/pool.ts';
 import { scheduleKind } from '../../api/schedule.ts';
 import { fieldsIn } from '../../json/json.ts';
-import { checkFields, type Findings } from './kubernetes-fields.ts';
+import { checkFields, type FieldReview } from './kubernetes-fields.ts';
 import { limited, validateObject } from './object.ts';
 
 type Fields = Record<string, unknown>;
 
-export function reviewObject(object: Fields): Findings {
+export function reviewObject(object: Fields): FieldReview {
   const refused = validateObject(object);
-  const found: Findings = { problems: [], warnings: [] };
+  const found: FieldReview = { problems: [], warnings: [] };
   const spec = fieldsIn(object.spec);
   checkFields(object.metadata, 'ObjectMeta', 'metadata', found);
   if (object.kind === poolKind.kind) {

@@ -5,7 +5,13 @@ import type { BrokerResource } from '../../fleet/cache/caches.ts';
 import { specChanged } from '../../fleet/cache/resource.ts';
 import type { BrokerConnections } from '../../fleet/connections/connections.ts';
 import type { Failure } from '../../fleet/connections/depth-poller.ts';
-import { notReady, ready, stalled, warningFinding, type Finding } from '../../kube/conditions.ts';
+import {
+  notReady,
+  ready,
+  stalled,
+  warningCondition,
+  type ConditionDraft,
+} from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
 import { DONE, revisitAfter, type Outcome, type WorkQueue } from '../../kube/work-queue.ts';
 import { createWorkQueue, type Context } from '../context.ts';
@@ -92,7 +98,7 @@ export class BrokerController {
       health.state === 'ok'
         ? [
             ready('Connected', 'The broker answers'),
-            ...(health.caveats ? [warningFinding([...health.caveats])] : []),
+            ...(health.warnings ? [warningCondition([...health.warnings])] : []),
           ]
         : failed(health, spec.ok ? unfilledHint(spec.value) : undefined),
     );
@@ -123,7 +129,10 @@ export class BrokerController {
   }
 }
 
-function failed({ reason: found, message: cause }: Failure, hint: string | undefined): Finding[] {
+function failed(
+  { reason: found, message: cause }: Failure,
+  hint: string | undefined,
+): ConditionDraft[] {
   // Only those that use a broker can miss it.
   const reason = found as Exclude<typeof found, 'NotFound'>;
   const message = hint === undefined ? cause : `${cause}. Also, ${hint}`;

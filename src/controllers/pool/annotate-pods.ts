@@ -1,7 +1,7 @@
 import type { RawPod, WorkerPod } from '../../fleet/cache/worker-pod.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import { hasStatus, isRefusal } from '../../kube/errors.ts';
 import { keyOf, PODS } from '../../kube/types.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { forEachConcurrently } from '../../support/collections.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';

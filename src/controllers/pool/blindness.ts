@@ -1,6 +1,6 @@
 // What keeps the operator from seeing what a pool needs.
 import { allCaches, type Caches } from '../../fleet/cache/caches.ts';
-import type { Warning } from '../../kube/conditions.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Observed } from './visit.ts';
 
 /** A first reading and a declaration each take moments, and have shorter deadlines of their own. */

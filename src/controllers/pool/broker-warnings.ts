@@ -1,7 +1,7 @@
 import type { PoolSpec } from '../../api/pool.ts';
 import { describeBrokerFailure } from '../../fleet/connections/connections.ts';
 import type { Failure } from '../../fleet/connections/depth-poller.ts';
-import type { Warning } from '../../kube/conditions.ts';
+import type { Warning } from '../../reasons/warning.ts';
 
 /** These keep the operator from reading a broker, and say nothing of whether workers can use it. */
 const OUT_OF_SIGHT = new Set(['UnsupportedTransport', 'IdentityNotAllowed']);

@@ -1,16 +1,16 @@
 import type { PoolSpec } from '../../api/pool.ts';
 import { podsOf, readBudget, type RawBudget } from '../../fleet/cache/caches.ts';
 import { hashOf } from '../../json/json.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import { DISRUPTION_BUDGETS, keyOf } from '../../kube/types.ts';
 import { buildDisruptionBudget, widenedBudget } from '../../manifests/disruption-budget.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Context } from '../context.ts';
 import { belongsTo, guarded } from './ownership.ts';
 import { recordRevertedEdit } from './reverted-edits.ts';
 import { Unwritable, Write } from './writes.ts';
 
-/** One pool's PodDisruptionBudget. Trouble with it is a warning, and never stops the pool. */
+/** One pool's PodDisruptionBudget. A failure to write it is a warning, and never stops the pool. */
 export class DisruptionBudget {
   readonly write: Write;
   readonly #context: Context;

@@ -129,8 +129,8 @@ export class PoolController {
     }
     if (!resource.spec.ok) {
       fleet.poolQueues.delete(key);
-      const findings = invalidSpec(resource.spec.problems);
-      statuses.add(resource, { fields: (stored) => stored ?? {}, findings });
+      const conditions = invalidSpec(resource.spec.problems);
+      statuses.add(resource, { fields: (stored) => stored ?? {}, conditions });
       return DONE;
     }
     let reconciler = this.#reconcilers.get(key);

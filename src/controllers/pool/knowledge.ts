@@ -3,8 +3,7 @@ import { hasProbe, type PoolSpec } from '../../api/pool.ts';
 import { brokerKeyOf, type PoolResource } from '../../fleet/cache/caches.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
-import { workerShape, type WorkerFacts, type WorkerShape } from '../../fleet/workers/shape.ts';
-import type { Warning } from '../../kube/conditions.ts';
+import { workerShape, type LearnedFacts, type WorkerShape } from '../../fleet/workers/shape.ts';
 import {
   specHash,
   templateHash,
@@ -13,13 +12,14 @@ import {
 } from '../../manifests/pool-input.ts';
 import { sidecarPort } from '../../manifests/sidecar-container.ts';
 import { PROBE_PATIENCE_MS } from '../../protocol/worker-state.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Context } from '../context.ts';
 import { guessWarnings, proxyWarnings, templateWarnings } from './pool-warnings.ts';
 import { definitionsHash } from './queues-file.ts';
 import { sidecarsUnreachable, workerWarnings } from './warnings.ts';
-import { keptWarnings, updateFacts } from './worker-facts.ts';
+import { storedWarnings, updateFacts } from './learned-facts.ts';
 
-/** A ready pod's sidecar is up, so one that we cannot reach for this long is walled off. */
+/** A ready pod's sidecar is up, so the network must block one that is unreachable this long. */
 const UNREACHABLE_AFTER_MS = 20_000;
 
 interface Wanted {
@@ -44,10 +44,10 @@ export class PoolKnowledge {
   readonly #context: Context;
   readonly #fleet: Fleet;
   readonly #pool: PoolIdentity;
-  #facts: WorkerFacts;
+  #facts: LearnedFacts;
   #hashed?: { versions: string; template: object; hash: string; templateHash: string };
 
-  constructor(context: Context, fleet: Fleet, pool: PoolIdentity, stored: WorkerFacts) {
+  constructor(context: Context, fleet: Fleet, pool: PoolIdentity, stored: LearnedFacts) {
     this.#context = context;
     this.#fleet = fleet;
     this.#pool = pool;
@@ -83,7 +83,7 @@ export class PoolKnowledge {
     };
   }
 
-  factsToStore(hash: string | undefined): WorkerFacts {
+  factsToStore(hash: string | undefined): LearnedFacts {
     // Another template may have other tasks.
     const outdated = hash !== undefined && hash !== this.#facts.specHash;
     return outdated
@@ -134,7 +134,7 @@ export class PoolKnowledge {
     return lostAt <= this.#context.clock.now() ? { lost: true } : { lost: false, reviewAt: lostAt };
   }
 
-  /** By the kubelet's word, since the sidecar goes on counting while the container is down. */
+  /** Timed from the container's status, since the sidecar's timer runs while the worker is down. */
   #probeMissedAt(pods: WorkerPod[]): number {
     const silent = pods.filter((pod) => this.#fleet.reports.liveState(pod)?.phase === 'NoProbe');
     return Math.min(...silent.map((pod) => pod.workerRunningSince ?? Infinity)) + PROBE_PATIENCE_MS;
@@ -163,9 +163,9 @@ export class PoolKnowledge {
       podWarnings: proxyWarnings(spec, current),
       ...silence,
     });
-    // A worker that cannot start teaches nothing, but may say why.
+    // No facts are learned from a worker that is Starting, but its problems may say why.
     const starting = states.filter(({ phase }) => phase === 'Starting');
-    const known = this.#facts.specHash === hash ? keptWarnings(this.#facts) : [];
+    const known = this.#facts.specHash === hash ? storedWarnings(this.#facts) : [];
     return workerWarnings(spec, starting, around, known);
   }
 }

@@ -1,9 +1,9 @@
 import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { WorkerReports } from '../../fleet/workers/reports.ts';
 import { hashOf } from '../../json/json.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import { buildStrategy } from '../../manifests/deployment.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Decision } from '../../scaling/decide.ts';
 import type { Context } from '../context.ts';
 import { PodAnnotator } from './annotate-pods.ts';

@@ -3,11 +3,11 @@ import type { V1Container } from '@kubernetes/client-node';
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { WorkerShape } from '../../fleet/workers/shape.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import { runsCelery } from '../../manifests/other-containers.ts';
 import { holdingPreStop } from '../../manifests/pre-stop.ts';
 import { likelyWorkers, workerContainer } from '../../manifests/worker-command.ts';
 import { quarantineOf } from '../../protocol/recovery.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Decision } from '../../scaling/decide.ts';
 
 const GUESSES = {
@@ -16,7 +16,7 @@ const GUESSES = {
   default: 'watches only "celery"',
 };
 
-/** With nothing to go by, a pool that could be told its queues does not go to zero. */
+/** A pool that only guesses `celery` keeps a pod, since its probe may yet report the queues. */
 export function keepsPodForGuess(spec: PoolSpec, { guessedFrom }: WorkerShape): boolean {
   return hasProbe(spec) && guessedFrom === 'default';
 }

@@ -1,8 +1,8 @@
 import { configuresWorkers, type BrokerSpec } from '../../api/broker.ts';
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import { queuesInCommand, workerContainer } from '../../manifests/worker-command.ts';
 import { SECRET_OPTIONS_VARIABLE, TLS_DIRECTORY } from '../../protocol/pod.ts';
+import type { Warning } from '../../reasons/warning.ts';
 
 const BROKER_NOT_CHECKED: Warning = {
   reason: 'BrokerNotChecked',

@@ -5,13 +5,13 @@ import {
   progressing,
   ready,
   stalled,
-  warningFinding,
-  type Finding,
-  type Warning,
+  warningCondition,
+  type ConditionDraft,
 } from '../../kube/conditions.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { awaitsReadyPod, wantsTrialPod, type Rollout } from './rollout.ts';
-import { describeSource } from './source/findings.ts';
-import type { Trouble } from './start-watch.ts';
+import { describeSource } from './source/warnings.ts';
+import type { StartFailure } from './start-watch.ts';
 import { UPGRADE_WAITING, UPGRADING_MESSAGE, type UpgradeState } from './upgrade.ts';
 import { worthShowing } from './warnings.ts';
 import type { WriteFailure } from './writes.ts';
@@ -30,7 +30,7 @@ export interface PoolSituation {
   rollout?: Rollout;
   upgrade?: UpgradeState;
   anyReady: boolean;
-  trouble?: Trouble;
+  startFailure?: StartFailure;
   replicas: number;
   learningQueues: boolean;
   warnings: Warning[];
@@ -39,9 +39,9 @@ export interface PoolSituation {
 const POLICY_FIX = 'If a policy wants labels or annotations, set them in spec.commonMetadata';
 
 /** Ordinary scaling leaves a pool ready, so that the condition changes only with real news. */
-export function poolFindings(situation: PoolSituation): Finding[] {
-  const { spec, trouble, templateFailure, isDeployed } = situation;
-  const findings = readiness(situation);
+export function poolConditions(situation: PoolSituation): ConditionDraft[] {
+  const { spec, startFailure, templateFailure, isDeployed } = situation;
+  const conditions = readiness(situation);
   const warnings = [...situation.warnings];
   if (situation.upgrade === 'Waiting') warnings.push(UPGRADE_WAITING);
   if (templateFailure && isDeployed) {
@@ -49,12 +49,12 @@ export function poolFindings(situation: PoolSituation): Finding[] {
     warnings.unshift({ reason: 'DeploymentRefused', message });
   }
   // Work in progress gets no Warning Event, so a fault in it needs one of its own.
-  const isTold = findings.length === 1 && findings[0]?.reason === trouble?.reason;
-  if (trouble && !trouble.isUsual && !isTold) warnings.unshift(trouble);
-  return [...findings, warningFinding(worthShowing(spec, warnings))];
+  const isTold = conditions.length === 1 && conditions[0]?.reason === startFailure?.reason;
+  if (startFailure && !startFailure.isUsual && !isTold) warnings.unshift(startFailure);
+  return [...conditions, warningCondition(worthShowing(spec, warnings))];
 }
 
-function readiness(situation: PoolSituation): Finding[] {
+function readiness(situation: PoolSituation): ConditionDraft[] {
   const { templateFailure, sizeFailure, blindness, deployment, isDeployed, replicas } = situation;
   if (templateFailure && !isDeployed) {
     const { refused, message } = templateFailure;
@@ -91,11 +91,11 @@ function isAboutToStart({ spec, rollout, learningQueues }: PoolSituation): boole
   return !isPinned && (learningQueues || wantsTrialPod(rollout, spec));
 }
 
-function podReadiness(situation: PoolSituation): Finding[] | undefined {
-  const { spec, rollout, anyReady, trouble, learningQueues } = situation;
+function podReadiness(situation: PoolSituation): ConditionDraft[] | undefined {
+  const { spec, rollout, anyReady, startFailure, learningQueues } = situation;
   const isRollingOut = awaitsReadyPod(rollout, spec);
-  if (trouble && (isRollingOut || !anyReady)) {
-    const { reason, message, isUsual, isHopeless } = trouble;
+  if (startFailure && (isRollingOut || !anyReady)) {
+    const { reason, message, isUsual, isHopeless } = startFailure;
     const mayPass = (isRollingOut || isUsual) && !isHopeless;
     return mayPass ? progressing(reason, message) : [notReady(reason, message)];
   }

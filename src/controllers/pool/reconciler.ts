@@ -3,10 +3,11 @@ import { hasProbe, type DeclaredPool } from '../../api/pool.ts';
 import { brokerKeyOf, type PoolResource, podsOf } from '../../fleet/cache/caches.ts';
 import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
-import { notReady, stalled, type Finding, type Warning } from '../../kube/conditions.ts';
+import { notReady, stalled, type ConditionDraft } from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
 import { revisitAfter, type Outcome } from '../../kube/work-queue.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { decide, type Decision } from '../../scaling/decide.ts';
 import { learnedFrom, startHistory, type History } from '../../scaling/history.ts';
 import { parseDuration } from '../../time/duration.ts';
@@ -22,11 +23,11 @@ import { belongsTo } from './ownership.ts';
 import { policyInput } from './policy-input.ts';
 import { overdueWarnings, setAsideWarnings } from './pool-warnings.ts';
 import { probelessWarnings } from './probeless-warnings.ts';
-import { poolFindings } from './readiness.ts';
+import { poolConditions } from './readiness.ts';
 import { advanceRollout, provesAt, type Rollout } from './rollout.ts';
 import { Follower, type Followed } from './source/follower.ts';
 import type { NeighbourLists } from './source/neighbours.ts';
-import { StartWatch, type Trouble } from './start-watch.ts';
+import { StartWatch, type StartFailure } from './start-watch.ts';
 import { presentStatus } from './status.ts';
 import type { UpgradeTurns } from './upgrade-turns.ts';
 import type { Applied, Observed } from './visit.ts';
@@ -59,7 +60,7 @@ export class PoolReconciler {
   #rollout?: Rollout;
   /** When a pod that runs now will have proven its template. */
   #provenAt?: number;
-  #trouble?: Trouble;
+  #startFailure?: StartFailure;
   /** On the monotonic clock: since when every visit has ended early, for one of these reasons. */
   #waitingSince?: number;
   #failingSince?: number;
@@ -123,8 +124,8 @@ export class PoolReconciler {
       usualStartMs: (learnedFrom(this.#history).startSeconds ?? 0) * 1000,
       startTimeoutMs: parseDuration(observed.spec.worker.startTimeout ?? '0s'),
     });
-    const isNews = starts.trouble?.reason !== this.#trouble?.reason;
-    this.#trouble = starts.trouble;
+    const isNews = starts.startFailure?.reason !== this.#startFailure?.reason;
+    this.#startFailure = starts.startFailure;
     this.#report(observed, decision, applied);
 
     const now = context.clock.now();
@@ -134,7 +135,7 @@ export class PoolReconciler {
     const outcome = revisitAfter(
       retryInMs,
       applied.refreshDelayMs,
-      // The rollout goes by the trouble too.
+      // The rollout depends on the start failure too, and was worked out before it.
       isNews ? 0 : undefined,
       ...times.map((time) => time && time - now),
     );
@@ -205,7 +206,7 @@ export class PoolReconciler {
       deployed: deployment && (deployment.specHash === hash ? 'present' : 'earlier'),
       // A stored status may have its workers' facts, and no rollout.
       hasRun: hasRun || (!this.#rollout && hasReported),
-      isFailing: this.#trouble?.specHash === hash,
+      isFailing: this.#startFailure?.specHash === hash,
       hasUncheckedBroker: hasProbe(input.spec) && !configuresWorkers(input.broker),
     });
     return this.#rollout;
@@ -230,17 +231,17 @@ export class PoolReconciler {
     const news = fleet.recovery.ofPool(this.#key);
     const setAside = hasProbe(spec) ? (news.setAside ?? resource.status?.setAside ?? []) : [];
     const unheard = hasProbe(spec) ? fleet.recovery.ofBroker(brokerKey) : undefined;
-    const findings = poolFindings({
+    const conditions = poolConditions({
       spec,
       ...this.#objects.standing(observed, applied),
       blindness:
         refusedWatch(context.caches, this.identity.namespace) ??
-        followed?.problem ??
+        followed?.failure ??
         unread.brokerFailure,
       deployment: applied.deployment,
       rollout,
       anyReady: pods.some((pod) => pod.readySince !== undefined),
-      trouble: this.#trouble,
+      startFailure: this.#startFailure,
       replicas: decision.replicas,
       learningQueues: shape.learningQueues,
       warnings: [
@@ -252,7 +253,7 @@ export class PoolReconciler {
         ...unread.warnings,
         ...overdueWarnings(spec, decision),
         ...setAsideWarnings(setAside),
-        ...[news.trouble, unheard].filter((warning) => warning !== undefined),
+        ...[news.warning, unheard].filter((warning) => warning !== undefined),
       ],
     });
     const fields = {
@@ -262,7 +263,7 @@ export class PoolReconciler {
       sourceGeneration: followed?.generation,
       learned: { ...this.#knowledge.factsToStore(wanted?.hash), ...learnedFrom(this.#history) },
     };
-    statuses.add(resource, { fields: () => fields, findings });
+    statuses.add(resource, { fields: () => fields, conditions });
   }
 
   #wait(resource: PoolResource, { reason, message }: Warning): Outcome {
@@ -272,8 +273,8 @@ export class PoolReconciler {
     return revisitAfter(leftMs > 0 ? leftMs : undefined);
   }
 
-  #reportOnly(resource: PoolResource, findings: Finding[]): void {
-    this.#services.statuses.add(resource, { fields: (stored) => stored ?? {}, findings });
+  #reportOnly(resource: PoolResource, conditions: ConditionDraft[]): void {
+    this.#services.statuses.add(resource, { fields: (stored) => stored ?? {}, conditions });
   }
 
   #reportConflict(resource: PoolResource): Outcome {
@@ -282,7 +283,7 @@ export class PoolReconciler {
     const message = `A Deployment named "${this.identity.name}" exists and is not this pool's; delete it, or give the pool another name`;
     statuses.add(resource, {
       fields: (stored) => ({ learned: stored?.learned, rollout: stored?.rollout }),
-      findings: stalled('DeploymentNotOwned', message),
+      conditions: stalled('DeploymentNotOwned', message),
     });
     return revisitAfter(CONFLICT_CHECK_MS);
   }

@@ -1,6 +1,6 @@
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { WorkerReports } from '../../fleet/workers/reports.ts';
-import type { Warning } from '../../kube/conditions.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Context } from '../context.ts';
 import { isLost } from './out-of-service.ts';
 import { ASK_AGAIN_MS, PodEvents } from './pod-events.ts';
@@ -10,7 +10,7 @@ export const START_PATIENCE_MS = 90_000;
 /** As a Deployment's progress deadline, which does not run for a rollout that began at zero. */
 export const GIVE_UP_AFTER_MS = 600_000;
 
-export interface Trouble extends Warning {
+export interface StartFailure extends Warning {
   /** Of the pod's spec. Absent for pods that do not exist. */
   specHash?: string;
   /** The pool's pods usually take this long. */
@@ -47,7 +47,7 @@ export class StartWatch {
       this.#short = { since: context.clock.now() - START_PATIENCE_MS, ready: Infinity };
   }
 
-  async review(starts: Starts): Promise<{ trouble?: Trouble; reviewAt?: number }> {
+  async review(starts: Starts): Promise<{ startFailure?: StartFailure; reviewAt?: number }> {
     const now = this.#context.clock.now();
     const staying = starts.pods.filter((pod) => !pod.terminating && !pod.ended);
     const ready = staying.filter((pod) => !pod.unready).length;
@@ -57,11 +57,11 @@ export class StartWatch {
     // The present template first, and always the same pod, so that the message holds still.
     const rank = ({ specHash, metadata }: WorkerPod): string =>
       `${specHash === starts.specHash ? 0 : 1} ${metadata.creationTimestamp} ${metadata.name}`;
-    const suspects = starts.wanted > 0 ? staying.filter((pod) => pod.unready || pod.trouble) : [];
+    const suspects = starts.wanted > 0 ? staying.filter((pod) => pod.unready || pod.failure) : [];
     suspects.sort((a, b) => (rank(a) < rank(b) ? -1 : 1));
-    const trouble =
-      (await this.#podTrouble(suspects, starts, now)) ?? this.#shortage(starts, staying, now);
-    if (trouble) return { trouble, reviewAt: now + ASK_AGAIN_MS };
+    const startFailure =
+      (await this.#podFailure(suspects, starts, now)) ?? this.#shortage(starts, staying, now);
+    if (startFailure) return { startFailure, reviewAt: now + ASK_AGAIN_MS };
     const waits = [
       this.#short?.since,
       ...suspects.map((pod) => (pod.nodeLost ? undefined : pod.unready?.since)),
@@ -72,20 +72,20 @@ export class StartWatch {
     };
   }
 
-  async #podTrouble(
+  async #podFailure(
     suspects: WorkerPod[],
     { usualStartMs = 0, startTimeoutMs = 0 }: Starts,
     now: number,
-  ): Promise<Trouble | undefined> {
+  ): Promise<StartFailure | undefined> {
     const waitedMs = (pod: WorkerPod): number => now - (pod.unready?.since ?? now);
-    const about = (pod: WorkerPod, { reason, message }: Warning): Trouble => ({
+    const about = (pod: WorkerPod, { reason, message }: Warning): StartFailure => ({
       reason,
       message: `Pod ${pod.metadata.name}: ${message}`,
       specHash: pod.specHash,
       isHopeless: waitedMs(pod) >= Math.max(GIVE_UP_AFTER_MS, startTimeoutMs),
     });
-    const failing = suspects.find((pod) => pod.trouble);
-    if (failing?.trouble) return about(failing, failing.trouble);
+    const failing = suspects.find((pod) => pod.failure);
+    if (failing?.failure) return about(failing, failing.failure);
 
     const slow = suspects.find((pod) => !pod.nodeLost && waitedMs(pod) >= START_PATIENCE_MS);
     if (slow?.unready) {
@@ -102,7 +102,7 @@ export class StartWatch {
   }
 
   /** Pods that are never made, or that end and are made again. */
-  #shortage({ pods, wanted }: Starts, staying: WorkerPod[], now: number): Trouble | undefined {
+  #shortage({ pods, wanted }: Starts, staying: WorkerPod[], now: number): StartFailure | undefined {
     const lastedMs = now - (this.#short?.since ?? now);
     if (!this.#short || lastedMs < START_PATIENCE_MS) return undefined;
     // These are unready only because their node cannot reach the API server.
@@ -110,7 +110,7 @@ export class StartWatch {
     if (working >= wanted) return undefined;
 
     const last = pods
-      .filter((pod) => pod.ended && pod.trouble)
+      .filter((pod) => pod.ended && pod.failure)
       .toSorted(
         (a, b) =>
           Date.parse(a.metadata.creationTimestamp) - Date.parse(b.metadata.creationTimestamp),
@@ -120,8 +120,8 @@ export class StartWatch {
     if (staying.length === 0 && pods.some((pod) => pod.terminating && !pod.ended)) {
       cause = 'with strategy Recreate, none is made until the old ones have gone';
     }
-    if (last?.trouble && Date.parse(last.metadata.creationTimestamp) >= this.#short.since - 1000) {
-      cause = `the last one ended with ${last.trouble.reason}: ${last.trouble.message}`;
+    if (last?.failure && Date.parse(last.metadata.creationTimestamp) >= this.#short.since - 1000) {
+      cause = `the last one ended with ${last.failure.reason}: ${last.failure.message}`;
     }
     return {
       reason: 'PodsMissing',

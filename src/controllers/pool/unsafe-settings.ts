@@ -3,8 +3,8 @@ import type { PoolSpec } from '../../api/pool.ts';
 import type { Broker } from '../../brokers/broker.ts';
 import { BROKER_TYPES, typeOfTransport } from '../../brokers/table.ts';
 import { digestOf } from '../../fleet/workers/digests.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import type { Problem, WorkerSetup, WorkerState } from '../../protocol/worker-state.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { formatDuration } from '../../time/duration.ts';
 
 /** What the pool's workers are held against. */

@@ -1,6 +1,7 @@
 import { UPGRADING_ANNOTATION, type Deployment } from '../../fleet/cache/deployment.ts';
-import { timestamp, type Warning } from '../../kube/conditions.ts';
+import { timestamp } from '../../kube/conditions.ts';
 import { keyOf, type ObjectName } from '../../kube/types.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Context } from '../context.ts';
 import { POOLS_AT_A_TIME, type UpgradeTurns } from './upgrade-turns.ts';
 

@@ -1,10 +1,10 @@
 // Words what workers report. The text is ours: of a pod's, only names from the spec and a
 // Python name as a cause are repeated.
 import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import { likelyWorkers, workerContainer } from '../../manifests/worker-command.ts';
 import { featuresLostWith, PROBE_FEATURES, type Feature } from '../../protocol/features.ts';
 import { STATE_LIMITS, type Problem, type WorkerState } from '../../protocol/worker-state.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { EMBEDDED_BEAT, hasOnePod, unsafeSettings, type Surroundings } from './unsafe-settings.ts';
 
 const WITHOUT: Record<Feature, string> = {
@@ -55,7 +55,7 @@ export function sidecarsUnreachable(port: number): Warning {
   };
 }
 
-/** Each once, and without those that the pool's owner has waved through. */
+/** Each once, and without those in spec.ignoreWarnings. */
 export function worthShowing(spec: PoolSpec, warnings: Warning[]): Warning[] {
   const runsBeat = likelyWorkers(workerContainer(spec)).some(({ options }) => options.has('beat'));
   const ignored = [
@@ -67,7 +67,7 @@ export function worthShowing(spec: PoolSpec, warnings: Warning[]): Warning[] {
   );
 }
 
-/** With the `earlier` ones, in an order that holds still. */
+/** With the `earlier` ones. They are sorted, so that status does not change with pod order. */
 export function workerWarnings(
   spec: PoolSpec,
   states: WorkerState[],

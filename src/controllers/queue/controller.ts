@@ -7,14 +7,14 @@ import { describeBrokerFailure } from '../../fleet/connections/connections.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { countTasks } from '../../fleet/queues/counts.ts';
 import { governing } from '../../fleet/queues/governing.ts';
-import { notReady, progressing, stalled, type Finding } from '../../kube/conditions.ts';
+import { notReady, progressing, stalled, type ConditionDraft } from '../../kube/conditions.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
 import { DONE, revisitAfter, type Outcome, type WorkQueue } from '../../kube/work-queue.ts';
 import { createWorkQueue, type Context } from '../context.ts';
 import { StatusWriter } from '../status-writer.ts';
 import { DeclaredQueues } from './declared-queues.ts';
 import { setFinalizer, tryToDelete } from './deletion.ts';
-import { queueFindings } from './findings.ts';
+import { queueConditions } from './conditions.ts';
 
 const FINALIZER_RETRY_MS = 10_000;
 const DELETION_CHECK_MS = 1000;
@@ -82,8 +82,8 @@ export class QueueController {
       if (resource && !resource.spec.ok) {
         if (resource.metadata.deletionTimestamp) return this.#letGo(resource);
         const { declared, retiredBindings } = resource.status ?? {};
-        const findings = invalidSpec(resource.spec.problems);
-        await this.#status.write(resource, { declared, retiredBindings }, findings);
+        const conditions = invalidSpec(resource.spec.problems);
+        await this.#status.write(resource, { declared, retiredBindings }, conditions);
       }
       return DONE;
     }
@@ -117,7 +117,7 @@ export class QueueController {
     const name = celeryName(resource, spec);
     const reading = brokers.reading(brokerKey, name);
     if (reading.state === 'pending') return DONE;
-    const { fields, trouble, remark, delayMs } = this.#declared.step(resource, spec);
+    const { fields, unready, remark, delayMs } = this.#declared.step(resource, spec);
     if (!fields) return revisitAfter(delayMs);
 
     const poolKeys = poolQueues.members(brokerKey, name).toSorted();
@@ -128,15 +128,15 @@ export class QueueController {
     });
     const reported =
       resource.status?.conditions?.some(({ reason }) => reason === 'NoPool') ?? false;
-    const findings = queueFindings({
+    const conditions = queueConditions({
       name,
       spec,
       broker: brokers.broker(brokerKey),
       remark,
-      trouble:
-        trouble ??
+      unready:
+        unready ??
         (reading.state === 'ok'
-          ? finalizerTrouble(refusal)
+          ? finalizerConditions(refusal)
           : [notReady(...describeBrokerFailure(brokerKey, reading))]),
       workers,
       probeless: probeless.map((poolKey) => nameOf(poolKey).name),
@@ -149,7 +149,7 @@ export class QueueController {
     const statusDelay = await this.#status.write(
       resource,
       { ...counts, pools, ...fields },
-      findings,
+      conditions,
     );
     return revisitAfter(
       statusDelay,
@@ -206,14 +206,14 @@ export class QueueController {
   }
 
   async #letGo(resource: QueueResource): Promise<Outcome> {
-    const trouble = finalizerTrouble(await setFinalizer(this.#context, resource, false));
-    if (!trouble) return DONE;
-    await this.#status.write(resource, resource.status ?? {}, trouble);
+    const unready = finalizerConditions(await setFinalizer(this.#context, resource, false));
+    if (!unready) return DONE;
+    await this.#status.write(resource, resource.status ?? {}, unready);
     return revisitAfter(FINALIZER_RETRY_MS);
   }
 }
 
-function finalizerTrouble(refusal: string | undefined): Finding[] | undefined {
+function finalizerConditions(refusal: string | undefined): ConditionDraft[] | undefined {
   const message = `The API server refuses the change of finalizer that deletionPolicy needs: ${refusal}`;
   return refusal === undefined ? undefined : [notReady('FinalizerRefused', message)];
 }

@@ -8,7 +8,7 @@ import type { Fleet } from '../../fleet/fleet.ts';
 import { holdsMessages } from '../../fleet/queues/counts.ts';
 import { governing } from '../../fleet/queues/governing.ts';
 import { queueKey } from '../../fleet/queues/queue-index.ts';
-import { notReady, stalled, type Finding } from '../../kube/conditions.ts';
+import { notReady, stalled, type ConditionDraft } from '../../kube/conditions.ts';
 import { keyOf } from '../../kube/types.ts';
 import type { QueueDefinition } from '../../protocol/queue-directives.ts';
 import type { Context } from '../context.ts';
@@ -22,7 +22,7 @@ export interface DeclareState {
   /** Absent until the broker has answered. Status is left as it is meanwhile. */
   fields?: Pick<QueueStatus, 'declared' | 'retiredBindings'>;
   /** Why the queue is not ready. */
-  trouble?: Finding[];
+  unready?: ConditionDraft[];
   remark?: Remark;
   delayMs?: number;
 }
@@ -81,15 +81,15 @@ export class DeclaredQueues {
 
     if (!verdict) return {};
     if (verdict.state === 'failed') {
-      const trouble = [notReady(...describeBrokerFailure(brokerKey, verdict))];
-      return { fields: untried, trouble, delayMs };
+      const unready = [notReady(...describeBrokerFailure(brokerKey, verdict))];
+      return { fields: untried, unready, delayMs };
     }
     if (verdict.state === 'refused') {
       const fields = {
         declared: survivor(declared, wanted.definition, verdict.reason),
         retiredBindings,
       };
-      return { fields, trouble: stalled(verdict.reason, verdict.message), delayMs };
+      return { fields, unready: stalled(verdict.reason, verdict.message), delayMs };
     }
     const left = without(retired, verdict.unbound);
     const fields = {

@@ -16,7 +16,7 @@ import { Revocations } from './revocations.ts';
 import { Sweep } from './sweep.ts';
 import { outcomeEvents } from './wording.ts';
 
-/** A death, and each task that is set aside, bring a visit. These are for what nothing announces. */
+/** How often quarantine queues are counted, for changes that no worker reports, such as a purge. */
 const ROUTINE_MS = { withSetAside: 15_000, otherwise: 600_000 };
 const REFUSED_AGAIN_MS = 60_000;
 const TELL_AFTER_MS = 30_000;
@@ -150,7 +150,7 @@ export class RecoveryController {
       await passOnReplay(this.#context, pool, broker, queues);
       const countMs = await this.#countSetAside(key, attended, broker, queues);
       attended.failingSince = undefined;
-      recovery.updatePool(key, { trouble: undefined });
+      recovery.updatePool(key, { warning: undefined });
       return revisitAfter(sweepMs, countMs);
     } catch (error) {
       attended.sweep.noteBrokerFailure();
@@ -158,7 +158,7 @@ export class RecoveryController {
       attended.failingSince ??= clock.monotonic();
       if (isRefused || clock.monotonic() - attended.failingSince >= TELL_AFTER_MS) {
         const message = `The tasks of a worker that dies may not be returned: ${messageOf(error)}`;
-        recovery.updatePool(key, { trouble: { reason: 'RecoveryFailing', message } });
+        recovery.updatePool(key, { warning: { reason: 'RecoveryFailing', message } });
       }
       if (isRefused) return revisitAfter(REFUSED_AGAIN_MS);
       throw error;

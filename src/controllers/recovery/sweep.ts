@@ -168,7 +168,7 @@ export class Sweep {
     if (!isLeading()) return LOOK_AGAIN_MS;
     const result = (await broker.recovery.workers?.settle(instance)) ?? { returned: 0 };
     const returned = result === 'needsClaim' ? 0 : result.returned;
-    // One that exited by itself has finished them, whether or not we heard.
+    // A worker that exited with 0 has finished its tasks, whatever its last report said.
     const running = pod?.workerEnded?.exitCode === 0 ? [] : known.running;
     if (!known.isTold && (result === 'needsClaim' || returned > 0 || running.length > 0)) {
       known.isTold = true;

@@ -9,8 +9,8 @@ import {
   ready,
   timestamp,
   toConditions,
-  warningFinding,
-  type Finding,
+  warningCondition,
+  type ConditionDraft,
 } from '../../kube/conditions.ts';
 import type { KubeEvent } from '../../kube/events.ts';
 import { messageOf } from '../../support/errors.ts';
@@ -19,7 +19,7 @@ import { type Journal, SCHEDULES } from './journal.ts';
 import type { Schedule } from './schedule.ts';
 import type { ScheduleServices } from './services.ts';
 
-/** Tells the world how one schedule stands: conditions, Events, metrics and the pools to wake. */
+/** Publishes one schedule's state: conditions, Events, metrics and the pools to wake. */
 export class Reporter {
   readonly #services: ScheduleServices;
   readonly #journal: Journal;
@@ -54,16 +54,16 @@ export class Reporter {
     journal.record((status) =>
       status.nextRunTime === nextRunTime ? status : { ...status, nextRunTime },
     );
-    const findings = this.#findings(resource, dueAt, failure);
-    const [before, after] = [journal.status.conditions?.[0], findings?.[0]];
+    const readiness = this.#readiness(resource, dueAt, failure);
+    const [before, after] = [journal.status.conditions?.[0], readiness?.[0]];
     const isNews = before?.reason !== after?.reason || before?.observedGeneration !== generation;
     const warned = journal.status.conditions?.find(({ type }) => type === 'Warning');
     const warnings = this.#services.checks.ofSchedule(resource, warned?.reason === 'NoPool');
-    const warning = warnings.length > 0 ? warningFinding(warnings) : undefined;
+    const warning = warnings.length > 0 ? warningCondition(warnings) : undefined;
     const hasChanged = before?.message !== after?.message || warned?.message !== warning?.message;
-    if (findings && after && (isNews || hasChanged)) {
+    if (readiness && after && (isNews || hasChanged)) {
       const now = context.clock.now();
-      const all = warning ? [...findings, warning] : findings;
+      const all = warning ? [...readiness, warning] : readiness;
       const conditions = toConditions(all, journal.status.conditions, generation, now);
       journal.record((status) => ({ ...status, conditions }), 0);
       // A broker that is down has its own Event, which thousands of idle schedules need not echo.
@@ -85,11 +85,11 @@ export class Reporter {
   }
 
   /** Undefined while there is nothing to say yet. */
-  #findings(
+  #readiness(
     resource: ScheduleResource,
     dueAt: number | undefined,
     failure: unknown,
-  ): Finding[] | undefined {
+  ): ConditionDraft[] | undefined {
     const { spec, metadata } = resource;
     if (!spec.ok) return invalidSpec(spec.problems);
     if (metadata.deletionTimestamp) return [notReady('Deleting', 'It is being deleted')];

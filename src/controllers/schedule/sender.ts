@@ -1,7 +1,12 @@
 import type { Claim } from '../../api/schedule-status.ts';
 import { toTaskCall } from '../../api/schedule-task.ts';
 import { DeadlineError, withDeadline } from '../../brokers/network/deadline.ts';
-import { type Place, type Publish, type Publisher, PublishError } from '../../brokers/publisher.ts';
+import {
+  type SeriesPosition,
+  type Publish,
+  type Publisher,
+  PublishError,
+} from '../../brokers/publisher.ts';
 import { buildTaskMessage } from '../../celery/task-message.ts';
 import type { Clock } from '../../time/clock.ts';
 import { withAttempt } from './history.ts';
@@ -133,10 +138,10 @@ export class Sender {
   #publish(schedule: Schedule, publish: Publish, claim: Claim, sentAt: number): Promise<void> {
     const sending = { id: claim.taskId, schedule: this.#tools.name, slot: claim.slot, sentAt };
     const message = buildTaskMessage(toTaskCall(schedule.spec.task), sending);
-    return publish(message, this.#placeOf(schedule, claim));
+    return publish(message, this.#positionOf(schedule, claim));
   }
 
-  #placeOf({ uid }: Schedule, { slot, source }: Claim): Place {
+  #positionOf({ uid }: Schedule, { slot, source }: Claim): SeriesPosition {
     const position = Date.parse(slot);
     if (source === undefined) return { series: uid, position };
     if (source === 'Trigger') return { series: `${uid}:trigger`, position };

@@ -3,7 +3,7 @@ import type { Kind } from '../../api/kind.ts';
 import { API_VERSION } from '../../api/names.ts';
 import { describeProblems, parseField, type FieldProblem, type Parsed } from '../../api/parse.ts';
 import { hashOf } from '../../json/json.ts';
-import { stalled, type Finding } from '../../kube/conditions.ts';
+import { stalled, type ConditionDraft } from '../../kube/conditions.ts';
 import type { KubeObject, Metadata, ResourceType } from '../../kube/types.ts';
 
 /** One of our resources as the API server has it. */
@@ -54,7 +54,7 @@ export function fingerprintOf(metadata: Metadata, spec: object | undefined): str
   return hashOf([metadata.labels, annotations, metadata.ownerReferences, spec]);
 }
 
-export function invalidSpec(problems: FieldProblem[]): Finding[] {
+export function invalidSpec(problems: FieldProblem[]): ConditionDraft[] {
   return stalled('InvalidSpec', describeProblems(problems));
 }
 

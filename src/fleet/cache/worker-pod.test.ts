@@ -59,7 +59,7 @@ test.for<[object, string]>([
   ],
 ])('a container with %j gets the advice: %s', ([container, text]) => {
   expect(
-    read({}, { containerStatuses: [{ name: 'worker', ...container }] }).trouble?.message,
+    read({}, { containerStatuses: [{ name: 'worker', ...container }] }).failure?.message,
   ).toContain(text);
 });
 
@@ -90,5 +90,5 @@ test.for<[string, object, string | undefined]>([
   ['1 Insufficient cpu', { ephemeral: {} }, 'Unschedulable'],
 ])('"%s", with the volume %j, is a fault or not', ([message, volume, reason]) => {
   const unscheduled = [{ type: 'PodScheduled', status: 'False', reason: 'Unschedulable', message }];
-  expect(read({ volumes: [volume] }, { conditions: unscheduled }).trouble?.reason).toBe(reason);
+  expect(read({ volumes: [volume] }, { conditions: unscheduled }).failure?.reason).toBe(reason);
 });

@@ -1,12 +1,12 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import { POOL_LABEL } from '../../api/names.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import type { KubeObject, Stored } from '../../kube/types.ts';
 import { unheldProxies } from '../../manifests/other-containers.ts';
 import { SPEC_HASH_ANNOTATION } from '../../manifests/pod-template.ts';
 import { SIDECAR_NAME } from '../../manifests/sidecar-container.ts';
 import { PROBE_VOLUME } from '../../manifests/volumes.ts';
-import { holdupOf, isNodeLost, troubleOf, type Holdup } from './pod-trouble.ts';
+import type { Warning } from '../../reasons/warning.ts';
+import { holdupOf, isNodeLost, failureOf, type Holdup } from './pod-failure.ts';
 
 export type RawPod = Stored<V1Pod>;
 
@@ -39,7 +39,7 @@ export interface WorkerPod extends KubeObject {
   /** Absent while there is no sidecar to call. */
   sidecar?: { host: string; port: number };
   /** Why it does not run, in Kubernetes' words. */
-  trouble?: Warning;
+  failure?: Warning;
 }
 
 export function readPod(pod: RawPod): WorkerPod {
@@ -85,7 +85,7 @@ export function readPod(pod: RawPod): WorkerPod {
     probeConfigMap: pod.spec?.volumes?.find((v) => v.name === PROBE_VOLUME)?.configMap?.name,
     deletionCost: Number(annotations?.[DELETION_COST_ANNOTATION] ?? 0),
     sidecar: ended ? undefined : sidecarAddress(pod),
-    trouble: troubleOf(pod),
+    failure: failureOf(pod),
   };
 }
 

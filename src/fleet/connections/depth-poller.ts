@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { BrokerError, type Broker, type Caveat } from '../../brokers/broker.ts';
+import { BrokerError, type Broker } from '../../brokers/broker.ts';
 import type { QueueDepth } from '../../protocol/queue-depth.ts';
 import type { ReadFailure } from '../../reasons/catalogue.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { backoffDelay } from '../../time/backoff.ts';
 import { sleep, type Clock } from '../../time/clock.ts';
@@ -14,7 +15,10 @@ export interface Failure {
 }
 
 /** `pending` is the short time before the first answer. It is no reason to act. */
-export type Health = { state: 'pending' } | { state: 'ok'; caveats?: readonly Caveat[] } | Failure;
+export type Health =
+  | { state: 'pending' }
+  | { state: 'ok'; warnings?: readonly Warning[] }
+  | Failure;
 export type Reading =
   | { state: 'pending' }
   | { state: 'ok'; depth: QueueDepth; readAt: number; intervalMs?: number }
@@ -119,8 +123,8 @@ export class DepthPoller {
       this.#readings.set(queue, reading);
       if (!sameReading(before.get(queue), reading)) changed.push(queue);
     }
-    const { caveats = [] } = this.#options.broker;
-    this.#setHealth({ state: 'ok', ...(caveats.length > 0 && { caveats }) });
+    const { warnings = [] } = this.#options.broker;
+    this.#setHealth({ state: 'ok', ...(warnings.length > 0 && { warnings }) });
     for (const queue of changed) this.#options.onReadingChange(queue);
   }
 

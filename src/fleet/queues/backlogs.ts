@@ -1,4 +1,4 @@
-import type { Warning } from '../../kube/conditions.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Clock } from '../../time/clock.ts';
 import type { BrokerConnections } from '../connections/connections.ts';
 import { waitingIn } from './counts.ts';

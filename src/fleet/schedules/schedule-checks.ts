@@ -1,5 +1,5 @@
-import type { Warning } from '../../kube/conditions.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import {
   brokerKeyOf,
   type Caches,

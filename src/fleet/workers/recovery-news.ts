@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Warning } from '../../kube/conditions.ts';
+import type { Warning } from '../../reasons/warning.ts';
 
 export interface PoolRecovery {
   /** Of the queues that have any. Absent until they have been counted. */
   setAside?: { queue: string; tasks: number }[];
   /** Why dead workers' tasks cannot be returned. */
-  trouble?: Warning;
+  warning?: Warning;
 }
 
 /** What the recovery controller has found, for pools' status and for metrics. */
@@ -40,11 +40,11 @@ export class RecoveryNews {
 
   updatePool(poolKey: string, change: PoolRecovery): void {
     const before = this.ofPool(poolKey);
-    const after = { setAside: before.setAside, trouble: before.trouble, ...change };
+    const after = { setAside: before.setAside, warning: before.warning, ...change };
     this.#pools.set(poolKey, after);
     const isSame = isDeepStrictEqual(
-      [before.setAside, before.trouble],
-      [after.setAside, after.trouble],
+      [before.setAside, before.warning],
+      [after.setAside, after.warning],
     );
     if (!isSame) for (const listener of this.#poolListeners) listener(poolKey);
   }
@@ -53,9 +53,9 @@ export class RecoveryNews {
     this.#pools.delete(poolKey);
   }
 
-  setBroker(brokerKey: string, trouble: Warning | undefined): void {
-    if (isDeepStrictEqual(this.#brokers.get(brokerKey), trouble)) return;
-    if (trouble) this.#brokers.set(brokerKey, trouble);
+  setBroker(brokerKey: string, warning: Warning | undefined): void {
+    if (isDeepStrictEqual(this.#brokers.get(brokerKey), warning)) return;
+    if (warning) this.#brokers.set(brokerKey, warning);
     else this.#brokers.delete(brokerKey);
     for (const listener of this.#brokerListeners) listener(brokerKey);
   }

@@ -1,8 +1,8 @@
 import { hasProbe, type PoolSpec, type PoolStatus } from '../../api/pool.ts';
 import { expectedSlots, queuesInCommand, workerContainer } from '../../manifests/worker-command.ts';
 
-/** What workers have told of themselves. It is kept in status, for the time at zero. */
-export type WorkerFacts = Pick<
+/** What a pool has learned from its workers' reports. Status stores it for the time at zero. */
+export type LearnedFacts = Pick<
   NonNullable<PoolStatus['learned']>,
   | 'specHash'
   | 'workerQueues'
@@ -26,11 +26,11 @@ export interface WorkerShape {
   guessedFrom?: 'command' | 'earlierTemplate' | 'default';
 }
 
-/** The spec's word, else the workers', else the best guess. */
+/** A pool's queues and slots: from its spec, else from its workers' reports, else guessed. */
 export function workerShape(
   spec: PoolSpec,
   specHash: string | undefined,
-  facts: WorkerFacts,
+  facts: LearnedFacts,
 ): WorkerShape {
   const probed = hasProbe(spec);
   // With no broker there is no spec to compare with, and no new pod either.
@@ -40,7 +40,7 @@ export function workerShape(
     workerQueues,
     stepQueues: learnedSteps = [],
     slotsPerReplica,
-  } = probed ? facts : ({} as WorkerFacts);
+  } = probed ? facts : ({} as LearnedFacts);
   const stated = current && !facts.unconfirmed ? undefined : spec.worker.concurrency;
   const learningQueues = probed && !spec.queues && !current;
   const known = spec.queues ?? (facts.unconfirmed ? undefined : workerQueues);

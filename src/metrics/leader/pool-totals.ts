@@ -76,7 +76,7 @@ export class PoolTotals implements Series {
     observe((this.starts ??= newSpread(this.labels, now)), START_BUCKETS, seconds);
   }
 
-  /** Gives its rows back to the budget. */
+  /** Frees its rows in the budget of series. */
   close(): void {
     this.#budget.left += this.tasks.size;
     this.tasks.clear();

@@ -62,7 +62,7 @@ describe.concurrent('the operator', () => {
     await using database = await freshPgmq({ withPgmq: false });
     await using broker = open(database.url);
     await waitForDepth(broker, {});
-    expect(broker.caveats).toMatchObject([{ reason: 'PgmqNotInstalled' }]);
+    expect(broker.warnings).toMatchObject([{ reason: 'PgmqNotInstalled' }]);
     await expect(broker.publisher.open(ROUTE)).rejects.toThrow('install the extension pgmq');
     await using astray = open(`${database.url}_x`);
     expect((await failureOf(astray)).message).toContain('has no such database');
@@ -85,7 +85,7 @@ describe.concurrent('the operator', () => {
     await waitForDepth(second, { ready: 1 });
     await again(taskMessage(), { ...place, position: place.position + 1 });
     await waitForDepth(second, { ready: 2 });
-    expect([second.publisher.exactlyOnce, second.caveats]).toEqual([true, []]);
+    expect([second.publisher.exactlyOnce, second.warnings]).toEqual([true, []]);
   });
 
   test('still sends as a user who may create nothing, and says what that costs', async () => {
@@ -102,7 +102,7 @@ describe.concurrent('the operator', () => {
     )(taskMessage(), { series: 'nightly', position: 1 });
     await waitForDepth(broker, { ready: 1 });
     expect(broker.publisher.exactlyOnce).toBe(false);
-    expect(broker.caveats).toMatchObject([{ reason: 'SchedulesMayRepeat' }]);
+    expect(broker.warnings).toMatchObject([{ reason: 'SchedulesMayRepeat' }]);
   });
 });
 

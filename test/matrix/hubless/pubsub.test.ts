@@ -55,7 +55,7 @@ describe.concurrent('a depth', () => {
     });
     await stage.send('sleep');
     await waitForDepth(broker, { ready: 1 });
-    expect(broker.caveats).toEqual([]);
+    expect(broker.warnings).toEqual([]);
   });
 
   test('does without Monitoring, and says so', async () => {
@@ -63,7 +63,7 @@ describe.concurrent('a depth', () => {
     await stage.pubsub.set({ denied: ['timeSeries.list'] });
     await stage.send('sleep', { count: 3 });
     await waitForDepth(stage.broker, { ready: 3 });
-    expect(stage.broker.caveats).toMatchObject([
+    expect(stage.broker.warnings).toMatchObject([
       {
         reason: 'MonitoringUnreadable',
         message: expect.stringContaining('monitoring.timeSeries.list'),
@@ -91,7 +91,7 @@ describe.concurrent('a depth', () => {
     await pubsub.set({ samples: { [ID]: { count: 7, at: new Date() } } });
     clock.skip(30_000);
     await waitForDepth(broker, { ready: 7 });
-    expect(broker.caveats).toMatchObject([{ reason: 'WakesLate' }]);
+    expect(broker.warnings).toMatchObject([{ reason: 'WakesLate' }]);
     clock.skip(3_600_000);
     expect(await refusalOf(broker, 'celery', 'absent')).toContain('no recent count');
     const methods = await methodsOf(pubsub);

@@ -5,7 +5,7 @@ import { brokerManifest, poolManifest } from '../manifests.ts';
 
 const POOL = 'CeleryWorkerPool';
 
-test("a broker's caveat is a warning while it holds, and a queue that cannot be read is its pool's condition", async (context) => {
+test("a broker's warning shows while it holds, and a queue that cannot be read is its pool's condition", async (context) => {
   await using database = await freshPgmq({ withPgmq: false });
   const { namespace } = await namespaceWithOperator(context);
   await namespace.apply(brokerManifest({ url: database.url }));

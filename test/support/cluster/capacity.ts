@@ -20,7 +20,7 @@ const takeOne = (names: string[]) =>
     { timeoutMs: 900_000, intervalMs: 250 },
   );
 
-/** Waits until tests in all processes leave room for this many pods. Returns how to give it back. */
+/** Waits until tests in all processes leave room for this many pods. Returns what frees it. */
 export async function reservePods(count: number): Promise<() => Promise<unknown>> {
   const places = Array.from({ length: POD_LIMIT }, (_, index) => `pod-${index}`);
   const held: Server[] = [];

@@ -2,10 +2,10 @@ import type { V1ObjectMeta } from '@kubernetes/client-node';
 import { POOL_LABEL } from '../../../api/names.ts';
 import type { DeclaredPool, PodTemplate, TemplateSource } from '../../../api/pool.ts';
 import type { Deployment } from '../../../fleet/cache/deployment.ts';
-import type { Warning } from '../../../kube/conditions.ts';
 import type { ObjectName } from '../../../kube/types.ts';
+import type { Warning } from '../../../reasons/warning.ts';
 import type { Context } from '../../context.ts';
-import { missing, notRead, sourceWarnings, surroundingsWarnings, unusable } from './findings.ts';
+import { missing, notRead, sourceWarnings, surroundingsWarnings, unusable } from './warnings.ts';
 import { recordOf, TEMPLATE_ANNOTATION, templateIn } from './last-template.ts';
 import type { NeighbourLists } from './neighbours.ts';
 import { SurroundingsWatch, type Surroundings } from './surroundings.ts';
@@ -22,7 +22,7 @@ export interface Followed {
   /** The source's, if the template is its present one. */
   generation?: number;
   /** Why the pool is not ready. */
-  problem?: Warning;
+  failure?: Warning;
   warnings: Warning[];
   /** Others' budgets that cover the pods. Absent until it is known. */
   budgets?: string[];
@@ -89,7 +89,7 @@ export class Follower {
       template: last?.template,
       record: last?.record,
       generation: unfit ? undefined : source?.metadata.generation,
-      problem: unread ?? unfit ?? (last ? undefined : gone),
+      failure: unread ?? unfit ?? (last ? undefined : gone),
       warnings: [
         ...(gone && last ? [gone] : []),
         ...(source && !unfit ? sourceWarnings(from, declared, source) : []),

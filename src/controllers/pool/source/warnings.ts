@@ -1,8 +1,8 @@
 // What a pool says of the workload that it follows.
 import type { V1PodSpec } from '@kubernetes/client-node';
 import type { DeclaredPool, PodTemplate, TemplateSource } from '../../../api/pool.ts';
-import type { Warning } from '../../../kube/conditions.ts';
 import { GRACE_MARGIN_SECONDS } from '../../../protocol/pod.ts';
+import type { Warning } from '../../../reasons/warning.ts';
 import { parseDuration } from '../../../time/duration.ts';
 import type { Surroundings } from './surroundings.ts';
 import type { Source } from './watch.ts';

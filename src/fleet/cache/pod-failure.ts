@@ -1,9 +1,9 @@
 // Why a pod does not run, as far as its status tells.
 import type { V1ContainerStatus, V1Pod } from '@kubernetes/client-node';
-import type { Warning } from '../../kube/conditions.ts';
 import type { Wire } from '../../kube/types.ts';
 import { SIDECAR_NAME } from '../../manifests/sidecar-container.ts';
 import type { KubernetesReason } from '../../reasons/catalogue.ts';
+import type { Warning } from '../../reasons/warning.ts';
 
 type Pod = Wire<V1Pod>;
 
@@ -13,7 +13,7 @@ const AWAITS_CLAIM =
 const ARCHITECTURE_FIX = "build it for this node's architecture too";
 
 /** A fault that Kubernetes names as one. */
-export function troubleOf({ spec, status }: Pod): Warning | undefined {
+export function failureOf({ spec, status }: Pod): Warning | undefined {
   if (status?.phase === 'Failed' && status.reason) {
     return { reason: status.reason as KubernetesReason, message: status.message ?? '' };
   }
@@ -29,11 +29,11 @@ export function troubleOf({ spec, status }: Pod): Warning | undefined {
     return { reason: 'Unschedulable', message: isPortTaken ? `${message} ${fix}` : message };
   }
   return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])]
-    .map(containerTrouble)
+    .map(containerFailure)
     .find(Boolean);
 }
 
-function containerTrouble(container: Wire<V1ContainerStatus>): Warning | undefined {
+function containerFailure(container: Wire<V1ContainerStatus>): Warning | undefined {
   const { name, state, lastState, restartCount } = container;
   const { reason, message = '' } = state?.waiting ?? {};
   // Each of these pairs alternates while the kubelet retries, and stands for one fault.

@@ -8,7 +8,7 @@ import { PublishError, type Route } from '../publisher.ts';
 const LONGEST_EXPIRATION_MS = 2 ** 32 - 1;
 
 /** A channel in confirm mode. Each exchange has its own, since a refusal closes the channel. */
-export class Outlet {
+export class ExchangeChannel {
   readonly #channel: ConfirmChannel;
   /** RabbitMQ returns a message that it cannot route, and then confirms it all the same. */
   readonly #returned = new Set<string>();

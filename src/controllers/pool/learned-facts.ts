@@ -1,9 +1,9 @@
 import { queueName } from '../../api/fields.ts';
 import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
-import type { WorkerFacts } from '../../fleet/workers/shape.ts';
-import type { Warning } from '../../kube/conditions.ts';
+import type { LearnedFacts } from '../../fleet/workers/shape.ts';
 import { sidecarPort } from '../../manifests/sidecar-container.ts';
 import { STATE_LIMITS, type WorkerState } from '../../protocol/worker-state.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { capacityIn, hasHadTask } from '../../scaling/capacity.ts';
 import { LASTING_REASONS, type Surroundings } from './unsafe-settings.ts';
 import {
@@ -22,25 +22,25 @@ export interface Evidence {
   probeMissing: boolean;
   /** Pods are up, and none can be asked. */
   unreachable: boolean;
-  /** What the pods' own specs give away. */
+  /** Warnings that follow from the pods' specs, such as an injected proxy. */
   podWarnings: Warning[];
   around: Surroundings;
 }
 
 /** Status holds their reasons as plain text, but only the operator writes them. */
-export function keptWarnings({ warnings = [] }: WorkerFacts): Warning[] {
+export function storedWarnings({ warnings = [] }: LearnedFacts): Warning[] {
   return warnings as Warning[];
 }
 
-/** Only a worker's own word replaces what is known. Silence adds a warning, which lasts at zero. */
-export function updateFacts(known: WorkerFacts, evidence: Evidence): WorkerFacts {
+/** Only a worker's report replaces learned facts. Without one, a warning is stored beside them. */
+export function updateFacts(known: LearnedFacts, evidence: Evidence): LearnedFacts {
   const { spec, specHash, states, probeMissing, unreachable, podWarnings, around } = evidence;
   const isCurrent = known.specHash === specHash;
-  const earlier = isCurrent ? keptWarnings(known) : [];
+  const earlier = isCurrent ? storedWarnings(known) : [];
   const workers = states.flatMap(({ worker, phase }) =>
     phase === 'Starting' ? [] : (worker ?? []),
   );
-  // The last word of a pod that is out of reach still tells its queues.
+  // An unreachable pod's last report still names its queues.
   const outOfReach = unreachable ? [sidecarsUnreachable(sidecarPort(spec))] : [];
   if (workers.length > 0) {
     const ofSteps = new Set(workers.flatMap((worker) => worker.stepQueues ?? []));
@@ -91,7 +91,7 @@ function watchable(names: Set<string>, most: number): string[] {
 function learnedCapacity(
   spec: PoolSpec,
   states: WorkerState[],
-  known: WorkerFacts,
+  known: LearnedFacts,
 ): number | undefined {
   if (spec.worker.maxConcurrency === undefined) return undefined;
   const capacity = capacityIn(states.filter(hasHadTask));

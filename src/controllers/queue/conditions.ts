@@ -8,11 +8,11 @@ import {
   progressing,
   ready,
   stalled,
-  warningFinding,
-  type Finding,
-  type Warning,
+  warningCondition,
+  type ConditionDraft,
 } from '../../kube/conditions.ts';
 import type { WorkerState } from '../../protocol/worker-state.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { fieldsNeedingArguments } from './declaration.ts';
 
 export interface QueueSituation {
@@ -20,7 +20,7 @@ export interface QueueSituation {
   spec: QueueSpec;
   broker?: Broker;
   /** Why it cannot be read or declared. */
-  trouble?: Finding[];
+  unready?: ConditionDraft[];
   remark?: Remark;
   workers: WorkerState[];
   /** The names of its pools that have no probe. */
@@ -28,17 +28,17 @@ export interface QueueSituation {
   unserved: boolean;
 }
 
-export function queueFindings(situation: QueueSituation): Finding[] {
-  return [...readiness(situation), warningFinding(warnings(situation))];
+export function queueConditions(situation: QueueSituation): ConditionDraft[] {
+  return [...readiness(situation), warningCondition(warnings(situation))];
 }
 
-function readiness(situation: QueueSituation): Finding[] {
-  const { name, spec, broker, trouble, remark, workers } = situation;
+function readiness(situation: QueueSituation): ConditionDraft[] {
+  const { name, spec, broker, unready, remark, workers } = situation;
   if (broker && !broker.topology && (spec.declare || spec.deletionPolicy !== 'Retain')) {
     const message = `The operator creates and deletes no queue on ${broker.transport}; remove spec.declare and spec.deletionPolicy`;
     return stalled('NotSupported', message);
   }
-  if (trouble) return trouble;
+  if (unready) return unready;
   if (spec.paused) {
     const taking = workers.some(
       (state) => state.phase !== 'Starting' && !state.drain && takesFrom(state, name),
