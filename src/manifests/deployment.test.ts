@@ -7,10 +7,10 @@ import { buildDeployment } from './deployment.ts';
 import { specHash, type PoolInput } from './pool-input.ts';
 import { expectedSlots, queuesInCommand } from './worker-command.ts';
 
-const PROBE = '/opt/celery-operator/probe';
+const PROBE = '/opt/celery-operator/probe/probe.zip';
 const runtime = {
   sidecarImage: 'operator:1',
-  probe: { hash: 'abc', paths: ['probe/__init__.py'] },
+  probe: { hash: 'abc' },
   podLayout: POD_LAYOUT,
 };
 

@@ -26,7 +26,7 @@ export interface Runtime {
   sidecarImage: string;
   sidecarImagePullPolicy?: string;
   sidecarPullSecrets?: string[];
-  probe: { hash: string; paths: string[] };
+  probe: { hash: string };
   /** See POD_LAYOUT. */
   podLayout: number;
 }

@@ -1,6 +1,7 @@
 import type { CommonMetadata } from '../api/common-metadata.ts';
 import { GROUP } from '../api/names.ts';
-import { canonicalJson, hashOf } from '../json/json.ts';
+import { hashOf } from '../json/json.ts';
+import { PROBE_ZIP } from '../protocol/pod.ts';
 import {
   ownedMetadata,
   type OwnedMetadata,
@@ -8,42 +9,22 @@ import {
   type Runtime,
 } from './pool-input.ts';
 
-/** The probe's source, by path. */
-export type ProbeFiles = Record<string, string>;
-
-const PACKAGE = 'celery_operator_probe/';
-const LOADERS = [`${PACKAGE}__init__.py`, `${PACKAGE}packed.py`];
-
-/**
- * Puts the modules into one file, which packed.py imports them from. Each file is an entry in every
- * pod's spec, which the API server then carries through each change, and a write for the kubelet.
- */
-export function packProbe(files: ProbeFiles): ProbeFiles {
-  const loose: ProbeFiles = {};
-  const modules: ProbeFiles = {};
-  for (const [path, text] of Object.entries(files)) {
-    if (path.startsWith(PACKAGE) && !LOADERS.includes(path))
-      modules[path.slice(PACKAGE.length)] = text;
-    else loose[path] = text;
-  }
-  return { ...loose, [`${PACKAGE}modules.json`]: canonicalJson(modules) };
+/** What the probe's ConfigMap holds. */
+export interface ProbeContents {
+  data?: Record<string, string>;
+  binaryData?: Record<string, string>;
 }
 
-export function probeVersion(files: ProbeFiles): Runtime['probe'] {
-  return { hash: hashOf(files), paths: Object.keys(files).toSorted() };
+export function probeContents(zip: Uint8Array): ProbeContents {
+  return { binaryData: { [PROBE_ZIP]: Buffer.from(zip).toString('base64') } };
+}
+
+export function probeVersion(contents: ProbeContents): Runtime['probe'] {
+  return { hash: hashOf(contents) };
 }
 
 export function probeConfigMapName(pool: PoolIdentity, hash: string): string {
   return `${pool.name}-probe-${hash}`;
-}
-
-/** A ConfigMap's keys cannot hold a slash. */
-export function probeKey(path: string): string {
-  return path.replaceAll('/', '.');
-}
-
-export function probeData(files: ProbeFiles): Record<string, string> {
-  return Object.fromEntries(Object.entries(files).map(([path, text]) => [probeKey(path), text]));
 }
 
 /** Shows which commonMetadata the ConfigMap was written with, so that it is not sent at each start. */
@@ -52,7 +33,7 @@ export const COMMON_METADATA_ANNOTATION = `${GROUP}/common-metadata`;
 export function buildProbeConfigMap(
   pool: PoolIdentity,
   common: CommonMetadata | undefined,
-  data: Record<string, string>,
+  { data, binaryData }: ProbeContents,
   hash: string,
 ): { metadata: OwnedMetadata } & Record<string, unknown> {
   const metadata = ownedMetadata(pool, common, probeConfigMapName(pool, hash));
@@ -69,5 +50,6 @@ export function buildProbeConfigMap(
     // The kubelet does not watch an immutable ConfigMap, and running workers never see it change.
     immutable: true,
     data,
+    binaryData,
   };
 }

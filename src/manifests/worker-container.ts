@@ -8,6 +8,7 @@ import {
   POD_UID_VARIABLE,
   POOL_ID_VARIABLE,
   PROBE_DIRECTORY,
+  PROBE_ZIP,
   RUN_DIRECTORY,
   STUCK_FILE,
 } from '../protocol/pod.ts';
@@ -19,8 +20,9 @@ import { hasLauncher, holdingPreStop } from './pre-stop.ts';
 import { PROBE_VOLUME, QUEUES_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, literalVariable, workerConfig } from './worker-config.ts';
 
+const PROBE_PATH = `${PROBE_DIRECTORY}/${PROBE_ZIP}`;
 // Only a process inside the container can see the image's own PYTHONPATH, to add to it.
-const LAUNCH = `export PYTHONPATH="\${PYTHONPATH:+$PYTHONPATH:}${PROBE_DIRECTORY}"; exec "$@"`;
+const LAUNCH = `export PYTHONPATH="\${PYTHONPATH:+$PYTHONPATH:}${PROBE_PATH}"; exec "$@"`;
 // `true`, since a redirection that fails on `:` would end the shell.
 const MARK_LAUNCH = `true 2>/dev/null >${RUN_DIRECTORY}/${LAUNCHED_FILE}`;
 const LAUNCHED_MOUNT = {
@@ -116,7 +118,7 @@ function withPythonPath(container: V1Container): V1Container {
   const own = env.find(({ name }) => name === 'PYTHONPATH');
   const appendedTo = (before: string | undefined): V1EnvVar => ({
     name: 'PYTHONPATH',
-    value: before ? `${before}:${PROBE_DIRECTORY}` : PROBE_DIRECTORY,
+    value: before ? `${before}:${PROBE_PATH}` : PROBE_PATH,
   });
   if (!own) {
     // envFrom may set one. If not, the reference stays as it is: a folder that does not exist.

@@ -1,7 +1,10 @@
 // What the operator puts into a worker pod, and where the probe and the sidecar find it.
 
-/** The probe's ConfigMap is mounted here in the worker, and the folder goes on PYTHONPATH. */
+/** The probe's ConfigMap is mounted here in the worker. */
 export const PROBE_DIRECTORY = '/opt/celery-operator/probe';
+
+/** The ConfigMap's one file, which goes on PYTHONPATH. It holds the package and its dist-info. */
+export const PROBE_ZIP = 'probe.zip';
 
 /** An emptyDir in both containers, which may run as different users. It holds their socket. */
 export const RUN_DIRECTORY = '/var/run/celery-operator';
@@ -43,7 +46,7 @@ export const HOOK_SIGNAL = 42;
  * Raise it, and say so in CHANGELOG.md, when running pods must be replaced: their probe or sidecar
  * does harm, or the template changes for the same pool. Pools with another number then roll in turn.
  */
-export const POD_LAYOUT = 3;
+export const POD_LAYOUT = 4;
 
 /** In the worker's environment. They name it in the broker: see recovery.ts. */
 export const POOL_ID_VARIABLE = 'CELERY_OPERATOR_POOL_ID';

@@ -91,6 +91,7 @@ function deploymentOf(code: typeof present, spec: object, broker: object, podLay
     broker: code.brokerKind.spec.parse(broker),
     secretsRotatedAt: 'tls' in broker ? '2026-01-01T00:00:00.000Z' : undefined,
   };
+  // The releases list the probe's files in the volume.
   const probe = { hash: 'abc', paths: ['probe/__init__.py'] };
   const runtime = {
     sidecarImage: 'operator:1',

@@ -8,7 +8,8 @@ import { allCaches, createCaches } from '../../src/fleet/cache/caches.ts';
 import { KubeClient } from '../../src/kube/client.ts';
 import { EventRecorder } from '../../src/kube/events.ts';
 import { InformerGroup } from '../../src/kube/informer-group.ts';
-import { probeVersion } from '../../src/manifests/probe-config-map.ts';
+import { probeContents, probeVersion } from '../../src/manifests/probe-config-map.ts';
+import { zipProbe } from '../../src/manifests/probe-zip.ts';
 import { POD_LAYOUT } from '../../src/protocol/pod.ts';
 import { createLogger } from '../../src/telemetry/log.ts';
 import { type Clock, systemClock } from '../../src/time/clock.ts';
@@ -48,17 +49,17 @@ export async function startLeader(
     return type.kind === intercepted ? intercept(steps.at(-1)!.value, write) : write();
   };
 
-  const probeFiles = readAssets('probe');
+  const probe = probeContents(zipProbe(readAssets('probe')));
   const runtime = {
     sidecarImage: SIDECAR_IMAGE,
-    probe: probeVersion(probeFiles),
+    probe: probeVersion(probe),
     podLayout: POD_LAYOUT,
   };
   const events = new EventRecorder({ client, clock, log, component: 'leader' });
   const { stop: stopControllers } = lead(
     { client, isLeading, clock, log, events, caches, observeWork: () => undefined },
     {
-      release: { runtime, probeFiles },
+      release: { runtime, probe },
       inCluster: false,
       identityGrants: { namespaces: [], roles: [] },
     },

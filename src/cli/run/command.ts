@@ -3,7 +3,8 @@ import { hostname } from 'node:os';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { IdentityGrants } from '../../controllers/broker/cloud-identity.ts';
 import type { ConnectionOptions } from '../../kube/transport.ts';
-import { packProbe, probeVersion } from '../../manifests/probe-config-map.ts';
+import { probeContents, probeVersion } from '../../manifests/probe-config-map.ts';
+import { zipProbe } from '../../manifests/probe-zip.ts';
 import { POD_LAYOUT } from '../../protocol/pod.ts';
 import { createLogger, LOG_LEVELS, type LogLevel } from '../../telemetry/log.ts';
 import { systemClock } from '../../time/clock.ts';
@@ -95,12 +96,12 @@ async function run(flags: RunFlags): Promise<void> {
   const stop = new AbortController();
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => stop.abort());
 
-  const probeFiles = packProbe(readAssets('probe'));
+  const probe = probeContents(zipProbe(readAssets('probe')));
   const runtime = {
     sidecarImage: flags.sidecarImage,
     sidecarImagePullPolicy: flags.sidecarImagePullPolicy,
     sidecarPullSecrets: flags.sidecarImagePullSecret,
-    probe: probeVersion(probeFiles),
+    probe: probeVersion(probe),
     podLayout: POD_LAYOUT,
   };
   const ending = await runOperator(
@@ -118,7 +119,7 @@ async function run(flags: RunFlags): Promise<void> {
         namespaces: flags.cloudIdentityNamespace ?? [],
         roles: flags.cloudIdentityRole ?? [],
       },
-      release: { runtime, probeFiles },
+      release: { runtime, probe },
       election: {
         namespace: flags.leaderElectionNamespace,
         name: flags.leaderElectionId,

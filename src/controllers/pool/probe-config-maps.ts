@@ -6,8 +6,7 @@ import {
   buildProbeConfigMap,
   COMMON_METADATA_ANNOTATION,
   probeConfigMapName,
-  probeData,
-  type ProbeFiles,
+  type ProbeContents,
 } from '../../manifests/probe-config-map.ts';
 import type { Context } from '../context.ts';
 import { belongsTo } from './ownership.ts';
@@ -17,13 +16,13 @@ import { recordRevertedEdit } from './reverted-edits.ts';
 export class ProbeConfigMaps {
   readonly #context: Context;
   readonly #pool: PoolIdentity;
-  readonly #files: ProbeFiles;
+  readonly #latest: ProbeContents;
   #ensured?: { wanted: string; version: string };
 
-  constructor(context: Context, pool: PoolIdentity, files: ProbeFiles) {
+  constructor(context: Context, pool: PoolIdentity, latest: ProbeContents) {
     this.#context = context;
     this.#pool = pool;
-    this.#files = files;
+    this.#latest = latest;
   }
 
   find(hash: string): KubeObject | undefined {
@@ -44,14 +43,12 @@ export class ProbeConfigMaps {
       return;
     }
     // An earlier release's probe is no longer at hand, except in the ConfigMap itself.
-    const stored =
-      cached && (await client.get<{ data: Record<string, string> }>(CONFIG_MAPS, cached.metadata));
+    const stored = cached && (await client.get<ProbeContents>(CONFIG_MAPS, cached.metadata));
     if (cached && !stored)
       throw new Error(`ConfigMap ${cached.metadata.name} has just been deleted`);
-    const data = stored?.data ?? probeData(this.#files);
     const written = await client.apply<KubeObject>(
       CONFIG_MAPS,
-      buildProbeConfigMap(this.#pool, common, data, hash),
+      buildProbeConfigMap(this.#pool, common, stored ?? this.#latest, hash),
     );
     caches.configMaps.remember(written);
     this.#ensured = { wanted, version: written.metadata.resourceVersion };

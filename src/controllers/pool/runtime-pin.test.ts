@@ -4,7 +4,7 @@ import { chooseRuntime, RUNTIME_ANNOTATION } from './runtime-pin.ts';
 
 const runtimeOf = (name: string, podLayout?: number) => ({
   sidecarImage: name,
-  probe: { hash: name, paths: [] },
+  probe: { hash: name },
   podLayout,
 });
 

@@ -15,7 +15,7 @@ const pinSchema = z.object({
     sidecarImage: z.string(),
     sidecarImagePullPolicy: z.string().optional(),
     sidecarPullSecrets: z.array(z.string()).optional(),
-    probe: z.object({ hash: z.string(), paths: z.array(z.string()) }),
+    probe: z.object({ hash: z.string() }),
     podLayout: z.int().default(1),
   }),
 });

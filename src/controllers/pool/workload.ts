@@ -10,7 +10,7 @@ import { canonicalJson, hashOf } from '../../json/json.ts';
 import { DEPLOYMENTS, keyOf } from '../../kube/types.ts';
 import { buildDeployment, type DeploymentManifest } from '../../manifests/deployment.ts';
 import type { PoolIdentity, PoolInput, Runtime } from '../../manifests/pool-input.ts';
-import type { ProbeFiles } from '../../manifests/probe-config-map.ts';
+import type { ProbeContents } from '../../manifests/probe-config-map.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
 import { guarded } from './ownership.ts';
@@ -25,7 +25,7 @@ import { Unwritable, Write } from './writes.ts';
 /** The probe and sidecar of this release. */
 export interface Release {
   runtime: Runtime;
-  probeFiles: ProbeFiles;
+  probe: ProbeContents;
 }
 
 interface Wanted {
@@ -50,7 +50,7 @@ export class Workload {
     this.#context = context;
     this.#latest = release.runtime;
     this.#pool = pool;
-    this.#probes = new ProbeConfigMaps(context, pool, release.probeFiles);
+    this.#probes = new ProbeConfigMaps(context, pool, release.probe);
     this.write = new Write(context, pool, 'Deployment');
     this.cleanUp = new Write(context, pool, 'unused ConfigMaps');
     this.upgrade = new PoolUpgrade(context, turns, pool);

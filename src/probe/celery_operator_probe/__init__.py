@@ -27,9 +27,6 @@ def _before_task_imports(sender: Any, **_: Any) -> None:
         return
     signals.import_modules.disconnect(_before_task_imports)
     try:
-        from .packed import unpack
-
-        unpack()
         from .worker.probe import install
 
         install(sender, os.environ[CONFIG_VARIABLE], RUN_DIRECTORY)

@@ -3,7 +3,9 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { temporaryFolder } from '../../../rig/paths.ts';
 import { expectToHold, waitFor } from '../../../rig/wait.ts';
+import { readAssets } from '../../../src/cli/assets.ts';
 import { guarded } from '../../../src/controllers/pool/ownership.ts';
+import { zipProbe } from '../../../src/manifests/probe-zip.ts';
 import type { Manifest, Namespace } from '../../support/kube/namespace.ts';
 import { namespaceWithOperator, startOperator, type Operator } from '../../support/operator.ts';
 import { brokerManifest, poolManifest, WORKER } from '../manifests.ts';
@@ -44,6 +46,8 @@ describe.concurrent("a pool's objects", () => {
     expect(objects.map(({ metadata }) => metadata.ownerReferences[0].uid)).toEqual(
       Array(3).fill(pool.metadata.uid),
     );
+    const zip = Buffer.from(zipProbe(readAssets('probe'))).toString('base64');
+    expect([objects[1]!.data, objects[1]!.binaryData]).toEqual([undefined, { 'probe.zip': zip }]);
 
     const before = await patches(operator);
     expect(before).toBeDefined();
