@@ -7,7 +7,7 @@ import { buildDeployment } from './deployment.ts';
 import { specHash, type PoolInput } from './pool-input.ts';
 import { expectedSlots, queuesInCommand } from './worker-command.ts';
 
-const PROBE = '/opt/celery-operator/probe/probe.zip';
+const PROBE = '/opt/celery-operator/probe/probe.zip:/opt/celery-operator/probe';
 const runtime = {
   sidecarImage: 'operator:1',
   probe: { hash: 'abc' },

@@ -8,6 +8,7 @@ import {
   type PoolIdentity,
   type Runtime,
 } from './pool-input.ts';
+import { zipProbe } from './probe-zip.ts';
 
 /** What the probe's ConfigMap holds. */
 export interface ProbeContents {
@@ -15,8 +16,30 @@ export interface ProbeContents {
   binaryData?: Record<string, string>;
 }
 
-export function probeContents(zip: Uint8Array): ProbeContents {
-  return { binaryData: { [PROBE_ZIP]: Buffer.from(zip).toString('base64') } };
+// Early releases of Celery 5.2 find entry points with pkg_resources, which does not look in a zip.
+// So the dist-info also lies beside the zip.
+const DIST_INFO = ['METADATA', 'entry_points.txt'].map((key) => ({
+  key,
+  path: `celery_operator_probe-1.dist-info/${key}`,
+}));
+
+/** The ConfigMap's keys, and their paths in the volume. */
+export const PROBE_ITEMS = [{ key: PROBE_ZIP, path: PROBE_ZIP }, ...DIST_INFO];
+
+/** What goes on PYTHONPATH, with the volume mounted in this folder. */
+export function probePath(folder: string): string {
+  return `${folder}/${PROBE_ZIP}:${folder}`;
+}
+
+/** `files` is the probe's source, by path. */
+export function probeContents(files: Record<string, string>): ProbeContents {
+  const data = DIST_INFO.map(({ key, path }) => {
+    const text = files[path];
+    if (text === undefined) throw new Error(`the probe has no ${path}`);
+    return [key, text] as const;
+  });
+  const zip = Buffer.from(zipProbe(files)).toString('base64');
+  return { data: Object.fromEntries(data), binaryData: { [PROBE_ZIP]: zip } };
 }
 
 export function probeVersion(contents: ProbeContents): Runtime['probe'] {

@@ -1,6 +1,6 @@
 import type { V1Volume } from '@kubernetes/client-node';
 import type { PoolIdentity, Runtime } from './pool-input.ts';
-import { probeConfigMapName } from './probe-config-map.ts';
+import { PROBE_ITEMS, probeConfigMapName } from './probe-config-map.ts';
 import { queuesConfigMapName } from './queues-config-map.ts';
 
 export const PROBE_VOLUME = 'celery-operator-probe';
@@ -9,7 +9,10 @@ export const RUN_VOLUME = 'celery-operator-run';
 
 export function buildVolumes(pool: PoolIdentity, { probe }: Runtime): V1Volume[] {
   return [
-    { name: PROBE_VOLUME, configMap: { name: probeConfigMapName(pool, probe.hash) } },
+    {
+      name: PROBE_VOLUME,
+      configMap: { name: probeConfigMapName(pool, probe.hash), items: PROBE_ITEMS },
+    },
     // It exists only once a queue has been paused or declared.
     { name: QUEUES_VOLUME, configMap: { name: queuesConfigMapName(pool), optional: true } },
     // In memory, since the cluster autoscaler will not remove a node whose pods use its disk.

@@ -8,7 +8,6 @@ import {
   POD_UID_VARIABLE,
   POOL_ID_VARIABLE,
   PROBE_DIRECTORY,
-  PROBE_ZIP,
   RUN_DIRECTORY,
   STUCK_FILE,
 } from '../protocol/pod.ts';
@@ -17,10 +16,11 @@ import { secretVariables, withTlsMount } from './broker-secrets.ts';
 import { urlVariables } from './broker-url.ts';
 import { poolId, type PoolInput } from './pool-input.ts';
 import { hasLauncher, holdingPreStop } from './pre-stop.ts';
+import { probePath } from './probe-config-map.ts';
 import { PROBE_VOLUME, QUEUES_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, literalVariable, workerConfig } from './worker-config.ts';
 
-const PROBE_PATH = `${PROBE_DIRECTORY}/${PROBE_ZIP}`;
+const PROBE_PATH = probePath(PROBE_DIRECTORY);
 // Only a process inside the container can see the image's own PYTHONPATH, to add to it.
 const LAUNCH = `export PYTHONPATH="\${PYTHONPATH:+$PYTHONPATH:}${PROBE_PATH}"; exec "$@"`;
 // `true`, since a redirection that fails on `:` would end the shell.

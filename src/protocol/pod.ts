@@ -3,7 +3,7 @@
 /** The probe's ConfigMap is mounted here in the worker. */
 export const PROBE_DIRECTORY = '/opt/celery-operator/probe';
 
-/** The ConfigMap's one file, which goes on PYTHONPATH. It holds the package and its dist-info. */
+/** In that folder, and on PYTHONPATH. It holds the package and its dist-info. */
 export const PROBE_ZIP = 'probe.zip';
 
 /** An emptyDir in both containers, which may run as different users. It holds their socket. */

@@ -9,7 +9,6 @@ import { KubeClient } from '../../src/kube/client.ts';
 import { EventRecorder } from '../../src/kube/events.ts';
 import { InformerGroup } from '../../src/kube/informer-group.ts';
 import { probeContents, probeVersion } from '../../src/manifests/probe-config-map.ts';
-import { zipProbe } from '../../src/manifests/probe-zip.ts';
 import { POD_LAYOUT } from '../../src/protocol/pod.ts';
 import { createLogger } from '../../src/telemetry/log.ts';
 import { type Clock, systemClock } from '../../src/time/clock.ts';
@@ -49,7 +48,7 @@ export async function startLeader(
     return type.kind === intercepted ? intercept(steps.at(-1)!.value, write) : write();
   };
 
-  const probe = probeContents(zipProbe(readAssets('probe')));
+  const probe = probeContents(readAssets('probe'));
   const runtime = {
     sidecarImage: SIDECAR_IMAGE,
     probe: probeVersion(probe),

@@ -4,7 +4,6 @@ import { Command, InvalidArgumentError, Option } from 'commander';
 import type { IdentityGrants } from '../../controllers/broker/cloud-identity.ts';
 import type { ConnectionOptions } from '../../kube/transport.ts';
 import { probeContents, probeVersion } from '../../manifests/probe-config-map.ts';
-import { zipProbe } from '../../manifests/probe-zip.ts';
 import { POD_LAYOUT } from '../../protocol/pod.ts';
 import { createLogger, LOG_LEVELS, type LogLevel } from '../../telemetry/log.ts';
 import { systemClock } from '../../time/clock.ts';
@@ -96,7 +95,7 @@ async function run(flags: RunFlags): Promise<void> {
   const stop = new AbortController();
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => stop.abort());
 
-  const probe = probeContents(zipProbe(readAssets('probe')));
+  const probe = probeContents(readAssets('probe'));
   const runtime = {
     sidecarImage: flags.sidecarImage,
     sidecarImagePullPolicy: flags.sidecarImagePullPolicy,

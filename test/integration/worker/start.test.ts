@@ -1,11 +1,13 @@
 // What makes a pod cheaper to start and to keep.
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { describe, expect, test, type TestContext } from 'vitest';
 import { temporaryFolder } from '../../../rig/paths.ts';
+import { celeryEnvironment, pythonEnvironment } from '../../../rig/python.ts';
 import { waitFor } from '../../../rig/wait.ts';
 import { readAssets } from '../../../src/cli/assets.ts';
+import { PROBE_ITEMS, probeContents, probePath } from '../../../src/manifests/probe-config-map.ts';
 import { zipProbe } from '../../../src/manifests/probe-zip.ts';
 import { PROBE_ZIP } from '../../../src/protocol/pod.ts';
 import { sample } from '../../support/tiers.ts';
@@ -74,6 +76,28 @@ describe.concurrent('at its start', () => {
       const importers = () => pod.worker.output().match(/(?<=child )(\d+)(?= imported \1\b)/g);
       await waitFor('both children', () => new Set(importers()).size === 2);
       expect(pod.faults()).toEqual([]);
+    },
+  );
+
+  // 5.2.3 sees only the dist-info beside the zip, and the others see both.
+  test.for(sample(['5.7', '5.2', '5.2.3']))(
+    'Celery %s loads the zip from the volume that a pod mounts',
+    async (celery, context) => {
+      const folder = temporaryFolder('probe');
+      context.onTestFinished(() => rm(folder, { recursive: true }));
+      const { data, binaryData } = probeContents(readAssets('probe'));
+      for (const { key, path } of PROBE_ITEMS) {
+        mkdirSync(dirname(join(folder, path)), { recursive: true });
+        writeFileSync(join(folder, path), data![key] ?? Buffer.from(binaryData![key]!, 'base64'));
+      }
+      const python =
+        celery === '5.2.3'
+          ? await pythonEnvironment(['celery==5.2.3', 'kombu==5.2.4', 'redis==4.6.0'])
+          : await celeryEnvironment(celery);
+      await using stage = await setStage({ broker: 'redis' });
+      const pod = await stage.pod({ python, env: { PYTHONPATH: probePath(folder) } });
+      await stage.ledger.waitForEnds(await stage.send('echo'));
+      expect(pod.state().worker?.celeryVersion).toContain(celery);
     },
   );
 });

@@ -47,7 +47,7 @@ describe.concurrent("a pool's objects", () => {
       Array(3).fill(pool.metadata.uid),
     );
     const zip = Buffer.from(zipProbe(readAssets('probe'))).toString('base64');
-    expect([objects[1]!.data, objects[1]!.binaryData]).toEqual([undefined, { 'probe.zip': zip }]);
+    expect(objects[1]!.binaryData).toEqual({ 'probe.zip': zip });
 
     const before = await patches(operator);
     expect(before).toBeDefined();
