@@ -1,49 +1,53 @@
 import type { CommonMetadata } from '../api/common-metadata.ts';
 import { GROUP } from '../api/names.ts';
-import { canonicalJson, hashOf } from '../json/json.ts';
+import { hashOf } from '../json/json.ts';
+import { PROBE_ZIP } from '../protocol/pod.ts';
 import {
   ownedMetadata,
   type OwnedMetadata,
   type PoolIdentity,
   type Runtime,
 } from './pool-input.ts';
+import { zipProbe } from './probe-zip.ts';
 
-/** The probe's source, by path. */
-export type ProbeFiles = Record<string, string>;
-
-const PACKAGE = 'celery_operator_probe/';
-const LOADERS = [`${PACKAGE}__init__.py`, `${PACKAGE}packed.py`];
-
-/**
- * Puts the modules into one file, which packed.py imports them from. Each file is an entry in every
- * pod's spec, which the API server then carries through each change, and a write for the kubelet.
- */
-export function packProbe(files: ProbeFiles): ProbeFiles {
-  const loose: ProbeFiles = {};
-  const modules: ProbeFiles = {};
-  for (const [path, text] of Object.entries(files)) {
-    if (path.startsWith(PACKAGE) && !LOADERS.includes(path))
-      modules[path.slice(PACKAGE.length)] = text;
-    else loose[path] = text;
-  }
-  return { ...loose, [`${PACKAGE}modules.json`]: canonicalJson(modules) };
+/** What the probe's ConfigMap holds. */
+export interface ProbeContents {
+  data?: Record<string, string>;
+  binaryData?: Record<string, string>;
 }
 
-export function probeVersion(files: ProbeFiles): Runtime['probe'] {
-  return { hash: hashOf(files), paths: Object.keys(files).toSorted() };
+// Early releases of Celery 5.2 find entry points with pkg_resources, which does not look in a zip.
+// So the dist-info also lies beside the zip.
+const DIST_INFO = ['METADATA', 'entry_points.txt'].map((key) => ({
+  key,
+  path: `celery_operator_probe-1.dist-info/${key}`,
+}));
+
+/** The ConfigMap's keys, and their paths in the volume. */
+export const PROBE_ITEMS = [{ key: PROBE_ZIP, path: PROBE_ZIP }, ...DIST_INFO];
+
+/** What goes on PYTHONPATH, with the volume mounted in this folder. */
+export function probePath(folder: string): string {
+  return `${folder}/${PROBE_ZIP}:${folder}`;
+}
+
+/** `files` is the probe's source, by path. */
+export function probeContents(files: Record<string, string>): ProbeContents {
+  const data = DIST_INFO.map(({ key, path }) => {
+    const text = files[path];
+    if (text === undefined) throw new Error(`the probe has no ${path}`);
+    return [key, text] as const;
+  });
+  const zip = Buffer.from(zipProbe(files)).toString('base64');
+  return { data: Object.fromEntries(data), binaryData: { [PROBE_ZIP]: zip } };
+}
+
+export function probeVersion(contents: ProbeContents): Runtime['probe'] {
+  return { hash: hashOf(contents) };
 }
 
 export function probeConfigMapName(pool: PoolIdentity, hash: string): string {
   return `${pool.name}-probe-${hash}`;
-}
-
-/** A ConfigMap's keys cannot hold a slash. */
-export function probeKey(path: string): string {
-  return path.replaceAll('/', '.');
-}
-
-export function probeData(files: ProbeFiles): Record<string, string> {
-  return Object.fromEntries(Object.entries(files).map(([path, text]) => [probeKey(path), text]));
 }
 
 /** Shows which commonMetadata the ConfigMap was written with, so that it is not sent at each start. */
@@ -52,7 +56,7 @@ export const COMMON_METADATA_ANNOTATION = `${GROUP}/common-metadata`;
 export function buildProbeConfigMap(
   pool: PoolIdentity,
   common: CommonMetadata | undefined,
-  data: Record<string, string>,
+  { data, binaryData }: ProbeContents,
   hash: string,
 ): { metadata: OwnedMetadata } & Record<string, unknown> {
   const metadata = ownedMetadata(pool, common, probeConfigMapName(pool, hash));
@@ -69,5 +73,6 @@ export function buildProbeConfigMap(
     // The kubelet does not watch an immutable ConfigMap, and running workers never see it change.
     immutable: true,
     data,
+    binaryData,
   };
 }

@@ -16,11 +16,13 @@ import { secretVariables, withTlsMount } from './broker-secrets.ts';
 import { urlVariables } from './broker-url.ts';
 import { poolId, type PoolInput } from './pool-input.ts';
 import { hasLauncher, holdingPreStop } from './pre-stop.ts';
+import { probePath } from './probe-config-map.ts';
 import { PROBE_VOLUME, QUEUES_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, literalVariable, workerConfig } from './worker-config.ts';
 
+const PROBE_PATH = probePath(PROBE_DIRECTORY);
 // Only a process inside the container can see the image's own PYTHONPATH, to add to it.
-const LAUNCH = `export PYTHONPATH="\${PYTHONPATH:+$PYTHONPATH:}${PROBE_DIRECTORY}"; exec "$@"`;
+const LAUNCH = `export PYTHONPATH="\${PYTHONPATH:+$PYTHONPATH:}${PROBE_PATH}"; exec "$@"`;
 // `true`, since a redirection that fails on `:` would end the shell.
 const MARK_LAUNCH = `true 2>/dev/null >${RUN_DIRECTORY}/${LAUNCHED_FILE}`;
 const LAUNCHED_MOUNT = {
@@ -116,7 +118,7 @@ function withPythonPath(container: V1Container): V1Container {
   const own = env.find(({ name }) => name === 'PYTHONPATH');
   const appendedTo = (before: string | undefined): V1EnvVar => ({
     name: 'PYTHONPATH',
-    value: before ? `${before}:${PROBE_DIRECTORY}` : PROBE_DIRECTORY,
+    value: before ? `${before}:${PROBE_PATH}` : PROBE_PATH,
   });
   if (!own) {
     // envFrom may set one. If not, the reference stays as it is: a folder that does not exist.

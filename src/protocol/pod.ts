@@ -1,13 +1,31 @@
 // What the operator puts into a worker pod, and where the probe and the sidecar find it.
 
-/** The probe's ConfigMap is mounted here in the worker, and the folder goes on PYTHONPATH. */
+/** The probe's ConfigMap is mounted here in the worker. */
 export const PROBE_DIRECTORY = '/opt/celery-operator/probe';
+
+/** In that folder, and on PYTHONPATH. It holds the package and its dist-info. */
+export const PROBE_ZIP = 'probe.zip';
 
 /** An emptyDir in both containers, which may run as different users. It holds their socket. */
 export const RUN_DIRECTORY = '/var/run/celery-operator';
 
 /** Moves the run directory, for a probe and a sidecar that run outside a pod. */
 export const RUN_DIRECTORY_VARIABLE = 'CELERY_OPERATOR_RUN_DIRECTORY';
+
+/** In the run directory. The probe sends its reports to it. */
+export const SOCKET_FILE = 'sidecar.sock';
+
+/** The type of the sidecar's one message to the probe: the pod will be killed within two seconds. */
+export const GRACE_OVER = 'graceOver';
+
+/** In the run directory, once the pod is being deleted. The probe then drains, sidecar or none. */
+export const DRAIN_FILE = 'drain';
+
+/** In the run directory, once the sidecar's preStop has run. The pod goes, or only the sidecar. */
+export const STOPPING_FILE = 'stopping';
+
+/** In the run directory, once the probe has been imported and the app is next. */
+export const LOADING_FILE = 'loading';
 
 /** In the run directory, while the worker is stuck. The worker's liveness check tests for it. */
 export const STUCK_FILE = 'health/stuck';
@@ -28,7 +46,7 @@ export const HOOK_SIGNAL = 42;
  * Raise it, and say so in CHANGELOG.md, when running pods must be replaced: their probe or sidecar
  * does harm, or the template changes for the same pool. Pools with another number then roll in turn.
  */
-export const POD_LAYOUT = 3;
+export const POD_LAYOUT = 4;
 
 /** In the worker's environment. They name it in the broker: see recovery.ts. */
 export const POOL_ID_VARIABLE = 'CELERY_OPERATOR_POOL_ID';

@@ -1,9 +1,12 @@
 import { runningIn } from '../protocol/counts.ts';
+import type { Feature } from '../protocol/features.ts';
 import {
   NO_INSTANCE,
   PROBE_PATIENCE_MS,
   STATE_LIMITS,
   STATE_VERSION,
+  type DrainState,
+  type ProbeReport,
   type Problem,
   type QueueState,
   type RunningTasks,
@@ -14,7 +17,6 @@ import {
   type WorkerState,
 } from '../protocol/worker-state.ts';
 import type { Clock } from '../time/clock.ts';
-import type { ProbeReport } from './probe-report.ts';
 import type { Marks } from './run-directory.ts';
 
 /** A worker that restarts can call before its last socket is seen to have closed. */
@@ -39,7 +41,7 @@ export class WorkerView {
   readonly #heardBefore: boolean;
   readonly #tasks = new Map<string, TaskTotals>();
   readonly #runs = new Map<string, { run: ScheduledRun; heardAt: number }>();
-  #report: ProbeReport | undefined;
+  #report: (ProbeReport & { drain?: DrainState }) | undefined;
   #ended: WorkerState['ended'];
   #secondProbe: { since: number; at: number } | undefined;
   #reportedAt = 0;
@@ -66,7 +68,7 @@ export class WorkerView {
   apply(report: ProbeReport): boolean {
     const previous = this.#connected ? this.#report : undefined;
     if (report.instance !== this.#report?.instance) this.#tasks.clear();
-    // It was only the socket that ended.
+    // The same worker has reconnected, so its process had not ended.
     if (report.instance === this.#ended?.instance) this.#ended = undefined;
     this.#report = report;
     this.#reportedAt = this.#clock.monotonic();
@@ -113,13 +115,18 @@ export class WorkerView {
     if (!this.#connected) return report.drain ? 'Drained' : 'Starting';
     if (report.drain) return report.phase === 'Drained' ? 'Drained' : 'Draining';
     if (this.#silentMs() >= SILENT_AFTER_MS) return 'Silent';
-    const blind = report.problems.some((p) => p.code === 'HookFailed' && p.subject === 'reporting');
-    return blind ? 'NoProbe' : report.phase;
+    return this.hasFailed('reporting') ? 'NoProbe' : report.phase;
+  }
+
+  /** The probe has taken this feature out. */
+  hasFailed(feature: Feature): boolean {
+    const problems = this.#report?.problems ?? [];
+    return problems.some(({ code, subject }) => code === 'HookFailed' && subject === feature);
   }
 
   /** A busy pod is never unready: a Deployment removes unready pods first. */
   isReady(): boolean {
-    // Its tasks only wait, and nothing is lost if it goes first.
+    // With no pool process no task runs, so the pod may be unready and be removed first.
     if (this.#report?.problems.some(({ code }) => code === 'ChildrenNotStarting')) {
       return this.#report.drain !== undefined;
     }

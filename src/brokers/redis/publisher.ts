@@ -1,8 +1,9 @@
 import type { TaskMessage } from '../../celery/task-message.ts';
+import { REDIS_PREFIX } from '../../protocol/broker-names.ts';
 import type { BrokerSettings } from '../broker.ts';
 import { envelope } from '../envelope.ts';
 import {
-  type Place,
+  type SeriesPosition,
   type Publish,
   type Publisher,
   PublishError,
@@ -20,7 +21,7 @@ import { LOCATE, SEND_ONCE } from './publish-scripts.ts';
  * A stored format, which every later release must read. Under this prefix and a series' name
  * is a string: the highest position sent, in decimal milliseconds since the epoch.
  */
-const MARK_PREFIX = 'celery-operator:v1:sent:';
+const MARK_PREFIX = `${REDIS_PREFIX}sent:`;
 
 /** A mark matters until status has caught up with it, so this bounds an outage of the operator. */
 const MARK_LIFETIME_SECONDS = 35 * 86_400;
@@ -58,7 +59,7 @@ export class RedisPublisher implements Publisher {
       // Celery's Broadcast queues are channels. Nobody reads a list of their name.
       return boundQueues(bindings, routingKey).filter((name) => !name.startsWith('bcast.'));
     });
-    return (message, place) => this.#publish(message, place, route, queues);
+    return (message, inSeries) => this.#publish(message, inSeries, route, queues);
   }
 
   async reached(series: string): Promise<number | undefined> {
@@ -74,7 +75,7 @@ export class RedisPublisher implements Publisher {
 
   async #publish(
     message: TaskMessage,
-    { series, position }: Place,
+    { series, position }: SeriesPosition,
     route: Route,
     queues: string[],
   ): Promise<void> {

@@ -1,9 +1,9 @@
 import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { WorkerReports } from '../../fleet/workers/reports.ts';
 import { hashOf } from '../../json/json.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import { buildStrategy } from '../../manifests/deployment.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Decision } from '../../scaling/decide.ts';
 import type { Context } from '../context.ts';
 import { PodAnnotator } from './annotate-pods.ts';
@@ -74,7 +74,7 @@ export class PoolObjects {
   async apply(observed: Observed, decision: Decision): Promise<Applied> {
     const { key, spec, wanted, pods, directives, shape, followed } = observed;
     // Before any pod starts, so that it never takes from a paused queue.
-    await this.#queuesFile.apply(directives, spec, shape.queues);
+    await this.#queuesFile.apply(directives, spec, shape.taskQueues);
     // The size goes next: tasks may be waiting for it.
     const live = (await this.#resize(observed, decision)) ?? observed.deployment;
     if (wanted)

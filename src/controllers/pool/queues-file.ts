@@ -3,11 +3,11 @@ import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { BrokerDirectives } from '../../fleet/queues/directives.ts';
 import type { WorkerReports } from '../../fleet/workers/reports.ts';
 import { hashOf } from '../../json/json.ts';
-import type { Warning } from '../../kube/conditions.ts';
 import { CONFIG_MAPS, keyOf, type KubeObject } from '../../kube/types.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
 import { buildQueuesConfigMap, queuesConfigMapName } from '../../manifests/queues-config-map.ts';
 import type { QueueDirectives } from '../../protocol/queue-directives.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import type { Context } from '../context.ts';
 import type { PodAnnotator } from './annotate-pods.ts';
 import { guarded } from './ownership.ts';
@@ -133,6 +133,8 @@ export class QueuesFile {
     const { phase, worker } = this.#reports.latest(pod)?.state ?? {};
     const paused = worker?.setup?.paused;
     if (phase !== 'Consuming' || !worker || !paused) return false;
-    return worker.queues.some((queue) => paused.includes(queue) !== this.#paused.includes(queue));
+    // A worker pauses only the queues of its tasks.
+    const queues = worker.queues.filter((queue) => !worker.stepQueues?.includes(queue));
+    return queues.some((queue) => paused.includes(queue) !== this.#paused.includes(queue));
   }
 }
