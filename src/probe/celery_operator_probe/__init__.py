@@ -15,8 +15,9 @@ from typing import Any
 import click
 from celery import signals
 
-from .contract import CONFIG_VARIABLE, LOADING_FILE, WORKER_PID_FILE
-from .support.config import run_path
+# Not from contract.py, which every other command would then have to compile too.
+CONFIG_VARIABLE = "CELERY_OPERATOR_CONFIG"
+RUN_DIRECTORY = os.environ.get("CELERY_OPERATOR_RUN_DIRECTORY") or "/var/run/celery-operator"
 
 # Celery expects a command of an entry point. This one is never shown or run.
 command = click.Command("celery-operator-probe", hidden=True)
@@ -55,6 +56,6 @@ if CONFIG_VARIABLE in os.environ:
             _collect_seldom_while_loading()
         # Tells the sidecar to be patient with an app that is slow to import.
         with contextlib.suppress(OSError):
-            open(run_path(LOADING_FILE), "w").close()
+            open(os.path.join(RUN_DIRECTORY, "loading"), "w").close()
             # The pid that an earlier container left may be another process's by now.
-            os.unlink(run_path(WORKER_PID_FILE))
+            os.unlink(os.path.join(RUN_DIRECTORY, "worker.pid"))

@@ -65,7 +65,7 @@ test.concurrent('a file that cannot be read is reported, and the worker works', 
   const pod = await stage.pod();
   await stage.ledger.waitForEnds(await stage.send('sleep'));
   expect(pod.state().problems).toEqual([
-    { code: 'HookFailed', subject: 'declare' },
-    { code: 'HookFailed', subject: 'pause' },
+    { code: 'HookFailed', subject: 'declare', cause: 'JSONDecodeError' },
+    { code: 'HookFailed', subject: 'pause', cause: 'JSONDecodeError' },
   ]);
 });

@@ -46,11 +46,11 @@ describe.concurrent('health', () => {
   test.for(
     sample(
       [
-        ['tasks.tracker.Tracker.received', 'reporting', 'redis'],
-        ['tasks.tracker.Tracker.ended', 'reporting', 'rabbitmq'],
-        ['prefetch.adaptive.AdaptivePrefetch.step', 'adaptivePrefetch', 'rabbitmq'],
+        ['delivery.deliveries.Deliveries.add', 'reporting', 'redis'],
+        ['delivery.totals.Totals.note_settled', 'reporting', 'rabbitmq'],
+        ['policies.prefetch.AdaptivePrefetch.step', 'adaptivePrefetch', 'rabbitmq'],
         ['settings.settings.Settings.apply_to_worker', 'settings', 'redis'],
-        ['drain.drain.Drain.step', 'drain', 'redis'],
+        ['policies.drain.Drain.step', 'drain', 'redis'],
       ],
       2,
     ),
@@ -68,7 +68,7 @@ describe.concurrent('health', () => {
     await stage.ledger.release();
     expect(await removed).toEqual({ code: 0, signal: null });
     await stage.ledger.expectRanOnce([...ids, ...held]);
-    expect(pod.faults()).toEqual([{ code: 'HookFailed', subject }]);
+    expect(pod.faults()).toEqual([{ code: 'HookFailed', subject, cause: 'ZeroDivisionError' }]);
   });
 
   test('a worker runs with a config that the probe cannot read', async () => {

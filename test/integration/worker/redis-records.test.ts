@@ -86,7 +86,7 @@ describe.concurrent('a hand-back repeats nothing', () => {
     const { ledger, proxy, redis } = stage;
     const pod = await stage.pod({ brokerUrl: proxy.url });
     const { gate, running, waiting } = await freezeWithSurplus(stage, pod);
-    proxy.dropRepliesAfter('"redelivered": true');
+    proxy.dropRepliesAfter('celery_operator_handed_back');
     pod.worker.thaw();
     await waitFor('the lost reply', () => proxy.traffic.dropped > 0);
     expect(await redis.llen('celery')).toBe(waiting.length);

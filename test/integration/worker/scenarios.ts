@@ -109,13 +109,23 @@ export async function expectSurplusToBeHandedBack(stage: Stage, pod: Pod): Promi
     await pod.waitForCounts({ running: slots });
     await ledger.waitForStarts(ids.slice(0, slots));
     await waitForFreshState(pod);
+    // RabbitMQ can tell whether another worker would start them.
+    const others: Pod[] = [];
+    if (stage.brokerUrl.startsWith('amqp') && pod.counts().reserved > 0) {
+      const keepsThem = () => pod.counts().handedBack === before.handedBack;
+      await expectToHold('a lone worker keeps them', keepsThem, { forMs: 1500 });
+      others.push(await stage.pod());
+      await others[0]!.waitForCounts({ running: slots });
+    }
     await pod.waitForCounts({ reserved: 0 });
     await ledger.release(`round ${round}`);
-    await pod.waitForCounts({ finished: before.finished + ids.length });
+    const added = (count: 'finished' | 'received') =>
+      [pod, ...others].reduce((sum, each) => sum + each.counts()[count], -before[count]);
+    await pod.waitForState('every task to finish', () => added('finished') === ids.length);
     await ledger.expectRanOnce(ids);
     const handedBack = pod.counts().handedBack - before.handedBack;
     expect(handedBack).toBeLessThanOrEqual(2 * slots);
-    expect(pod.counts().received - before.received).toBe(ids.length + handedBack);
+    expect(added('received')).toBe(ids.length + handedBack);
     if (handedBack > 0) break;
     expect(round, 'rounds without prefetch').toBeLessThan(5);
   }
