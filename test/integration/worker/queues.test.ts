@@ -51,11 +51,17 @@ describe.concurrent('queues', () => {
     const pod = await stage.pod({ config: { concurrency: 1 } });
     // ETA tasks take no slot when they arrive, so they all come due behind a full one.
     const ids = await stage.send('hold', { count: 4, countdown: 8 });
+    await pod.waitForCounts({ running: 1, due: 0 });
+    // On RabbitMQ they go only once another worker waits.
+    const pods = [pod];
+    if (broker === 'rabbitmq') pods.push(await stage.pod({ config: { concurrency: 1 } }));
     await pod.waitForCounts({ running: 1, reserved: 0, due: 0, handedBack: 3 });
     await stage.ledger.release();
     await stage.ledger.waitForEnds(ids);
-    await pod.waitForCounts({ finished: 4 });
-    expect(pod.counts().handedBack).toBe(3);
+    const total = (count: 'finished' | 'handedBack') =>
+      pods.reduce((sum, each) => sum + each.counts()[count], 0);
+    await pod.waitForState('all to finish', () => total('finished') === 4);
+    expect(total('handedBack')).toBe(3);
     await stage.ledger.expectRanOnce(ids);
   });
 

@@ -131,6 +131,10 @@ class Broker:
         """No fetch is under way, which would take a message that is requeued now."""
         return True
 
+    def is_polling(self, queue: str) -> bool:
+        """A long poll of that queue is open, which not even leave() breaks off."""
+        return False
+
     def seconds_stalled(self) -> float:
         """Asked once a second: for how long it has looked connected, and not fetched."""
         return 0

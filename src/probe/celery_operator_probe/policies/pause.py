@@ -43,13 +43,16 @@ class Pause(Part):
             return
         self._next_look = now + _LOOK_SECONDS
         paused = self._leave()
-        if self._left:
-            unstarted = [each for each in core.deliveries.unstarted() if each.source in self._left]
+        # A queue's last poll would take its tasks again.
+        quiet = [name for name in self._left if not core.broker.is_polling(name)]
+        if quiet:
+            unstarted = [each for each in core.deliveries.unstarted() if each.source in quiet]
             core.parts.get(Settler).hand_back(unstarted)
         for name in [name for name in self._left if name not in paused]:
             log(f"queue {name} is no longer paused")
             self._left.pop(name)()
-        self._settled = sorted(self._left)
+            core.parts.get(Admission).review("pause")
+        self._settled = sorted(name for name in quiet if name in self._left)
 
     def describe(self, report: Report, now: float) -> None:
         report["worker"]["setup"]["paused"] = self._settled
@@ -81,7 +84,7 @@ class Pause(Part):
         return paused
 
     def _note_left(self, name: str, join_again: Callable[[], None]) -> None:
-        if name not in self._settled:
+        if name not in self._left and name not in self._settled:
             log(f"queue {name} is paused")
         self._left[name] = join_again
 

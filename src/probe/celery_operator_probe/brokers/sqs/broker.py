@@ -81,7 +81,7 @@ class SqsBroker(VirtualBroker):
         self._is_stopped = True
 
     def is_quiet(self) -> bool:
-        return not any(self._is_polling(queue) for queue in list(self._polled_at))
+        return not any(self.is_polling(queue) for queue in list(self._polled_at))
 
     def needs_copy(self, fetched: Fetched) -> bool:
         """A redrive policy counts each delivery. In a FIFO queue a copy would lose its place."""
@@ -138,7 +138,7 @@ class SqsBroker(VirtualBroker):
         entries = _visibility_entries(receipts, self._timeouts[url])
         client.change_message_visibility_batch(QueueUrl=url, Entries=entries)
 
-    def _is_polling(self, queue: str) -> bool:
+    def is_polling(self, queue: str) -> bool:
         longest = float(self.channel.wait_time_seconds or 0) + _POLL_PATIENCE_SECONDS
         return time.monotonic() - self._polled_at.get(queue, -math.inf) < longest
 
@@ -164,7 +164,7 @@ class SqsBroker(VirtualBroker):
         return most if self._room is None else max(min(most, self._room()), 0)
 
     def _poll_if_there_is_room(self, poll: Any, queue: str, callback: Any = None) -> None:
-        if self._is_polling(queue):
+        if self.is_polling(queue):
             # The queue was left and joined again within one poll, whose answer starts the next.
             return
         if self._how_many_to_take(self._estimate) == 0:
