@@ -5,7 +5,13 @@ import { dirname, join, resolve } from 'node:path';
 import { pythonEnvironment } from '../rig/python.ts';
 import { CONTRACT_PATH, probeContract } from './probe-contract.ts';
 
-const TOOLS = ['ruff==0.17.8', 'mypy==2.5.0', 'import-linter==2.16', 'grimp==3.19', 'celery-types==0.26.0'];
+const TOOLS = [
+  'ruff==0.17.8',
+  'mypy==2.5.0',
+  'import-linter==2.16',
+  'grimp==3.19',
+  'celery-types==0.26.0',
+];
 
 // The probe runs on whatever Python the user's image has.
 const PARSES_AS_3_8 = `

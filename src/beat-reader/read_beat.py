@@ -97,7 +97,9 @@ def is_plain(schedule: Any, base: type) -> bool:
 def describe_timing(app: Any, entry: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     from celery import schedules
 
-    schedule: Any = schedules.maybe_schedule(entry["schedule"], entry.get("relative", False), app=app)
+    schedule: Any = schedules.maybe_schedule(
+        entry["schedule"], entry.get("relative", False), app=app
+    )
     is_zoned = type(schedule).__name__ == "TzAwareCrontab"
     if is_zoned or is_plain(schedule, schedules.crontab):
         zone = schedule.tz

@@ -1,8 +1,5 @@
 // Runs the probe's tests that need no worker. Arguments go to pytest.
 import { spawnSync } from 'node:child_process';
-import { SCHEDULE_HEADER } from '../../src/protocol/headers.ts';
-import { MOST_SET_ASIDE, NOTICE_TASK } from '../../src/protocol/recovery.ts';
-import * as protocol from '../../src/protocol/worker-state.ts';
 import { ROOT } from '../../rig/paths.ts';
 import { celeryEnvironment } from '../../rig/python.ts';
 
@@ -19,7 +16,6 @@ const { status } = spawnSync(python, ['-m', 'pytest', ...process.argv.slice(2)],
   cwd: ROOT,
   env: {
     ...process.env,
-    PROTOCOL: JSON.stringify({ ...protocol, SCHEDULE_HEADER, NOTICE_TASK, MOST_SET_ASIDE }),
     PYTHONDONTWRITEBYTECODE: '1',
   },
   stdio: 'inherit',

@@ -2,13 +2,10 @@
 
 import math
 from pathlib import Path
-from unittest.mock import MagicMock
 
 import pytest
-from amqp import Channel as AmqpChannel
 from celery import Celery
 from kombu import Connection, Queue
-from kombu.transport import SQS, memory, redis
 
 from celery_operator_probe.brokers import table
 
@@ -19,7 +16,9 @@ def setup_at(url):
 
 def test_each_folder_has_one_row():
     folders = Path(table.__file__).parent.glob("*/__init__.py")
-    assert sorted(kind.name for kind in table.BROKERS) == sorted(f.parent.name for f in folders)
+    assert sorted(table.load_class(name).name for name, _ in table.BROKERS.values()) == sorted(
+        f.parent.name for f in folders
+    )
 
 
 @pytest.mark.parametrize(
@@ -41,30 +40,40 @@ def test_each_folder_has_one_row():
     ],
 )
 def test_a_broker_is_known_before_it_connects(scheme, name, takes_tls):
-    assert setup_at(f"{scheme}://").kind.name == name
+    assert setup_at(f"{scheme}://").name == name
     for_tls = table.setup_for_tls(scheme)
-    assert (for_tls and for_tls.kind.name) == (name if takes_tls else None)
+    assert (for_tls and for_tls.name) == (name if takes_tls else None)
 
 
 def test_librabbitmq_is_set_up_as_rabbitmq():
-    assert table.setup_for_tls("librabbitmq").kind.name == "rabbitmq"
+    assert table.setup_for_tls("librabbitmq").name == "rabbitmq"
 
 
 @pytest.mark.parametrize(
-    ("channel_class", "expected"),
+    ("scheme", "name", "can_requeue", "is_thread_safe"),
     [
-        (redis.Channel, ("RedisBroker", True, True)),
-        (redis.SentinelChannel, ("RedisBroker", True, True)),
-        (AmqpChannel, ("RabbitMqBroker", True, False)),
-        (SQS.Channel, ("SqsBroker", True, True)),
-        (memory.Channel, ("Broker", False, False)),
+        ("redis", "RedisBroker", True, True),
+        ("sentinel", "RedisBroker", True, True),
+        ("amqp", "RabbitMqBroker", True, False),
+        ("sqs", "SqsBroker", True, True),
+        ("pgmq", "PgmqBroker", True, True),
+        ("kafka", "KafkaBroker", True, False),
+        ("gcpubsub", "PubSubBroker", True, True),
+        ("zookeeper", "ZooKeeperBroker", True, True),
+        ("filesystem", "RequeueingBroker", True, False),
+        ("memory", "VirtualBroker", False, False),
     ],
 )
-def test_a_consumer_is_known_by_its_channel(channel_class, expected):
-    consumer = MagicMock()
-    consumer.task_consumer.channel = MagicMock(spec=channel_class)
-    broker = table.broker_of(consumer, MagicMock())
-    assert (type(broker).__name__, broker.can_limit, broker.kind.is_thread_safe) == expected
+def test_a_transport_has_every_name_that_its_class_needs(scheme, name, can_requeue, is_thread_safe):
+    transport = Connection(f"{scheme}://").transport
+    found = table.load_class(table.setup_of(transport).broker_class_for(transport))
+    assert (found.__name__, found.can_requeue, found.is_thread_safe) == (
+        name,
+        can_requeue,
+        is_thread_safe,
+    )
+    for view in found.needs:
+        view.check()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from celery_operator_probe.checks.rules import Limits, differing_options
+from celery_operator_probe.settings.rules import Limits, differing_options
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,13 @@
 import random
+import time
 
 import pytest
+from celery.worker import state
 
-from celery_operator_probe.health.rules import Children, Mending, Pulse, needs_restart, phase_of
+from celery_operator_probe.delivery import Part
+from celery_operator_probe.health.health import Health
+from celery_operator_probe.health.rules import Children, Mending, Pulse
+from celery_operator_probe.shutdown.shutdown import Shutdown
 
 
 @pytest.mark.parametrize(("stalled", "reconnects"), [(-1, False), (30, False), (30.1, True)])
@@ -48,7 +53,7 @@ def test_a_loop_that_last_turned_at_100_falls_silent(stuck_after, now, silent):
 
 def test_a_task_that_holds_the_loop_is_no_silence():
     pulse = Pulse(0, stuck_after=300)
-    assert not pulse.is_suspect(1000, busy=True)
+    assert not pulse.may_be_stuck(1000, busy=True)
     assert (pulse.is_silent(1029.9), pulse.is_silent(1030)) == (False, True)
 
 
@@ -58,7 +63,7 @@ def watch(broker=lambda _: "answers", busy=(), turns=(), seconds=1000):
     for now in range(seconds):
         if now in turns:
             pulse.note_turn(now)
-        if not pulse.is_suspect(now, busy=now in busy):
+        if not pulse.may_be_stuck(now, busy=now in busy):
             continue
         if not reaching and pulse.take_reach(now):
             reaching = True
@@ -122,9 +127,21 @@ def test_whatever_happens_no_worker_is_stuck_before_stuck_after():
         ({"draining": True}, False),
     ],
 )
-def test_needs_restart(change, restarts):
-    facts = {"stuck": True, "health_failed": False, "active_in_celery": False, "draining": False}
-    assert needs_restart(**{**facts, **change}) is restarts
+def test_needs_restart(bench, change, restarts):
+    worker = bench()
+    worker.turn()
+    worker.core.pool.can_run = lambda: not change.get("stuck", True)
+    if change.get("active_in_celery"):
+        state.active_requests.add(worker)
+    worker.core.is_draining = change.get("draining", False)
+    health = worker.core.parts.get(Health)
+    for seconds in (1, 301):
+        # The loop turns, so only the pool's children are missing.
+        worker.turn(seconds)
+        health.watch(time.monotonic() + seconds)
+    if change.get("health_failed"):
+        worker.features["health"].take_out(KeyError())
+    assert worker.report()["stuck"] is restarts
 
 
 @pytest.mark.parametrize(
@@ -139,9 +156,25 @@ def test_needs_restart(change, restarts):
         ({"draining", "drained"}, "Drained"),
     ],
 )
-def test_phase(facts, phase):
-    names = ("draining", "drained", "has_consumed", "consuming")
-    assert phase_of(**{name: name in facts for name in names}) == phase
+def test_phase(bench, facts, phase):
+    worker = bench()
+    if "has_consumed" in facts:
+        worker.turn()
+        worker.core.parts.call(Part.watch, time.monotonic())
+    if "consuming" not in facts:
+        worker.core.on_disconnected()
+    if "draining" in facts:
+        worker.core.parts.get(Shutdown).begin()
+    if "drained" in facts:
+        worker.core.parts.get(Shutdown).finish()
+    assert worker.report()["phase"] == phase
+
+
+@pytest.mark.parametrize(("tasks_hold_loop", "is_silent"), [(True, False), (False, True)])
+def test_a_running_task_excuses_a_still_loop_only_if_it_can_hold_it(tasks_hold_loop, is_silent):
+    pulse = Pulse(0, stuck_after=300)
+    pulse.may_be_stuck(30, busy=True)
+    assert pulse.is_silent(30, tasks_hold_loop=tasks_hold_loop) is is_silent
 
 
 @pytest.mark.parametrize(

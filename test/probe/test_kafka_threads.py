@@ -7,11 +7,11 @@ from types import SimpleNamespace
 import pytest
 from confluent_kafka import Producer
 
-from celery_operator_probe.brokers.kafka.commits import Commits, Place
+from celery_operator_probe.brokers.kafka.commits import Commits, Position
 from celery_operator_probe.brokers.kafka.member import Member
 
 TOPIC = "jobs"
-FIRST = Place(0, 0)
+FIRST = Position(0, 0)
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from celery_operator_probe.pools.table import pool_of
+from celery_operator_probe.pools.table import pool_class_of
 
 
 @pytest.mark.parametrize(
@@ -21,5 +21,5 @@ from celery_operator_probe.pools.table import pool_of
 def test_a_pool_and_its_subclasses_are_known_by_their_module(module, use_eventloop, expected):
     original = type("TaskPool", (), {"__module__": module})
     for pool_class in (original, type("OwnPool", (original,), {"__module__": "shop.pool"})):
-        pool = pool_of(SimpleNamespace(pool=pool_class(), use_eventloop=use_eventloop), print)
-        assert (type(pool).__name__, pool.kind) == expected
+        pool = pool_class_of(SimpleNamespace(pool=pool_class(), use_eventloop=use_eventloop))
+        assert (pool.__name__, pool.kind) == expected

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from celery_operator_probe.prefetch.rules import Mode, room, surplus
+from celery_operator_probe.policies.prefetch_rules import Mode, room, surplus
 
 
 def after(runtimes, multiplier=4):

@@ -41,4 +41,4 @@ def test_which_queues_have_an_ack_timeout(version, queue_type, has_timeout):
     broker.channel = SimpleNamespace(connection=server(version))
     broker._tasks = SimpleNamespace(queues=[queue])
     broker._definitions, broker._quorum = {"q": queue}, {}
-    assert broker.limits_holds() is has_timeout
+    assert broker.has_ack_timeout() is has_timeout

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from celery_operator_probe.delivery.renewal import renewal_seconds
 from celery_operator_probe.recovery import rules
 
 
@@ -38,7 +39,7 @@ def test_an_unknown_task_is_offered_seldom_and_fails_as_the_grace_ends():
 
 @pytest.mark.parametrize(("hold", "renewal"), [(6, 2), (3600, 30), (math.inf, 30)])
 def test_renewal(hold, renewal):
-    assert rules.renewal_seconds(hold) == renewal
+    assert renewal_seconds(hold) == renewal
 
 
 @pytest.mark.parametrize(

@@ -22,9 +22,9 @@ LIMIT = 1000 * MIB
 BOUNDS = Bounds(least=4, most=64, ceiling=LIMIT, is_hard=True, share=2, slot_memory=10 * MIB)
 
 
-def load(size=4, active=0, unsettled=0, used=100, promised=0, feared=None, cpu=0):
+def load(size=4, active=0, unmeasured=0, used=100, promised=0, feared=None, cpu=0):
     feared = promised if feared is None else feared
-    return Load(size, active, unsettled, used * MIB, promised * MIB, feared * MIB, cpu)
+    return Load(size, active, unmeasured, used * MIB, promised * MIB, feared * MIB, cpu)
 
 
 def need(memory=0, feared=None, cpu=0):
@@ -103,7 +103,7 @@ def test_there_is_memory_to_spare_if_all_that_are_let_in_turn_out_large():
         tasks = room_for(BOUNDS, now, need()).tasks
         new_slots = max(active + tasks - size, 0) * BOUNDS.slot_memory
         if tasks:
-            assert now.used + (now.unsettled + tasks) * LIMIT / 8 + new_slots <= 0.975 * LIMIT
+            assert now.used + (now.unmeasured + tasks) * LIMIT / 8 + new_slots <= 0.975 * LIMIT
 
 
 def feared(cost, now):

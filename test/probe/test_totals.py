@@ -1,13 +1,14 @@
-from celery_operator_probe.tasks import totals
+from celery_operator_probe import contract
+from celery_operator_probe.delivery import totals
 
 
 def test_names_past_the_cap_are_still_counted():
     counts = totals.Totals()
     for index in range(10_000):
-        counts.of_task(f"task {index}", "celery").count_failure(f"Error{index}")
+        counts.note_failure("celery", {"task": f"task {index}"}, f"Error{index}")
     rows = counts.take_changes(everything=True)["tasks"]
-    assert len(rows) == totals.MAX_TASK_ROWS
-    assert len(rows[-1]["failed"]) == totals.MAX_EXCEPTIONS
+    assert len(rows) == contract.MAX_TASK_ROWS
+    assert len(rows[-1]["failed"]) == contract.MAX_EXCEPTIONS
     assert sum(f["count"] for row in rows for f in row["failed"]) == 10_000
 
 
@@ -17,7 +18,7 @@ def test_a_running_task_outlasts_newer_runs_that_ended():
     for index in range(2000):
         counts.note_run(str(index), "Succeeded", index)
     runs = counts.take_changes(everything=False)["scheduledRuns"]
-    assert (len(runs), runs[0]["taskId"]) == (totals.MAX_SCHEDULED_RUNS, "long")
+    assert (len(runs), runs[0]["taskId"]) == (contract.MAX_SCHEDULED_RUNS, "long")
 
 
 def test_late_news_of_a_retry_does_not_undo_the_outcome():

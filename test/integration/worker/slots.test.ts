@@ -124,7 +124,9 @@ describe.concurrent('with maxConcurrency', () => {
     const ids = await site.send('sleep', { count: 6, args: [1] });
     await site.ledger.waitForEnds(ids);
     await site.ledger.expectRanOnce(ids);
-    expect(site.pod.faults()).toEqual([{ code: 'HookFailed', subject: 'slots', cause: 'ZeroDivisionError' }]);
+    expect(site.pod.faults()).toEqual([
+      { code: 'HookFailed', subject: 'slots', cause: 'ZeroDivisionError' },
+    ]);
   });
 });
 

@@ -41,8 +41,7 @@ describe.concurrent('recovery', () => {
     ),
   )('a task that may repeat runs again: %s, %s', async ([, death, variant], context) => {
     const { ledger } = await expectToRunAgain(context, variant, death);
-    // RabbitMQ's copy of an early-ack task is a new message.
-    expect((await ledger.entries('start')).at(-1)!.redelivered).toBe(variant.broker === 'redis');
+    expect((await ledger.entries('start')).at(-1)!.redelivered).toBe(true);
   });
 
   test.for(

@@ -9,6 +9,8 @@ import { celeryEnvironment } from '../../../rig/python.ts';
 import { waitFor } from '../../../rig/wait.ts';
 import { freePort } from '../ports.ts';
 
+export const SQS_CLIENTS = ['moto==5.2.7', 'flask', 'flask-cors', 'pycurl'];
+
 export const USER_KEY = { id: 'AKIAUSER', secret: 'user/secret' };
 export const QUEUE_KEY = { id: 'AKIAQUEUE', secret: 'queue-secret' };
 /** What a process finds when it looks for an identity of its own. */
@@ -16,7 +18,7 @@ export const AMBIENT_KEY = { id: 'AKIAAMBIENT', secret: 'ambient-secret' };
 
 /** A python with moto, and with what Celery needs for SQS. */
 export function sqsEnvironment(): Promise<string> {
-  return celeryEnvironment('5.7', ['moto==5.2.7', 'flask', 'flask-cors', 'pycurl']);
+  return celeryEnvironment('5.7', SQS_CLIENTS);
 }
 
 export interface SqsCall {

@@ -8,8 +8,7 @@ from celery.worker import state
 
 from ..brokers.base import is_private
 from ..contract import Report
-from ..delivery.core import Core
-from ..delivery.parts import Part
+from ..delivery import Core, Part
 from ..support.native import log, start_thread
 from .rules import Children, Mending, Pulse
 

@@ -7,11 +7,8 @@ from typing import Any
 from celery.exceptions import WorkerLostError
 
 from ..contract import DrainState
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
+from ..delivery import Core, Delivery, Part, Settler
 from ..delivery.failures import record_request_failure, tell_request_class
-from ..delivery.parts import Part
-from ..delivery.settler import Settler
 from ..shutdown.rules import may_repeat
 from ..support.native import log
 

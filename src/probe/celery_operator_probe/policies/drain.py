@@ -6,11 +6,7 @@ The event loop keeps turning throughout, so acks, heartbeats and remote control 
 from __future__ import annotations
 
 from ..brokers.base import Broker
-from ..delivery.admission import Admission
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Hold, Part, Verdict
-from ..delivery.settler import Settler
+from ..delivery import Admission, Core, Delivery, Hold, Part, Settler, Verdict
 from ..shutdown.shutdown import Shutdown
 from ..support.native import new_lock, start_thread
 from .deadline import Cut

@@ -7,9 +7,7 @@ from itertools import islice
 
 from celery.worker import state
 
-from ..delivery.core import Core
-from ..delivery.parts import Part
-from ..delivery.settler import Settler
+from ..delivery import Core, Part, Settler
 from ..delivery.states import HELD_BY_CELERY
 
 _LOOK_SECONDS = 1

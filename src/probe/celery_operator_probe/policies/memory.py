@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 
 from ..contract import Report
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Part, Verdict
+from ..delivery import Core, Delivery, Part, Verdict
 from ..slots import rules
 from ..support.cgroup import find_cgroup
 from ..support.native import log

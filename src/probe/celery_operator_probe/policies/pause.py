@@ -6,11 +6,7 @@ from functools import partial
 from typing import Any, Callable
 
 from ..contract import Report
-from ..delivery.admission import Admission
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Hold, Part, Verdict
-from ..delivery.settler import Settler
+from ..delivery import Admission, Core, Delivery, Hold, Part, Settler, Verdict
 from ..support.directives import DirectivesFile
 from ..support.native import log
 

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Part
-from ..delivery.settler import Settler
+from ..delivery import Core, Delivery, Part, Settler
 from ..delivery.states import HELD_BY_CELERY
 from ..delivery.strategies import DEFAULT_STRATEGY
 from . import prefetch_rules as rules

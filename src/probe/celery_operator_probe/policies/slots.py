@@ -5,9 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from ..contract import Report
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Hold, Part, Verdict
+from ..delivery import Core, Delivery, Hold, Part, Verdict
 from ..support.cgroup import find_cgroup
 
 if TYPE_CHECKING:

@@ -7,11 +7,8 @@ from typing import Any
 
 from celery.exceptions import WorkerLostError
 
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
+from ..delivery import Core, Delivery, Part, Settle, Settler, Verdict
 from ..delivery.failures import has_succeeded, record_request_failure, tell_request_class
-from ..delivery.parts import Part, Settle, Verdict
-from ..delivery.settler import Settler
 from ..recovery import rules
 from ..recovery.outcomes import Outcomes
 from ..recovery.quarantine import Quarantine

@@ -8,10 +8,7 @@ from typing import Callable, NamedTuple
 
 from ..brokers.message_copy import UNKNOWN_SINCE_HEADER
 from ..contract import MAX_TASK_ROWS
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Part
-from ..delivery.settler import Settler
+from ..delivery import Core, Delivery, Part, Settler
 from ..recovery import rules
 from ..recovery.quarantine import Quarantine
 from ..support.native import log

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any, Callable
 
-import greenlet
 from celery.exceptions import SoftTimeLimitExceeded
 
 from ..upstream.feature import Feature
@@ -25,6 +24,8 @@ class GreenPool(Pool):
         self._worker.pool.spawn_n(start_next)
 
     def note_started(self, execution: Execution) -> None:
+        import greenlet
+
         execution.handle = greenlet.getcurrent()
 
     def has_ended(self, execution: Execution) -> bool:

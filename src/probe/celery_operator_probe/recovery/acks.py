@@ -7,10 +7,7 @@ import time
 from collections import deque
 from typing import Any, Callable
 
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Part
-from ..delivery.settler import Settler
+from ..delivery import Core, Delivery, Part, Settler
 
 _FLUSH_SECONDS = 0.025
 _LOST_AFTER_SECONDS = 1

@@ -17,8 +17,7 @@ from typing import Any
 from celery.worker import state
 from celery.worker.consumer.mingle import Mingle
 
-from ..delivery.core import Core
-from ..delivery.parts import Part
+from ..delivery import Core, Part
 from ..support.native import log
 from ..upstream.worker import CeleryMingle
 from .revocations import Revocations

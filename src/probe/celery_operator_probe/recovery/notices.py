@@ -10,11 +10,8 @@ from celery.app.task import Context
 from celery.exceptions import WorkerLostError
 
 from ..contract import NOTICE_TASK, SCHEDULE_HEADER
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
+from ..delivery import Core, Delivery, Part, Settler
 from ..delivery.failures import has_succeeded, record_failure
-from ..delivery.parts import Part
-from ..delivery.settler import Settler
 from ..support.native import log
 from .outcomes import Outcomes
 from .quarantine import Quarantine

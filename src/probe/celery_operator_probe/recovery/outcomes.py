@@ -13,9 +13,7 @@ from ..contract import (
     RecoveryState,
     Report,
 )
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Part
+from ..delivery import Core, Delivery, Part
 
 _OOM_FILES = ("/sys/fs/cgroup/memory.events", "/sys/fs/cgroup/memory/memory.oom_control")
 

@@ -9,9 +9,7 @@ from kombu import Queue
 from ..brokers.message_copy import UNKNOWN_SINCE_HEADER, MessageCopy
 from ..brokers.side_connection import publish
 from ..contract import DEATHS_HEADER, MOST_SET_ASIDE
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Part
+from ..delivery import Core, Delivery, Part
 from ..support.native import log
 from . import rules
 from .outcomes import Outcomes

@@ -15,9 +15,7 @@ from ..brokers.records import Records, Refused, Run
 from ..brokers.table import load_class
 from ..brokers.volume import VolumeRecords
 from ..contract import MAX_TASK_ROWS
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Part
+from ..delivery import Core, Delivery, Part
 from ..delivery.renewal import Renewal
 from ..support.native import log
 from ..support.worker_folders import dead_workers, own_folder

@@ -8,8 +8,7 @@ import time
 
 from celery.worker import state
 
-from ..delivery.core import Core
-from ..delivery.parts import Part
+from ..delivery import Core, Part
 from ..support.native import log
 from .recorder import Recorder
 

@@ -5,8 +5,7 @@ from __future__ import annotations
 import time
 
 from ..contract import MAX_RUNNING_TASKS, MAX_TEXT, SCHEDULE_HEADER, QueueState, Report, RunningTask
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
+from ..delivery import Core, Delivery
 from ..delivery.states import HELD_BY_CELERY
 from .due import group_due
 

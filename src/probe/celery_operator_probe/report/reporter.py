@@ -9,8 +9,7 @@ import celery
 
 from ..brokers.base import is_private
 from ..contract import Report, WorkerFacts
-from ..delivery.core import Core
-from ..delivery.parts import Part
+from ..delivery import Core, Part
 from ..support.config import Config
 from ..support.problems import Problems
 from ..upstream.feature import Feature

@@ -9,9 +9,7 @@ import math
 from kombu.serialization import prepare_accept_content
 
 from ..contract import DIGEST_LENGTH, MAX_TASK_DIGESTS, Report, WorkerSetup
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
-from ..delivery.parts import Part
+from ..delivery import Core, Delivery, Part
 from .rules import Limits, differing_options
 
 

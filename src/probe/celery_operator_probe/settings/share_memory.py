@@ -10,8 +10,7 @@ import gc
 import os
 from typing import Callable
 
-from ..delivery.core import Core
-from ..delivery.parts import Part
+from ..delivery import Core, Part
 from ..upstream.worker import PreforkStart
 
 

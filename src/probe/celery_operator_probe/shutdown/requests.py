@@ -13,8 +13,7 @@ from types import FrameType
 from typing import Any, Callable
 
 from ..contract import DRAIN_FILE, HOOK_SIGNAL, STOPPING_FILE, WORKER_PID_FILE
-from ..delivery.core import Core
-from ..delivery.parts import Part
+from ..delivery import Core, Part
 from ..support.config import run_path
 from ..support.native import main_thread_id, sleep
 from ..upstream.versions import soft_shutdown_seconds

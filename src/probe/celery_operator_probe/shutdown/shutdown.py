@@ -10,8 +10,7 @@ from celery import signals
 from celery.worker import state
 
 from ..contract import DrainState, Report
-from ..delivery.core import Core
-from ..delivery.parts import Part
+from ..delivery import Core, Part
 from ..support.native import log
 from .rules import Timeline
 

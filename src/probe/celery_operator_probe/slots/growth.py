@@ -7,8 +7,7 @@ import os
 import time
 from typing import Any
 
-from ..delivery.core import Core
-from ..delivery.delivery import Delivery
+from ..delivery import Core, Delivery
 from ..support.cgroup import Cgroup
 from ..support.native import log
 from . import rules

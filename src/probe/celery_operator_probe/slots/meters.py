@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Collection
 
-from ..delivery.delivery import Delivery
+from ..delivery import Delivery
 from ..pools.children import Children
 from ..support import processes
 from ..support.cgroup import Cgroup

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections import Counter, defaultdict
 
-from ..delivery.delivery import Delivery
+from ..delivery import Delivery
 from ..support.cgroup import Cgroup
 from . import rules
 from .meters import Meter, Occupant

@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
+from ..delivery import Admission, Core, Part, Settler
 from ..delivery.adapters import BrokerAdapter, PoolAdapter
-from ..delivery.admission import Admission
-from ..delivery.core import Core
 from ..delivery.intake import Intake
-from ..delivery.parts import Part
 from ..delivery.renewal import Renewal
 from ..delivery.requests import Requests
-from ..delivery.settler import Settler
 from ..delivery.strategies import Strategies
 from ..health.health import Health
 from ..policies.drain import Drain

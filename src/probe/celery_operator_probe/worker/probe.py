@@ -13,7 +13,7 @@ from kombu.exceptions import OperationalError
 
 from ..brokers.table import setup_of
 from ..contract import GRACE_OVER, FeatureName
-from ..delivery.core import Core
+from ..delivery import Core
 from ..report.reporter import Reporter
 from ..settings.definitions import follow_definitions
 from ..settings.settings import Settings

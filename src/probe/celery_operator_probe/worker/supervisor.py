@@ -6,9 +6,7 @@ import time
 from typing import Any, Callable
 
 from ..brokers.base import Broker
-from ..delivery.admission import Admission
-from ..delivery.core import Core
-from ..delivery.parts import Part
+from ..delivery import Admission, Core, Part
 from ..upstream.worker import KombuConnection
 
 # The loop turns several times for each task, which only a limited fetch needs.

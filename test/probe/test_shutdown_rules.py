@@ -2,15 +2,16 @@ import math
 import random
 
 import pytest
+from celery.worker import state
 
-from celery_operator_probe.drain.rules import (
+from celery_operator_probe.shutdown.rules import (
     Timeline,
     drain_request_age,
     is_being_deleted,
-    is_idle,
     may_repeat,
     read_sidecar_sigterm,
 )
+from celery_operator_probe.shutdown.shutdown import Shutdown
 
 
 def begun(warn_before=0, stuck_after=300):
@@ -115,8 +116,17 @@ def test_stillness_counts_from_the_last_sign_of_life(sign_of_life, now, deadline
         (True, True, False, False),
     ],
 )
-def test_is_idle(active, failed, tracked, idle):
-    assert is_idle(active_in_celery=active, tracker_failed=failed, tracked=tracked) is idle
+def test_is_idle(bench, active, failed, tracked, idle):
+    worker = bench(slots=1)
+    if tracked:
+        worker.receive("1")
+        state.active_requests.clear()
+    if failed:
+        worker.features["reporting"].take_out(KeyError())
+        worker.turn()
+    if active:
+        state.active_requests.add(worker)
+    assert worker.core.parts.get(Shutdown).is_idle() is idle
 
 
 @pytest.mark.parametrize(
