@@ -14,7 +14,7 @@ import { optionsFor } from './hubless/stage.ts';
  * without them, even with no probe.
  */
 const CANNOT_BE_RENAMED = new Set([
-  ...['add', 'append', 'close', 'flush', 'sync', '__missing__'],
+  ...['add', 'append', 'close', 'flush', '__missing__'],
   ...['PublisherClient', 'PGMQueue'],
 ]);
 

@@ -9,6 +9,8 @@ import { PROBE, type PodOptions } from './pod.ts';
 import type { Stage } from './stage.ts';
 
 const CELERYS_OWN = ['celery', 'kombu', 'billiard', 'amqp'];
+/** Elsewhere these are the names of modules, or of other libraries' things. */
+const ONLY_IN_OWN_MODULE = new Set(['_state', '_semaphore', 'callback', 'sync']);
 const FIND_PACKAGES = `
 import importlib.util, sys
 for name in sys.argv[1:]:
@@ -18,10 +20,11 @@ for name in sys.argv[1:]:
 async function renamedPackages(python: string, { owner, name }: DeclaredName) {
   const folder = temporaryFolder('renamed');
   const packages = new Set([...CELERYS_OWN, owner.split('.')[0]!]);
-  // gevent also has a module `_semaphore`.
-  const pattern = new RegExp(`(?<!gevent\\.)\\b${name}\\b`, 'g');
+  const pattern = new RegExp(`\\b${name}\\b`, 'g');
+  const ownModule = `${owner.split('.').slice(1, -1).join('/')}.py`;
+  const files = ONLY_IN_OWN_MODULE.has(name) ? ownModule : '**/*.py';
   for (const source of (await run([python, '-c', FIND_PACKAGES, ...packages])).trim().split('\n')) {
-    const changed = globSync('**/*.py', { cwd: source }).flatMap((path) => {
+    const changed = globSync(files, { cwd: source }).flatMap((path) => {
       const text = readFileSync(join(source, path), 'utf8');
       return text.search(pattern) < 0
         ? []
