@@ -5,9 +5,9 @@ import os
 import sys
 import time
 
-from celery import signals
+from celery import bootsteps, signals
 from celery.worker.control import control_command
-from kombu import Exchange, Queue
+from kombu import Consumer, Exchange, Queue
 from kombu.common import Broadcast
 
 from ledger_app import app
@@ -45,11 +45,32 @@ if "once" in variations:
         hold_once.apply_async(task_id=task_id)
 
 
+if "step" in variations:
+
+    class Events(bootsteps.ConsumerStep):
+        def get_consumers(self, channel):
+            queues = [Queue("events", Exchange("events"), "events"), Queue("own", auto_delete=True)]
+            return [Consumer(channel, queues, on_message=self.handle)]
+
+        def handle(self, message):
+            print(f"app: event {message.headers['id']}", file=sys.__stdout__)
+            message.ack()
+
+    app.steps["consumer"].add(Events)
+
+
+@control_command()
+def break_probe(state, name):
+    module, owner, method = name.rsplit(".", 2)
+    probe_class = getattr(importlib.import_module(f"celery_operator_probe.{module}"), owner)
+    assert hasattr(probe_class, method)
+    setattr(probe_class, method, lambda *_args, **_kwargs: 1 / 0)
+    print(f"app: broke {name}", file=sys.__stdout__)
+
+
 for variation in variations:
     if variation.startswith("break:"):
-        module, owner, method = variation[len("break:") :].rsplit(".", 2)
-        probe_module = importlib.import_module(f"celery_operator_probe.{module}")
-        setattr(getattr(probe_module, owner), method, lambda *_args, **_kwargs: 1 / 0)
+        break_probe(None, variation[len("break:") :])
 
 
 @signals.worker_shutting_down.connect

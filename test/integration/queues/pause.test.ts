@@ -1,6 +1,6 @@
 import { Redis } from 'ioredis';
 import { expect, test } from 'vitest';
-import { expectToHold } from '../../../rig/wait.ts';
+import { expectToHold, waitFor } from '../../../rig/wait.ts';
 import { sample } from '../../support/tiers.ts';
 import { expectPauseToHoldAndEnd, waitForPaused } from './pause.ts';
 import { setQueueStage } from './stage.ts';
@@ -69,3 +69,26 @@ test.concurrent('a file that cannot be read is reported, and the worker works', 
     { code: 'HookFailed', subject: 'pause', cause: 'JSONDecodeError' },
   ]);
 });
+
+test.concurrent.for(sample(BROKERS))(
+  "a ConsumerStep's queue is reported, and can be paused: %s",
+  async (broker) => {
+    await using stage = await setQueueStage({ broker });
+    const pod = await stage.pod({
+      app: 'ledger_app.variations',
+      env: { LEDGER_VARIATIONS: 'step' },
+    });
+    await pod.waitForState('the queue', ({ worker }) => worker?.stepQueues);
+    expect(pod.state().worker).toMatchObject({
+      queues: ['celery', 'events'],
+      stepQueues: ['events'],
+    });
+    stage.pause('events');
+    await waitForPaused(pod, 'events');
+    const [id] = await stage.send('sleep', { queue: 'events' });
+    const isHandled = () => pod.worker.output().includes(`app: event ${id}`);
+    await expectToHold('it waits', () => !isHandled(), { forMs: 2000 });
+    stage.pause();
+    await waitFor('the event', isHandled);
+  },
+);
