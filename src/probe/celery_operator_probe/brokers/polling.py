@@ -37,7 +37,7 @@ class PollingBroker(VirtualBroker):
     needs: ClassVar[tuple[type[View], ...]] = (*VirtualBroker.needs, PollingTransport)
     can_requeue = can_limit = True
     rest_seconds = 0.1
-    """Until an empty queue is asked again."""
+    """The time until an empty queue is asked again."""
     most_at_once = 10
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
@@ -48,7 +48,7 @@ class PollingBroker(VirtualBroker):
         self._last_served = ""
         self._rests_until: dict[str, float] = {}
         self._next_control = 0.0
-        # Green where the pool is.
+        # Under gevent and eventlet this Event is green, so a wait lets tasks run.
         self._woken = threading.Event()
         host.feature.patch(PollingTransport.drain_events, self._transport, self._drain_events)
 

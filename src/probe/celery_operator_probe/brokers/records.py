@@ -49,7 +49,7 @@ class Records:
         return 0
 
     def has_died_here(self, message: Any, task_id: str) -> bool:
-        """The task was running when an earlier worker of this pod died, though no death is counted."""
+        """The task was running as this pod's last worker died, though no death is counted."""
         return False
 
     def forget_deaths(self, message: Any, task_id: str) -> None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 DEADLINE_SECONDS = 3
 _CONNECT_SECONDS = 1
-# Those of all brokers, as a transport ignores what it does not know.
+# Transport options for every broker. A transport ignores those that it does not know.
 _OPTIONS = {"confirm_publish": True, "pool_timeout": DEADLINE_SECONDS}
 
 _Result = TypeVar("_Result")
@@ -53,7 +53,7 @@ class SideConnection:
 class _Link:
     def __init__(self, adapt: Callable[[Any], None]) -> None:
         self._adapt = adapt
-        # Green where the pool is, so that one greenlet's call does not stop the others.
+        # Under gevent and eventlet this lock is green, so a wait does not stop other tasks.
         self.lock = threading.RLock()
         self.connection: Any = None
 

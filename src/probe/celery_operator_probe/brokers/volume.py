@@ -21,7 +21,7 @@ from .message_copy import MessageCopy
 from .records import Records, Run
 from .side_connection import SideConnection
 
-# Half of the volume, which the sidecar needs too.
+# Half of the volume's size, since the sidecar uses it too.
 _MOST_BYTES = 8 * 1024 * 1024
 _MOST_RECEIPTS = 2000
 _LONGEST_HOLD_SECONDS = 24 * 3600

@@ -14,7 +14,7 @@ from ..support.native import log
 from ..upstream.worker import CeleryConsumer
 from .core import Core
 from .delivery import Delivery
-from .parts import Hold, Part
+from .parts import Hold, Part, Settle
 from .settler import Settler
 from .states import HELD_BY_POLICY, Reason
 
@@ -75,7 +75,7 @@ class Admission(Part):
             if isinstance(verdict, Hold):
                 self._deliveries.move(delivery, "Held", verdict.reason)
             else:
-                self._settler.later(delivery, verdict.how)
+                self._settler.later(delivery, verdict)
             return None
 
     def _submit(self, delivery: Delivery, request: Any) -> None:
@@ -83,4 +83,4 @@ class Admission(Part):
             self.core.pool.submit(partial(self._execute, request))
         except Exception as error:
             log(f"could not start task {delivery.name}[{delivery.task_id}]: {type(error).__name__}")
-            self._settler.later(delivery, self._settler.give_up)
+            self._settler.later(delivery, Settle(self.feature, self._settler.give_up))

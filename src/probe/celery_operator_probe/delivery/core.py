@@ -59,6 +59,10 @@ class Core:
         self._step_queues: dict[str, None] = {}
         self.side = SideConnection(self.app, self._adapt_side_channel)
 
+    @property
+    def has_connected(self) -> bool:
+        return hasattr(self, "broker")
+
     def on_disconnected(self) -> None:
         self.is_connected = False
         self.parts.call(Part.on_disconnected)

@@ -33,7 +33,7 @@ class EventLoop:
         hub.on_tick.add(self.turn)
 
     def longest_wait(self, is_busy: bool) -> float:
-        """Without a hub, as in green pools, a wait for messages cannot be broken, only shortened."""
+        """With no hub, as in green pools, a wait for messages can only be shortened."""
         longest = _BUSY_WAIT_SECONDS if is_busy else _IDLE_WAIT_SECONDS
         asked_for = self._wakes_at - time.monotonic()
         return min(longest, asked_for) if asked_for > 0 else longest

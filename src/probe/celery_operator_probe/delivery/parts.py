@@ -24,6 +24,7 @@ class Hold(NamedTuple):
 class Settle(NamedTuple):
     """The task is not to run. `how` runs in the event loop, and ends with Settler.finish()."""
 
+    feature: Feature
     how: Callable[[Delivery], None]
 
 

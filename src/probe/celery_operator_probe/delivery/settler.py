@@ -17,7 +17,7 @@ from ..support.native import log
 from ..upstream.worker import KombuMessage
 from .core import Core
 from .delivery import Delivery
-from .parts import Part
+from .parts import Part, Settle
 from .states import HELD_BY_POLICY, Outcome
 
 # Each try to publish could take its whole deadline.
@@ -32,7 +32,7 @@ class Settler(Part):
     def __init__(self, core: Core) -> None:
         super().__init__(core)
         self._deliveries = core.deliveries
-        self._pending: deque[tuple[Delivery, Callable[[Delivery], None]]] = deque()
+        self._pending: deque[tuple[Delivery, Settle]] = deque()
         self._publishes_from = 0.0
         for patch in (KombuMessage.ack_log_error, KombuMessage.reject_log_error):
             self.feature.patch(patch, Message, _unless_settled)
@@ -47,10 +47,10 @@ class Settler(Part):
             state.task_ready(request)
         return True
 
-    def later(self, delivery: Delivery, how: Callable[[Delivery], None]) -> None:
+    def later(self, delivery: Delivery, settle: Settle) -> None:
         """Takes it over now, and settles it in the event loop. Any thread may call it."""
         if self.take_over(delivery):
-            self._pending.append((delivery, how))
+            self._pending.append((delivery, settle))
             self.core.loop.wake()
 
     def finish(self, delivery: Delivery, outcome: Outcome, exception: str = "") -> None:
@@ -136,13 +136,12 @@ class Settler(Part):
 
     def step(self, now: float) -> None:
         while self._pending:
-            delivery, how = self._pending.popleft()
-            try:
-                if delivery.state == "Settling":
-                    how(delivery)
-            except Exception:
+            delivery, settle = self._pending.popleft()
+            if delivery.state == "Settling":
+                with settle.feature.guard():
+                    settle.how(delivery)
+            if delivery.state == "Settling":
                 self.give_up(delivery)
-                raise
 
     def undo(self) -> None:
         self.step(time.monotonic())
@@ -154,7 +153,7 @@ class Settler(Part):
             if delivery.state == "Offered":
                 is_dropped = pool.has_dropped(delivery.execution)
             elif delivery.state == "Settling":
-                is_dropped = any(delivery is each for each, _how in self._pending.copy())
+                is_dropped = any(delivery is each for each, _settle in self._pending.copy())
                 is_dropped = is_dropped and not delivery.message.acknowledged
             elif delivery.is_counted and not self.core.can_hand_back(delivery):
                 # It may not come again, so it stays where Celery itself would have kept it.

@@ -6,7 +6,7 @@ _SILENT_LOOP_SECONDS = 30
 
 
 class Mending:
-    """When to subscribe or connect again, for a worker whose loop turns but which fetches nothing."""
+    """When a worker whose loop turns, but which fetches nothing, subscribes or connects anew."""
 
     def __init__(self, mend_after: float) -> None:
         self._mend_after = mend_after

@@ -56,7 +56,7 @@ class Drain(Part):
             return
         core.pool.while_task_holds_loop(self._turn_in_loops_place)
         if self._shutdown.timeline.is_cut_overdue(now) and not self._cut_once.locked():
-            can_use_broker = hasattr(core, "broker") and core.broker.is_thread_safe
+            can_use_broker = core.has_connected and core.broker.is_thread_safe
             start_thread(lambda: self._cut_tasks(can_use_broker, in_loop=False))
 
     def undo(self) -> None:

@@ -36,7 +36,7 @@ class FreeSlot(Part):
 
 
 class GrowingSlots(Part):
-    """worker.maxConcurrency: a task starts, in a new slot if need be, when the container has room."""
+    """worker.maxConcurrency: a task starts, in a new slot if need be, when there is room."""
 
     feature_name = "slots"
 

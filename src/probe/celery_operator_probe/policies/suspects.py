@@ -50,7 +50,7 @@ class Suspects(Part):
             return None
         sentence = self._sentences.get(delivery)
         if sentence in ("fail", "setAside"):
-            return Settle(partial(self._fail, sets_aside=sentence == "setAside"))
+            return Settle(self.feature, partial(self._fail, sets_aside=sentence == "setAside"))
         if sentence == "runAlone" and self.core.deliveries.busy_slots:
             return WAIT_FOR_SLOT
         is_one_running = any(each.state in ("Offered", "Running") for each in list(self._sentences))
@@ -72,18 +72,19 @@ class Suspects(Part):
         request = delivery.request
         if not delivery.is_shared or has_succeeded(request.task, request.id):
             return
+        rerun = Settle(self.feature, self._rerun)
         if delivery.acks_late:
             reject = request.on_reject
 
             def reject_or_rerun(logger: Any, errors: Any, requeue: bool) -> None:
                 if requeue:
-                    self._settler.later(delivery, self._rerun)
+                    self._settler.later(delivery, rerun)
                 else:
                     reject(logger, errors, requeue)
 
             request.on_reject = reject_or_rerun
         elif self.core.config.requeue_lost and not getattr(request.task, "retry_on_worker_lost", 0):
-            self._settler.later(delivery, self._rerun)
+            self._settler.later(delivery, rerun)
 
     def _rerun(self, delivery: Delivery) -> None:
         settler = self._settler

@@ -132,9 +132,10 @@ class Recorder(Part):
                     self._write(delivery, acknowledged=not delivery.acks_late)
                 if not self._holds_ack_to_end:
                     self._acks.release(delivery)
-                if delivery.state == "Settled":
-                    # It ended in another thread while its record was being written.
-                    self.on_done(delivery)
+        for delivery in list(self._runs):
+            # The task ended in another thread while its record was being written.
+            if delivery.state == "Settled" and not delivery.is_taken_over:
+                self.on_done(delivery)
         self._catch_up(even_recent=False)
 
     def undo(self) -> None:

@@ -66,7 +66,7 @@ class Reporter:
         report = Report(instance=self._instance, phase="Starting", stuck=False)
         core = self._core
         if core is not None:
-            if hasattr(core, "broker"):
+            if core.has_connected:
                 report["phase"] = "Consuming" if core.is_connected else "NotConsuming"
             with self._feature.guard():
                 report["worker"] = self._facts(core)
@@ -75,7 +75,7 @@ class Reporter:
         return report
 
     def _facts(self, core: Core) -> WorkerFacts:
-        taken = core.broker.shared_queues() if core.is_connected else []
+        taken = core.broker.shared_queues() if core.has_connected else []
         step_queues = core.step_queues()
         names = [*self._first_queues, *(queue.name for queue in taken), *step_queues]
         facts = WorkerFacts(

@@ -14,7 +14,7 @@ _STILL_LOOP_PATIENCE_SECONDS = 15.0
 # A pod that outlives its grace period by this much was not being deleted.
 _STALE_AFTER_TIMEOUT_SECONDS = GRACE_MARGIN_SECONDS + 5
 _SAME_MOMENT_SECONDS = 2
-# Longer than the sidecar takes to make a drain of its preStop, or to withdraw it.
+# Within this time a live sidecar has turned its preStop into a drain, or has withdrawn it.
 _UNANSWERED_STOP_SECONDS = 6
 
 

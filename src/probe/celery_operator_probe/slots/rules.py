@@ -59,12 +59,12 @@ def cpu_wanted(used: float, share: float) -> float:
 
 
 class Need(NamedTuple):
-    """Of one task."""
+    """What one task is expected to take."""
 
     memory: float
     """The most that one has been seen to take."""
     feared_memory: float
-    """At least that, and more while none has been seen to its end."""
+    """The same, or more for as long as no such task has been seen to finish."""
     cpu: float
 
 
@@ -89,7 +89,7 @@ class Cost:
             self._unproven_since = now
 
     def note_memory(self, size: float, now: float) -> None:
-        """Of a task that is running."""
+        """`size` is what a running task has taken so far."""
         if self._is_proven and size > 1.5 * self._memory() + 8 * _MIB:
             # These are not the tasks that we knew, and nothing says where they will stop.
             self._is_proven, self._unproven_since = False, now
@@ -97,7 +97,7 @@ class Cost:
 
     def note_end(self, size: float, now: float, *, succeeded: bool) -> None:
         self._raise_peak(size, now)
-        # One that failed may not have got far, and one of before a surprise tells nothing of it.
+        # A failed task may not have reached its peak, and a much smaller one says nothing of it.
         if succeeded and size >= self._memory() / 2 - 8 * _MIB:
             self._is_proven = True
 
@@ -117,7 +117,7 @@ class Cost:
         return Need(memory, feared, cpu)
 
     def outlook(self, ceiling: float, now: float) -> Need:
-        """A fear that a first result will soon dispel is no reason to order pods."""
+        """As need(), but without the margin for new tasks, which is no reason to add pods."""
         need = self.need(ceiling, now)
         is_early = self._unproven_for(now) < _PATIENCE_SECONDS
         return need._replace(feared_memory=need.memory) if is_early else need
@@ -142,7 +142,7 @@ class Bounds(NamedTuple):
     """The ceiling is a limit, past which the kernel kills."""
     share: float
     slot_memory: float
-    """Of a slot with no task."""
+    """The memory of a slot with no task."""
 
 
 class Load(NamedTuple):
@@ -151,7 +151,7 @@ class Load(NamedTuple):
     active: int
     """The tasks that have been let in."""
     unmeasured: int
-    """Of those, the ones that have yet to show what they take."""
+    """Those of them whose memory and CPU have yet to level off."""
     used: float
     promised: float
     """What the active ones will take beyond `used`, by their needs' memory."""
@@ -255,7 +255,7 @@ class Estimate:
         self._busiest = max(self._busiest, active)
 
     def smooth(self, room: Room, now: float) -> Room:
-        """A wave of starts makes a dip, which is not worth a pod."""
+        """Capacity dips briefly when many tasks start, which is no reason to add a pod."""
         if self._plateau and self._plateau < room.tasks:
             room = Room(self._plateau, "pace")
         self._recent.append((now, room))

@@ -41,7 +41,7 @@ class Usage:
             if run.pid:
                 size = self._meter.final_memory(run)
                 self.costs[run.name].note_end(size, now, succeeded=delivery.outcome == "succeeded")
-                # It may have left that behind, and the next reading will tell.
+                # The process may keep that memory. The next reading will tell.
                 self.used += size - run.memory
             self._drop(delivery)
 

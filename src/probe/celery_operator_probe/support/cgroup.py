@@ -20,7 +20,7 @@ def _read_table(*path: str) -> dict[str, str]:
 
 
 def _folders(proc: str) -> dict[str, str]:
-    """By version 1's controllers, and under "" for version 2."""
+    """The cgroup's folder for each controller of version 1, and under "" for version 2."""
     paths = {}
     for line in _read(proc, "cgroup").splitlines():
         _id, controllers, path = line.split(":", 2)
@@ -64,7 +64,7 @@ class _Version1(Cgroup):
         return limit if limit < _NO_LIMIT else None
 
     def memory_used(self) -> int:
-        # Its total includes the kernel's cache of names, which it does not tell apart.
+        # Not usage_in_bytes, which includes the kernel's dentry cache.
         stat = _read_table(self._folders["memory"], "memory.stat")
         return int(stat["total_rss"]) + int(stat.get("total_shmem", 0))
 
@@ -108,7 +108,7 @@ def find_cgroup(proc: str = "/proc/self") -> Cgroup | None:
     """None where it cannot be read, as in some sandboxes."""
     try:
         folders = _folders(proc)
-        # A host with both versions keeps its controllers in the first.
+        # A host with both versions has its controllers in version 1.
         cgroup = _Version1(folders) if "memory" in folders else _Version2(folders[""])
         cgroup.memory_limit()
         cgroup.memory_used()

@@ -42,7 +42,7 @@ def socket_owner() -> int:
 
 
 def log(message: str) -> None:
-    """At WARNING, the lowest level that a worker shows by default."""
+    """Logs at WARNING, the lowest level that a worker shows by default."""
     # The locks of `logging` can be green, and then belong to the main thread.
     if (_is_green and _thread_id() != main_thread_id) or not _is_logging_set_up():
         print(f"celery-operator: {message}", file=sys.__stderr__, flush=True)
@@ -51,6 +51,6 @@ def log(message: str) -> None:
 
 
 def _is_logging_set_up() -> bool:
-    """Until it is, Celery's logger swallows everything."""
+    """Before logging is set up, Celery's logger swallows everything."""
     handlers = (*_logger.handlers, *logging.getLogger("celery").handlers, *logging.root.handlers)
     return any(not isinstance(handler, logging.NullHandler) for handler in handlers)

@@ -26,7 +26,7 @@ def _sum_of(words: list[bytes], *labels: bytes) -> int:
 
 
 def heap_bytes(pid: int) -> int:
-    """Its resident memory that is no file's, with what it still shares with its parent."""
+    """The process's anonymous memory, including what it still shares with its parent."""
     pages = _words(f"/proc/{pid}/statm")
     return (int(pages[1]) - int(pages[2])) * _PAGE_BYTES if pages else 0
 
@@ -44,7 +44,7 @@ def take_peak(pid: int) -> tuple[int, int]:
 
 
 def private_bytes(pid: int) -> int:
-    """What its end would free. The kernel walks its pages for this, so it is slow."""
+    """What the process's exit would free. The kernel walks its pages, so this is slow."""
     return _sum_of(_words(f"/proc/{pid}/smaps_rollup"), b"Private_Dirty:") or heap_bytes(pid)
 
 
@@ -63,7 +63,7 @@ def cpu_times(thread: int) -> tuple[float, float]:
 
 
 def wants_core(thread: int) -> bool:
-    """It runs, or would if the machine let it."""
+    """The thread is running, or waits only for a core."""
     words = _words(f"/proc/{thread}/task/{thread}/stat")
     # The state follows the name, which is in brackets and may hold anything.
     return b" ".join(words).rpartition(b") ")[2].startswith(b"R")

@@ -131,7 +131,7 @@ class KafkaBroker(PollingBroker):
         self.before_abrupt_exit()
 
     def before_abrupt_exit(self) -> None:
-        """Or the group would wait for this worker until its session timed out."""
+        """Leaves the groups, which would otherwise wait until this worker's session timed out."""
         while self._members:
             self._members.popitem()[1].close()
 

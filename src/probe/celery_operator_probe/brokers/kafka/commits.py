@@ -16,7 +16,7 @@ from ...support.native import log, new_reentrant_lock
 from .progress import Progress
 
 _MOST_FINISHED_ELSEWHERE = 10_000
-# Much later, the topic could be another of the same name.
+# Progress that could not be committed is dropped then, as the topic may have been made anew.
 _UNCOMMITTED_SECONDS = 300
 _LOOK_SECONDS = 0.02
 
@@ -41,11 +41,11 @@ class Commits:
         self._owned: dict[int, Progress] = {}
         self._changed: set[int] = set()
         self._in_hand: dict[Position, int] = {}
-        """Passed on to Celery and not yet settled, each with its deaths as it came."""
+        """The records that Celery has and has not settled, each with its deaths on arrival."""
         self._finished_elsewhere: dict[Position, None] = {}
-        """While the partition was not ours. It may come back."""
+        """Records that finished after their partition was revoked, in case it comes back."""
         self._uncommitted: dict[int, tuple[Progress, float]] = {}
-        """Of partitions that were lost, and until when that counts."""
+        """The progress of partitions that were lost before a commit, and when it expires."""
 
     def own(self, consumer: Any, committed: list[Any]) -> None:
         with self._lock:
@@ -64,7 +64,7 @@ class Commits:
             leaving = [each for each in partitions if each in self._owned]
             for position in self._in_hand:
                 if position.partition in leaving:
-                    # It still runs, so the next worker must not take it for a death.
+                    # The task still runs, so the next worker must not count a death.
                     self._restore_deaths(position)
             is_committed = can_commit and self._send(leaving, beat=None, waits=True)
             for partition in leaving:
@@ -125,7 +125,7 @@ class Commits:
         self._commit({position.partition}, waits)
 
     def leave_unfinished(self, position: Position) -> None:
-        """For whoever has the partition next."""
+        """Lets go of the record, so that the partition's next worker runs it."""
         with self._lock:
             if position in self._in_hand:
                 self._restore_deaths(position)
@@ -144,7 +144,7 @@ class Commits:
 
     @contextlib.contextmanager
     def deferred(self) -> Iterator[None]:
-        """For a callback that waits for other threads, which must then not wait for their turn."""
+        """While a rebalance callback waits for tasks, their threads only note what to commit."""
         self._is_deferring = True
         try:
             yield
@@ -156,7 +156,7 @@ class Commits:
             self._send(set(self._changed), self._beat(), waits=False)
 
     def on_committed(self, error: Any, partitions: list[Any]) -> None:
-        """librdkafka's, for a commit that was not waited for."""
+        """librdkafka's callback for an asynchronous commit."""
         with self._lock:
             failed = {each.partition for each in partitions if error or each.error}
             self._changed |= failed & set(self._owned)

@@ -12,7 +12,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException
 from ...support.native import log
 from .commits import Commits
 
-# The group waits meanwhile. A task that takes longer is repeated if its partition moves.
+# How long a rebalance waits for running tasks. One that takes longer runs again elsewhere.
 _HAND_OVER_SECONDS = 10
 _CALL_SECONDS = 10
 # A pause throws away what librdkafka has fetched, so it comes only when this many have waited.
@@ -22,7 +22,7 @@ _LOST_TOUCH = (KafkaError._ALL_BROKERS_DOWN, KafkaError._AUTHENTICATION)
 
 
 def consumer_config(channel: Any, topic: str) -> dict[str, Any]:
-    """kombu's, but that librdkafka may never commit what has only been fetched."""
+    """kombu's settings, except that librdkafka must never commit what was only fetched."""
     return {
         "group.id": f"{topic}-consumer-group",
         "auto.offset.reset": "earliest",
@@ -45,7 +45,7 @@ class Member:
         self.records: deque[Any] = deque()
         self.handing_over: set[int] = set()
         self.is_put_out = False
-        """It has not polled in time, so its records may be another worker's by now."""
+        """The member missed max.poll.interval.ms, so its records may be another worker's."""
         self._topic = topic
         self._commits = commits
         self._hand_back = hand_back

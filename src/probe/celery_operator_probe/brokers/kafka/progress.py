@@ -18,7 +18,7 @@ from collections import deque
 from ...contract import KAFKA_NOTE_PREFIX
 
 _NOTE = re.compile(rf"{KAFKA_NOTE_PREFIX} \S+ (\d+(?:,\d+)*) (-|\d+:\d+(?:,\d+:\d+)*)")
-# Together below the 4096 bytes of Kafka's offset.metadata.max.bytes.
+# Together they stay below the 4096 bytes of Kafka's offset.metadata.max.bytes.
 _LONGEST_RUNS = 3000
 _LONGEST_DEATHS = 900
 _MOST_INHERITED = 1_000_000
@@ -28,7 +28,7 @@ class Progress:
     def __init__(self, offset: int = -1, note: str | None = None) -> None:
         """From the last commit. The offset is negative if there is none."""
         self.deaths: dict[int, int] = {}
-        """Of unfinished records."""
+        """By offset, for records that are not finished."""
         self._unfinished: set[int] = set()
         self._next = self._expected = offset
         runs, deaths = _parse(note or "") if offset >= 0 else ([], {})
@@ -66,14 +66,14 @@ class Progress:
         self.deaths.pop(offset, None)
 
     def absorb(self, earlier: Progress) -> None:
-        """Before any is read: takes in what this worker had finished and could not commit."""
+        """Takes in what this worker finished and could not commit. Call it before any read."""
         kept = {at for at in self._unfinished if at >= earlier._next or at in earlier._unfinished}
         self._unfinished = kept | {at for at in earlier._unfinished if at >= self._next}
         self._next = max(self._next, earlier._next)
         self._unread = deque(sorted(self._unfinished))
 
     def commit(self, beat: str | None) -> tuple[int, str] | None:
-        """None while it knows of no offset. What does not fit is repeated by the next worker."""
+        """The offset and its note. Finished records that do not fit in the note run again."""
         unfinished = sorted(self._unfinished)
         first = unfinished[0] if unfinished else self._next
         if first < 0:

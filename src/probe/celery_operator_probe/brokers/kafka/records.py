@@ -15,7 +15,7 @@ class KafkaRecords(VolumeRecords):
         commits, position = self._broker.commits_of(run.message), position_of(run.message)
         if run.acknowledged:
             super().write(run)
-            # At once, or a death would bring it back both from the volume and from Kafka.
+            # Commit now, or a death would bring the task back both from the volume and from Kafka.
             commits.finish(position, waits=True)
         else:
             commits.note_start(position, run.deaths + 1)

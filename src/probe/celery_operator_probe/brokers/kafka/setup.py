@@ -47,7 +47,7 @@ class KafkaSetup(Setup):
         return {key: value for name in names for key, value in (options.get(name) or {}).items()}
 
     def longest_eta_hold(self, options: dict[str, Any]) -> float:
-        # It holds back the group's offset, from which the partition's next worker has to read.
+        # A held record keeps the group's offset back, and the next worker reads on from there.
         return 1800
 
     def prepare(self, app: Any, feature: Feature) -> None:

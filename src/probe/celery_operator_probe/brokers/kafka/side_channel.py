@@ -14,7 +14,7 @@ from ..base import envelope_of
 from ..side_connection import DEADLINE_SECONDS
 from .member import consumer_config
 
-# A cluster that has had no group yet first makes the topic for their offsets.
+# At its first consumer group, a cluster has to create the topic __consumer_offsets.
 _COORDINATOR_SECONDS = 10
 
 
@@ -57,7 +57,7 @@ class SideChannel:
         self._consumer_of(after.topic).commit(offsets=[after], asynchronous=False)
 
     def _consumer_of(self, queue: str) -> Any:
-        """Among kombu's own, so that it is closed with the channel."""
+        """The consumer is stored among kombu's own, so that it is closed with the channel."""
         topic, consumers = (
             self._channel.sanitize_queue_name(queue),
             KafkaChannel(self._channel).consumers,

@@ -147,7 +147,7 @@ class PgmqBroker(PollingBroker):
 
     def _live_channel(self) -> Any:
         if self.channel.closed:
-            # An error that Celery expects. Recovery makes the ack good over another connection.
+            # Celery expects a connection error. Recovery repeats the ack on another connection.
             self.reconnect("the connection has been closed")
         return self.channel
 

@@ -40,7 +40,7 @@ DELETE = f"delete from {{table}} where {_IS_ONE}"
 
 class Row(NamedTuple):
     queue: str
-    """By its name in pgmq."""
+    """The queue's name in pgmq."""
     id: int
     enqueued_at: datetime
     """An id is given out again once a queue is made anew, or the database is restored."""
@@ -57,7 +57,7 @@ _tables: dict[str, Any] = {}
 def run(channel: Any, statement: str, queue: str, rows: list[Row], **values: Any) -> list[Any]:
     with channel.pgmq.pool.connection() as connection:
         if queue not in _tables:
-            # Its lower case depends on the database's locale.
+            # pgmq puts the name in lower case, which depends on the database's locale.
             found = connection.execute("select pgmq.format_table_name(%s, 'q')", [queue])
             _tables[queue] = sql.Identifier("pgmq", found.fetchone()[0])
         keys = {"ids": [row.id for row in rows], "times": [row.enqueued_at for row in rows]}

@@ -77,7 +77,7 @@ class _Client(PGMQueue):  # type: ignore[misc]
 
 
 def _config_of(connection: Any, options: dict[str, Any]) -> _WholeConfig:
-    """As kombu builds it."""
+    """The client's configuration, built as kombu builds it."""
     if options.get("conn_string"):
         return _WholeConfig(conn_string=options["conn_string"])
     database = connection.virtual_host or ""
@@ -101,7 +101,7 @@ class PgmqSetup(Setup):
         return (Error,)
 
     def use_tls(self, conf: Any, scheme: str, options: dict[str, Any], checks_name: bool) -> None:
-        # Not libpq's variables, which would reach the app's own databases too.
+        # In the connection string, since libpq's variables would reach the app's own databases too.
         files = {
             "sslmode": "verify-full" if checks_name else "verify-ca",
             "sslrootcert": options.get("ca_certs") or ssl.get_default_verify_paths().cafile,

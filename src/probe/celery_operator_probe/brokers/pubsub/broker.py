@@ -25,7 +25,7 @@ from ..message_copy import HANDED_BACK
 from ..polling import PollingBroker, is_message
 from ..side_connection import DEADLINE_SECONDS
 
-# kombu's own.
+# The length of kombu's own long poll.
 _PULL_SECONDS = 10
 _AFTER_FAILURE_SECONDS = 1
 _SHORTEST_DEADLINE_SECONDS = 10
@@ -76,7 +76,7 @@ class PubSubBroker(PollingBroker):
                 continue
             del self._pulls[queue]
             payloads = pull.result()
-            # A long poll needs no rest.
+            # The pull has waited already, so the queue is asked again at once.
             self._rests_until.pop(queue, None)
             if self.wants(queue):
                 for payload in payloads:
@@ -137,7 +137,7 @@ class PubSubBroker(PollingBroker):
             self.channel.qos.ack(message.delivery_tag)
 
     def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:
-        """kombu's does not acknowledge, so a message that Celery refuses would come for ever."""
+        """kombu's reject does not acknowledge, so a message that Celery refuses would come for ever."""
         if requeue:
             self._requeue([self.channel.qos.get(tag)])
         else:

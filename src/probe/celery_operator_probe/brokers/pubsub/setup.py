@@ -104,7 +104,7 @@ class _SideChannel:
         sent.result(DEADLINE_SECONDS)
 
     def _create(self, _original: Any, queue: str, **_: Any) -> None:
-        """kombu's would expire after a day without a reader, as would its messages."""
+        """kombu's own subscription would expire after a day without a reader."""
         channel, path = self._channel, self._path_of(queue)
         name = channel.entity_name(queue)
         subscriptions = PubSubChannel(channel).subscriptions
@@ -125,7 +125,7 @@ class _SideChannel:
         subscriptions[name] = gcpubsub.QueueDescriptor(name, topic, name, path)
 
     def _count(self, _original: Any, queue: str) -> int:
-        """As many as one pull shows, since Pub/Sub has no count."""
+        """Pub/Sub has no count of messages, so this is as many as one pull shows."""
         subscriber, path = self._channel.subscriber, self._path_of(queue)
         try:
             found = subscriber.pull(

@@ -125,7 +125,7 @@ class RabbitMqBroker(AdaptedBroker):
         return any(self._is_quorum(queue.name) is not False for queue in self.shared_queues())
 
     def acknowledge_all(self, messages: list[Any]) -> None:
-        """In one write. AMQP's own `multiple` would cover every earlier message too."""
+        """Sends the acks in one write. AMQP's `multiple` would cover earlier messages too."""
         channel, frames = self.channel, []
         for message in messages:
             if not message.acknowledged:

@@ -12,12 +12,12 @@ _FIRST_WITH_DEFAULT_TYPE = (3, 11)
 
 
 def version_of(connection: Any) -> tuple[int, ...]:
-    """Of the server behind py-amqp's connection."""
+    """RabbitMQ's major and minor version."""
     return tuple(map(int, re.findall(r"\d+", str(connection.server_properties.get("version")))[:2]))
 
 
 def arguments_of(queue: Any) -> dict[str, Any]:
-    """As kombu would send them."""
+    """The queue's arguments, as kombu would send them."""
     names = ("expires", "message_ttl", "max_length", "max_length_bytes", "max_priority")
     options = {name: getattr(queue, name) for name in names}
     return dict(to_rabbitmq_queue_arguments(queue.queue_arguments or {}, **options))
@@ -33,7 +33,7 @@ def exists(connection: Any, name: str) -> bool:
 
 
 def stated_as_quorum(connection: Any, queue: Any) -> bool | None:
-    """By its definition. None if only the broker can tell."""
+    """What the queue's definition says. None if only the broker can tell."""
     stated = (queue.queue_arguments or {}).get("x-queue-type")
     if stated or queue.exclusive or queue.auto_delete or not queue.durable:
         return bool(stated == "quorum")

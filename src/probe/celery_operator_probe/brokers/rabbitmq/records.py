@@ -39,7 +39,7 @@ _DAY_MS = 24 * 3600 * 1000
 _LOG_ARGUMENTS = {"x-queue-type": "classic", "x-expires": 30 * _DAY_MS}
 _COUNT_ARGUMENTS = {"x-queue-type": "classic", "x-expires": _DAY_MS}
 _DECLARE_AGAIN_SECONDS = 24 * 3600
-# A broker's restart must not bring a start back without its end.
+# An end is persistent too, or a restart of the broker would leave only the task's start.
 _PERSISTENT = {"delivery_mode": 2}
 _SPARE_RECORDS = 100
 _READ_ATTEMPTS = 20
@@ -52,12 +52,12 @@ def _declare(channel: Any, queue: str, arguments: dict[str, Any]) -> int:
 
 
 def _logs_of(instance: str) -> list[str]:
-    """Two, so that a long one can be replaced with no moment in which there is none."""
+    """A worker has two logs, so that it can write a new one before it purges the old."""
     return [RABBITMQ_RUNNING.format(instance=instance, side=side) for side in "ab"]
 
 
 def _count_of(message: Any, task_id: str, deaths: int) -> str:
-    """A retry has the same id, and is another message."""
+    """The queue that counts a message's deaths. A retry has the same id, but its own queue."""
     name = f"{task_id} {message.headers.get('retries') or 0} {deaths}"
     digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:32]
     return f"{RABBITMQ_PREFIX}.attempts.{digest}"
@@ -78,7 +78,7 @@ class RabbitMqRecords(Records):
     def attach(self, broker: Broker, held: list[Any]) -> None:
         channel = broker.channel.connection.channel()
         try:
-            # It goes with the consumer's connection, which has heartbeats: the sign of life.
+            # The operator's sign of life: this queue lasts as long as the consumer's connection.
             channel.queue_declare(
                 RABBITMQ_ALIVE.format(instance=self._config.instance), exclusive=True
             )

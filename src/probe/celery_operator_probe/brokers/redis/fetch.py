@@ -43,7 +43,7 @@ redis.call('ZADD', KEYS[2], ARGV[2], tag)
 redis.call('HSET', KEYS[3], tag, ARGV[1] .. '\\n0\\n' .. list)
 return {list, item, 1}
 """
-# A list that has had a message this lately is in use.
+# A list counts as in use for this long after its last message.
 _IN_USE_SECONDS = 600
 
 
@@ -91,7 +91,7 @@ class Fetch:
         arguments = (self._instance, time.time(), sole, self._tag, self._prefix, channel.sep)
         commands = [("EVAL", _FETCH, len(all_keys), *all_keys, *arguments)]
         if self._was_empty and self._waits_on == sole:
-            # One second at most, for the sake of the lists that it does not watch.
+            # It blocks for a second at most, since it does not watch the other priorities.
             commands.insert(0, ("BRPOPLPUSH", sole, self._keys[3], 1))
         self._waits_on = sole
         self._replies_due = len(commands)

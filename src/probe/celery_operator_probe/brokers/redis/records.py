@@ -51,7 +51,7 @@ class RedisRecords(Records):
         """Messages of earlier connections that will not run here, until they are requeued."""
         self._has_connected = False
         self._beaten_at = 0.0
-        # Green where the pool is, and a green one belongs to its thread.
+        # By thread under gevent and eventlet, whose semaphores cannot be shared by threads.
         self._turns: dict[int, threading.Semaphore] = defaultdict(
             lambda: threading.Semaphore(_MOST_CONNECTIONS)
         )

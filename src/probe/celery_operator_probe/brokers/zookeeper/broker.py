@@ -32,11 +32,11 @@ class ZooKeeperBroker(PollingBroker):
         patch(ZooKeeperQoS.append, channel.qos, self._append)
         patch(ZooKeeperChannel.basic_ack, channel, lambda _, tag, multiple=False: self._settle(tag))
         patch(ZooKeeperChannel.basic_reject, channel, lambda _, *a, **k: self._settle(*a, **k))
-        # kombu's goes by the exchange, and drops a message whose binding it does not know.
+        # kombu's restore goes by the exchange, and drops a message whose binding it does not know.
         patch(ZooKeeperChannel.restore, channel, lambda _, message: self._put_back(message))
 
     def fetch(self, queue: str, most: int) -> list[Any]:
-        """One at a time, since a failure would lose those before it."""
+        """One message at a time, since a failure would lose those that were already deleted."""
         # The client would keep a call waiting until it had a server again.
         if not self.channel.client.connected:
             return []

@@ -35,7 +35,7 @@ class ZooKeeperRecords(VolumeRecords):
     def _on_taken(self, message: Any, source: str) -> None:
         message.probe_key = str(next(self._keys))
         try:
-            # One death fewer, since write() counts that of a run.
+            # write() adds a death, and a task that has not begun must not get one.
             deaths = self.deaths_of(message) - 1
             super().write(Run(message.probe_key, "", message, source, True, deaths))
         except (OSError, ValueError) as error:
