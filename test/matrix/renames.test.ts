@@ -14,8 +14,13 @@ import { optionsFor } from './hubless/stage.ts';
  * without them, even with no probe.
  */
 const CANNOT_BE_RENAMED = new Set([
-  ...['add', 'append', 'close', 'flush', '__missing__'],
-  ...['PublisherClient', 'PGMQueue'],
+  'add',
+  'append',
+  'close',
+  'flush',
+  '__missing__',
+  'PublisherClient',
+  'PGMQueue',
 ]);
 
 /** By the start of a view's name, the worker that needs it. */

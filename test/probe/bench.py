@@ -205,6 +205,7 @@ class Bench:
         return {each.task_id: each.reason or each.state for each in self.core.deliveries.all()}
 
     def unacknowledged(self):
+        self.consumer.perform_pending_operations()
         qos = self.consumer.task_consumer.channel.qos
         return [each.headers["id"] for tag, each in qos._delivered.items() if tag not in qos._dirty]
 
