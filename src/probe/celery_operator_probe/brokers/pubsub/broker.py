@@ -137,7 +137,7 @@ class PubSubBroker(PollingBroker):
             self.channel.qos.ack(message.delivery_tag)
 
     def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:
-        """kombu's reject does not acknowledge, so a message that Celery refuses would come for ever."""
+        """kombu's reject does not acknowledge, so a refused message would come for ever."""
         if requeue:
             self._requeue([self.channel.qos.get(tag)])
         else:
