@@ -7,7 +7,9 @@ from functools import lru_cache
 
 import redis
 
+_WORKER_ID = "worker/life"
 _WORKER_PID = os.getpid()
+_postponed = []
 
 
 @lru_cache(maxsize=None)
@@ -32,7 +34,15 @@ def write_for_task(call, task, task_id, /, **details):
 
 
 def write_for_worker(call, **details):
-    write(call, "worker/life", **details)
+    while _postponed:
+        earlier, its_details = _postponed.pop(0)
+        write(earlier, _WORKER_ID, **its_details)
+    write(call, _WORKER_ID, **details)
+
+
+def postpone_for_worker(call, **details):
+    """It is written before the worker's next entry."""
+    _postponed.append((call, details))
 
 
 def wait_for_gate(gate):

@@ -2,7 +2,14 @@
 
 from celery import signals
 
-from witness_app.journal import end_of_try, open_gate, write, write_for_task, write_for_worker
+from witness_app.journal import (
+    end_of_try,
+    open_gate,
+    postpone_for_worker,
+    write,
+    write_for_task,
+    write_for_worker,
+)
 
 
 def _write_for_request(call, request, name, **details):
@@ -79,8 +86,12 @@ def task_unknown(name, id, exc, **_):
 @signals.worker_init.connect
 @signals.worker_ready.connect
 @signals.worker_process_init.connect
-@signals.worker_shutting_down.connect
 @signals.worker_shutdown.connect
-def on_worker_signal(signal, **details):
-    shown = {key: details[key] for key in ("sig", "how", "exitcode") if key in details}
-    write_for_worker(signal.name, **shown)
+def on_worker_signal(signal, **_):
+    write_for_worker(signal.name)
+
+
+@signals.worker_shutting_down.connect
+def worker_shutting_down(sig, how, exitcode, **_):
+    # This runs in the handler of SIGTERM, where a green worker must not wait for a socket.
+    postpone_for_worker("worker_shutting_down", sig=sig, how=how, exitcode=exitcode)

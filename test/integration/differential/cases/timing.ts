@@ -5,7 +5,7 @@ import { task } from '../client.ts';
 import { publishByHand } from './producers.ts';
 
 const REVOKED: Ending = { runs: 0, state: 'REVOKED', call: 'task_revoked' };
-const LIMITED = ['a', 'b', 'c', 'd'];
+const LIMITED = ['a', 'b', 'c', 'd', 'e'];
 /** What the rate limit of `echo_limited` allows. */
 const LIMITED_INTERVAL_MS = 250;
 
@@ -79,8 +79,8 @@ export const TIMING: Case[] = [
       const start = performance.now();
       await send(...LIMITED.map((label) => task('echo_limited', id(label))));
       for (const label of LIMITED) await waitForCall(label, 'run');
-      // Only a lower bound, which a slow machine cannot break.
-      expect(performance.now() - start).toBeGreaterThan((LIMITED.length - 1) * LIMITED_INTERVAL_MS);
+      // Only a lower bound, which a slow machine cannot break. Older releases let two through at once.
+      expect(performance.now() - start).toBeGreaterThan((LIMITED.length - 2) * LIMITED_INTERVAL_MS);
     },
     endings: Object.fromEntries(LIMITED.map((label) => [label, succeeds()])),
   },
