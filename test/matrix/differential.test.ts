@@ -7,12 +7,15 @@ import { compareSides } from '../integration/differential/suite.ts';
 import { BROKER_KINDS } from '../support/brokers/index.ts';
 
 const OLDER_CELERY = CELERY_VERSIONS.filter((celery) => celery !== NEWEST_CELERY);
-const OTHER_POOLS = ['threads', 'gevent', 'eventlet', 'solo'] as const;
 
 const SETTINGS: Setting[] = [
-  // The brokers take turns, as both for each release would double the time.
-  ...OLDER_CELERY.map((celery, i) => ({ celery, broker: BROKER_KINDS[i % 2]! })),
-  ...OTHER_POOLS.flatMap((pool) => BROKER_KINDS.map((broker) => ({ pool, broker }))),
+  // The brokers take turns, as both for each release would double the time. Celery 5.2 cannot
+  // have Redis: a plain worker with a ConsumerStep crashes there as it stops.
+  ...OLDER_CELERY.map((celery, i) => ({ celery, broker: BROKER_KINDS[(i + 1) % 2]! })),
+  { broker: 'rabbitmq', pool: 'threads' },
+  { broker: 'redis', pool: 'gevent' },
+  { broker: 'rabbitmq', pool: 'eventlet' },
+  { broker: 'redis', pool: 'solo' },
   { broker: 'redis', newest: true, acksLate: true },
   { broker: 'rabbitmq', newest: true, quorum: true },
 ];

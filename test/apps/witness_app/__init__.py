@@ -44,7 +44,6 @@ app.conf.update(
     broker_connection_retry_on_startup=True,
     # Celery declares 28 of these, which takes seconds if they are quorum queues.
     broker_native_delayed_delivery_queue_type="classic",
-    broker_transport_options={"confirm_publish": True},
     result_extended=True,
     task_acks_late=os.environ.get("LEDGER_ACKS_LATE") == "1",
     task_queues=[*TASK_QUEUES, BROADCAST],

@@ -52,6 +52,9 @@ def take_all():
 ACTIONS = {action.__name__: action for action in (declare, apply, publish, control, take_all)}
 
 if __name__ == "__main__":
+    # A message that was sent is then one that the broker has. The workers do without: a green one
+    # can miss the confirm of its heartbeat event, and then never stops.
+    app.conf.broker_transport_options = {"confirm_publish": True}
     importlib.import_module("witness_app.tasks")
     for line in sys.stdin:
         action, *arguments = json.loads(line)

@@ -1,7 +1,7 @@
 import os
 import signal
 import time
-from datetime import datetime, timezone
+from datetime import datetime
 
 from celery import Task
 from celery.exceptions import Ignore, Reject, SoftTimeLimitExceeded
@@ -73,7 +73,8 @@ def fail(self, *_args, gate=None):
 
 @witnessed()
 def is_due(self):
-    return datetime.fromisoformat(self.request.eta) <= datetime.now(timezone.utc)
+    # gevent's timers go by the time at which its loop last woke, and so can be a little early.
+    return datetime.fromisoformat(self.request.eta).timestamp() - time.time() < 1
 
 
 @witnessed(track_started=True)

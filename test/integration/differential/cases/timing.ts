@@ -63,7 +63,7 @@ export const TIMING: Case[] = [
   },
   {
     name: 'a countdown',
-    play: ({ send, id }) => send(task('is_due', id('a'), [], { countdown: 1 })),
+    play: ({ send, id }) => send(task('is_due', id('a'), [], { countdown: 3 })),
     endings: { a: succeeds(true) },
     overlaps: true,
   },
