@@ -54,17 +54,13 @@ export function secondWorkerJoins(slots: number): Case {
   };
 }
 
-const STREAMED = Array.from({ length: SHORT_BEFORE }, (_, i) => String(i));
+const STREAMED = Array.from({ length: 40 }, (_, i) => String(i));
 
-/** The probe changes its prefetch as a task ends, and so just as the next one is on its way. */
+/** The probe widens its prefetch after the first few, and so while others are on their way. */
 export const STREAM: Case = {
-  name: 'short tasks, each sent as the last one ends',
-  async play({ send, id, waitForCall }) {
-    for (const label of STREAMED) {
-      await send(task('echo', id(label), [], FULLY_ADDRESSED));
-      await waitForCall(label, 'task_postrun');
-    }
-  },
+  name: 'a stream of short tasks',
+  play: ({ send, id }) =>
+    send(...STREAMED.map((label) => task('echo_late', id(label), [], FULLY_ADDRESSED))),
   endings: allSucceed(STREAMED),
 };
 
