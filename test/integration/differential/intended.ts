@@ -2,6 +2,7 @@
 // A case that is named here must differ in exactly this way, and any other not at all.
 import type { Case, Endings } from './case.ts';
 import type { Differences } from './compare.ts';
+import type { Setting } from './side.ts';
 
 interface Intended {
   differences: Differences;
@@ -30,4 +31,24 @@ const INTENDED: Record<string, Intended> = {
   },
 };
 
-export const intendedFor = ({ name }: Pick<Case, 'name'>): Intended | undefined => INTENDED[name];
+// docs/rabbitmq.md, "What the probe changes": the task runs again as a copy, and so uses up none of
+// a quorum queue's deliveries.
+const withoutDeliveryCount = (task: string): Intended => ({
+  differences: Object.fromEntries(
+    [
+      'worker: task_received 2: headers.',
+      'child: run 2: ',
+      'child: run 2: headers.',
+      'child: run 2: properties.application_headers.',
+    ].map((where) => [`a: ${task} in ${where}x-delivery-count`, { plain: 1, probed: undefined }]),
+  ),
+});
+
+const ON_QUORUM_QUEUES: Record<string, Intended> = {
+  'a lost child with reject_on_worker_lost': withoutDeliveryCount('die_once_requeued'),
+  'a lost child whose Request frees a lock': withoutDeliveryCount('die_once_locked'),
+};
+
+export function intendedFor({ name }: Pick<Case, 'name'>, setting?: Setting): Intended | undefined {
+  return (setting?.quorum && ON_QUORUM_QUEUES[name]) || INTENDED[name];
+}

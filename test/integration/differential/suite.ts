@@ -61,7 +61,7 @@ function defineTests(scenario: Scenario, setting: Setting): void {
   test.for(cases.map((each) => [each.name, each] as const))('%s', ([, each]) => {
     expectToHaveEnded(each, plain);
     expect(each.order && orderOfRuns(plain, each), 'the plain order').toEqual(each.order);
-    const intended = HAS_PROBE ? intendedFor(each)?.differences : {};
+    const intended = HAS_PROBE ? intendedFor(each, setting)?.differences : {};
     expectDifferences(each.name, compare(each, plain, probed), intended);
     expectToHaveEnded(each, probed);
   });

@@ -52,9 +52,8 @@ describe.concurrent('queues', () => {
     // ETA tasks take no slot when they arrive, so they all come due behind a full one.
     const ids = await stage.send('hold', { count: 4, countdown: 8 });
     await pod.waitForCounts({ running: 1, due: 0 });
-    // On RabbitMQ they go only once another worker waits.
-    const pods = [pod];
-    if (broker === 'rabbitmq') pods.push(await stage.pod({ config: { concurrency: 1 } }));
+    // They go only once another worker waits.
+    const pods = [pod, await stage.pod({ config: { concurrency: 1 } })];
     await pod.waitForCounts({ running: 1, reserved: 0, due: 0, handedBack: 3 });
     await stage.ledger.release();
     await stage.ledger.waitForEnds(ids);

@@ -16,6 +16,10 @@ export type RedisStage = Awaited<ReturnType<typeof setRedisStage>>;
 export async function setRedisStage(variant: Variant, settings?: Record<string, unknown>) {
   await using parts = new AsyncDisposableStack();
   const redis = parts.use(await redisWithClient());
+  // Like an idle worker of another queue. A worker that is alone would hand nothing back.
+  const idle = redis.client.duplicate();
+  parts.defer(() => idle.disconnect());
+  idle.brpop('another queue', 0).catch(() => {});
   const proxy = parts.use(await startProxy(redis.url));
   const stage = parts.use(await setStage(variant, { brokerUrl: redis.url, settings }));
   const owned = parts.move();

@@ -109,9 +109,9 @@ export async function expectSurplusToBeHandedBack(stage: Stage, pod: Pod): Promi
     await pod.waitForCounts({ running: slots });
     await ledger.waitForStarts(ids.slice(0, slots));
     await waitForFreshState(pod);
-    // RabbitMQ can tell whether another worker would start them.
+    // They go only once another worker could start them.
     const others: Pod[] = [];
-    if (stage.brokerUrl.startsWith('amqp') && pod.counts().reserved > 0) {
+    if (pod.counts().reserved > 0) {
       const keepsThem = () => pod.counts().handedBack === before.handedBack;
       await expectToHold('a lone worker keeps them', keepsThem, { forMs: 1500 });
       others.push(await stage.pod());

@@ -11,7 +11,7 @@ from kombu import Queue
 from ..upstream.brokers import VirtualChannel, VirtualMessage, VirtualQoS, VirtualTransport
 from ..upstream.feature import Feature
 from ..upstream.names import View
-from .message_copy import HANDED_BACK, MessageCopy
+from .message_copy import HANDED_BACK, MessageCopy, as_sent
 from .side_connection import SideConnection
 
 
@@ -61,6 +61,8 @@ class Broker:
     requeue_keeps_order = True
     requeue_is_visible = False
     """The broker marks a requeued message as redelivered."""
+    redelivery_headers: ClassVar[dict[str, Any]] = {}
+    """What kombu adds to a message that it requeues."""
     keeps_unacknowledged = True
     can_limit = False
     """It can fetch just as many messages as there is room for."""
@@ -110,6 +112,11 @@ class Broker:
         """If can_limit: fetches no more than room() messages, or with None as many as the app."""
         self._room = room
 
+    def stop_limiting(self) -> None:
+        """Goes back to the app's own prefetch at once, and needs no further step()."""
+        self.limit(None)
+        self.step()
+
     def step(self) -> None:
         """Follows the limit. Called on every turn of the event loop."""
 
@@ -124,8 +131,7 @@ class Broker:
 
     def undo(self) -> None:
         """Leaves the connection as kombu's own code expects it. The patches go next."""
-        self.limit(None)
-        self.step()
+        self.stop_limiting()
 
     def is_quiet(self) -> bool:
         """No fetch is under way, which would take a message that is requeued now."""
@@ -143,7 +149,10 @@ class Broker:
         """Does the connection's share of the event loop's work, while a task holds the loop."""
 
     def was_handed_back(self, message: Any) -> bool:
-        return bool(message.delivery_info.get("redelivered")) or HANDED_BACK in message.headers
+        return (
+            bool(message.delivery_info.get("redelivered"))
+            or HANDED_BACK in as_sent(message).headers
+        )
 
     def others_could_start(self, queue: str) -> bool | None:
         """Whether another worker would start a handed-back task at once. None if unknown."""

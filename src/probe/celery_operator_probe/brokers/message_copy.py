@@ -5,12 +5,15 @@ from __future__ import annotations
 import base64
 from typing import Any, NamedTuple
 
+from ..contract import DEATHS_HEADER
+
 HANDED_BACK = "celery_operator_handed_back"
 """A header of a copy, or a field of an envelope: a worker has handed this task back."""
 ORIGIN_HEADER = "celery_operator_origin"
 """The original's delivery_info, since a copy goes straight to its queue and arrives as new."""
 UNKNOWN_SINCE_HEADER = "celery_operator_unknown_since"
 """When a worker first found that its app lacks the task, in seconds since the epoch."""
+OUR_HEADERS = frozenset((DEATHS_HEADER, HANDED_BACK, ORIGIN_HEADER, UNKNOWN_SINCE_HEADER))
 
 # Those of all brokers, as a transport ignores what it does not know. RabbitMQ would refuse a copy
 # with the user_id of another login.
@@ -20,6 +23,15 @@ _KEPT_PROPERTIES = (
 )
 # kombu has decompressed the body, and a copy begins with no deliveries.
 _DROPPED_HEADERS = ("compression", "x-delivery-count", "x-acquired-count")
+
+
+def as_sent(message: Any) -> Any:
+    """Has the `headers` and `delivery_info` that came from the broker. The app sees others."""
+    return getattr(message, "probe_as_sent", message)
+
+
+def our_headers(message: Any) -> dict[str, Any]:
+    return {k: v for k, v in as_sent(message).headers.items() if k in OUR_HEADERS}
 
 
 def origin_of(headers: dict[str, Any]) -> dict[str, Any]:
@@ -39,7 +51,7 @@ class MessageCopy(NamedTuple):
     @staticmethod
     def of(message: Any, queue: str) -> MessageCopy:
         body, properties, info = message.body, message.properties, message.delivery_info
-        headers = {k: v for k, v in message.headers.items() if k not in _DROPPED_HEADERS}
+        headers = {k: v for k, v in as_sent(message).headers.items() if k not in _DROPPED_HEADERS}
         route = {name: info.get(name) or "" for name in ("exchange", "routing_key")}
         mark = {"redelivered": True} if info.get("redelivered") else {}
         return MessageCopy(

@@ -7,6 +7,7 @@ from typing import Any, Callable, NamedTuple, Sequence
 from ..contract import DEATHS_HEADER
 from ..support.config import Config
 from .base import Broker, Fetched
+from .message_copy import as_sent
 from .side_connection import SideConnection
 
 
@@ -42,7 +43,7 @@ class Records:
         """Called before a connection fetches. `held`: messages that earlier ones brought."""
 
     def deaths_of(self, message: Any) -> int:
-        return int(message.headers.get(DEATHS_HEADER) or 0)
+        return int(as_sent(message).headers.get(DEATHS_HEADER) or 0)
 
     def look_up_deaths(self, message: Any, task_id: str) -> int:
         """The deaths that the message itself does not show. It may ask the broker."""

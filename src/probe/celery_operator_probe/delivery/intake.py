@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import time
 import weakref
+from types import SimpleNamespace
 from typing import Any, Callable
 
 from celery.worker import state
 
-from ..brokers.message_copy import HANDED_BACK, ORIGIN_HEADER, UNKNOWN_SINCE_HEADER, origin_of
-from ..contract import DEATHS_HEADER, SCHEDULE_HEADER
+from ..brokers.message_copy import OUR_HEADERS, origin_of
+from ..contract import SCHEDULE_HEADER
 from ..upstream.versions import keep_header_on_retry
 from ..upstream.worker import CeleryConsumer, KombuTimer
 from .admission import Admission
@@ -20,7 +21,6 @@ from .settler import Settler
 from .states import Outcome, Reason
 
 _SWEEP_SECONDS = 0.25
-_OUR_HEADERS = frozenset((DEATHS_HEADER, HANDED_BACK, ORIGIN_HEADER, UNKNOWN_SINCE_HEADER))
 
 
 class Intake(Part):
@@ -48,8 +48,8 @@ class Intake(Part):
             reason = "rateLimit"
         core.deliveries.add(delivery, reason)
         core.parts.call(Part.on_received, delivery)
-        if not _OUR_HEADERS.isdisjoint(request.message.headers):
-            _hide_our_headers(request, delivery)
+        if delivery.deaths or not OUR_HEADERS.isdisjoint(request.message.headers):
+            self._show_as_original(request, is_rerun=delivery.deaths > 0)
         if SCHEDULE_HEADER in headers:
             keep_header_on_retry(request, SCHEDULE_HEADER)
         return delivery
@@ -94,6 +94,29 @@ class Intake(Part):
         ):
             self.core.deliveries.settle(delivery, "dropped")
 
+    def _show_as_original(self, request: Any, is_rerun: bool) -> None:
+        """The app sees the message that its producer sent, and a retry passes on none of ours."""
+        message, fields = request.message, request.request_dict
+        origin = {**origin_of(message.headers), **({"redelivered": True} if is_rerun else {})}
+        marks = self.core.broker.redelivery_headers if origin.get("redelivered") else {}
+        message.probe_as_sent = SimpleNamespace(
+            headers=message.headers, delivery_info=message.delivery_info
+        )
+        # New dictionaries, since a requeue stores the old ones again.
+        message.headers = {
+            k: v for k, v in {**message.headers, **marks}.items() if k not in OUR_HEADERS
+        }
+        message.delivery_info = {**message.delivery_info, **origin}
+        shown = {"application_headers": message.headers, "delivery_info": message.delivery_info}
+        message.properties = {k: shown.get(k, v) for k, v in message.properties.items()}
+        request.delivery_info.update(origin)
+        fields.update(marks, properties=message.properties)
+        for name in OUR_HEADERS:
+            fields.pop(name, None)
+        # Where protocol 1 has them.
+        if fields.get("headers") is message.probe_as_sent.headers:
+            fields["headers"] = message.headers
+
     def _note_timer_entry(
         self,
         call_at: Callable[..., Any],
@@ -131,19 +154,6 @@ class Intake(Part):
         label = self.core.broker.label_of(self.core.broker.source_of(message))
         self.core.deliveries.count_failure(label, message.headers, type(error).__name__)
         discard(*args)
-
-
-def _hide_our_headers(request: Any, delivery: Delivery) -> None:
-    """The task sees the message that its producer sent. A retry would also pass them on."""
-    fields = request.request_dict
-    request.delivery_info.update(origin_of(request.message.headers))
-    if delivery.deaths:
-        request.delivery_info["redelivered"] = True
-    for name in _OUR_HEADERS:
-        fields.pop(name, None)
-    # Where protocol 1 has them.
-    if isinstance(fields.get("headers"), dict):
-        fields["headers"] = {k: v for k, v in fields["headers"].items() if k not in _OUR_HEADERS}
 
 
 def _cancel(entry: Any, eta: float, qos: Any) -> None:

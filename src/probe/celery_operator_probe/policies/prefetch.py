@@ -58,8 +58,7 @@ class AdaptivePrefetch(Part):
         was_limiting, core.limits_prefetch = core.limits_prefetch, False
         core.is_fetch_limited = False
         if was_limiting and core.is_connected:
-            core.broker.limit(None)
-            core.broker.step()
+            core.broker.stop_limiting()
 
     def _apply_mode(self) -> None:
         self.core.is_fetch_limited = self._mode.limited

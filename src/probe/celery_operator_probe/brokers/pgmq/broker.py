@@ -13,7 +13,7 @@ from ...contract import DEATHS_HEADER
 from ...support.native import log
 from ...upstream.brokers import PgmqChannel, PgmqTransport, VirtualChannel
 from ..base import Broker, Fetched, Host, envelope_of
-from ..message_copy import HANDED_BACK
+from ..message_copy import HANDED_BACK, our_headers
 from ..polling import PollingBroker, is_message
 from ..side_connection import DEADLINE_SECONDS
 from . import rows
@@ -132,6 +132,7 @@ class PgmqBroker(PollingBroker):
         """Its row is gone, as after a purge or a failover, so this worker has the only copy."""
         queue = envelope_of(message)["probe_queue"]
         payload = {HANDED_BACK: 1, **message.serializable()}
+        payload["headers"].update(our_headers(message))
         # The delay has been waited out once already.
         payload["properties"].pop("DelaySeconds", None)
         VirtualChannel(self.channel).new_queue(queue)

@@ -1,8 +1,9 @@
 """RabbitMQ.
 
 AMQP has no prefetch of zero, and an early ack opens the window again. So to take only what can
-start, each subscription gets a prefetch of the free slots and is cancelled at its first
-delivery, ahead of any ack. That works alike on classic and quorum queues.
+start, each subscription gets a prefetch count of its own, and is cancelled at its first delivery,
+ahead of any ack. A quorum queue takes back what is on its way to a cancelled consumer, and marks it
+as redelivered. So the count is no more than the queue can fill at once, and 1 if that is empty.
 """
 
 from __future__ import annotations
@@ -82,16 +83,20 @@ class RabbitMqBroker(AdaptedBroker):
         if self._is_stopped or not self._has_begun or not self._is_limited:
             return
         with self._reopening_channel():
-            if self._room is None:
-                self._restore_app_prefetch()
-            else:
+            if self._room is not None:
                 self._take(self._room())
+            elif not self._granted or self._widen_at is not None:
+                self._restore_app_prefetch()
 
     def limit(self, room: Callable[[], int] | None) -> None:
         super().limit(room)
-        self._is_limited = self._is_limited or room is not None
-        if self._is_limited:
+        if room is not None:
+            self._is_limited = True
             self._cancel()
+
+    def stop_limiting(self) -> None:
+        self._granted = 0
+        super().stop_limiting()
 
     def stop(self) -> None:
         self._is_stopped = True
@@ -198,28 +203,29 @@ class RabbitMqBroker(AdaptedBroker):
             # Through Celery, which knows whether its limit is on the whole channel.
             self._set_app_prefetch(prefetch_count=0)
         # One queue with a backlog at a time: several would each fill the same free slots.
-        backlog = self._next_with_backlog(queues)
+        backlog, waiting = self._next_with_backlog(queues)
         chosen = queues if backlog is None else [backlog]
-        prefetch = min(max(room // len(chosen), 1), _MAX_PREFETCH)
+        prefetch = min(room, waiting or 1, _MAX_PREFETCH)
         if prefetch != self._prefetch:
             self.channel.basic_qos(0, prefetch, False)
             self._prefetch = prefetch
         if self._is_stopped:
             return
-        self._granted = room
+        self._granted = min(room, prefetch * len(chosen))
         # Another worker may get to that backlog first.
         partial = len(chosen) < len(queues)
         self._widen_at = time.monotonic() + _RETRY_OTHER_QUEUES_SECONDS if partial else None
         for queue in chosen:
             self._subscribe(queue)
 
-    def _next_with_backlog(self, queues: list[Queue]) -> Queue | None:
+    def _next_with_backlog(self, queues: list[Queue]) -> tuple[Queue | None, int]:
         for _ in queues:
             self._turn += 1
             queue = queues[self._turn % len(queues)]
-            if self.channel.queue_declare(queue.name, passive=True).message_count:
-                return queue
-        return None
+            waiting = self.channel.queue_declare(queue.name, passive=True).message_count
+            if waiting:
+                return queue, waiting
+        return None, 0
 
     def _subscribe(self, queue: Queue) -> None:
         self._internals.subscribe(queue, no_ack=self._tasks.no_ack, nowait=True)
@@ -238,6 +244,7 @@ class RabbitMqBroker(AdaptedBroker):
             self.channel.send_method(spec.Basic.Cancel, "sb", (tag, False))
 
     def _restore_app_prefetch(self) -> None:
+        self._cancel()
         self._is_limited = False
         self._prefetch = 0
         qos = self._consumer.qos

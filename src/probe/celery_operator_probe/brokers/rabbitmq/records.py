@@ -29,7 +29,7 @@ from ...support.config import Config
 from ...support.native import sleep
 from ...support.worker_folders import Marks
 from ..base import Broker
-from ..message_copy import MessageCopy
+from ..message_copy import MessageCopy, as_sent
 from ..records import Records, Refused, Run
 from ..side_connection import SideConnection, publish
 
@@ -91,7 +91,7 @@ class RabbitMqRecords(Records):
             self._append(None)
 
     def look_up_deaths(self, message: Any, task_id: str) -> int:
-        if not message.delivery_info.get("redelivered"):
+        if not as_sent(message).delivery_info.get("redelivered"):
             return 0
         message.probe_counted = count = self._side.use(
             lambda channel: _declare(channel, self._own_count(message, task_id), _COUNT_ARGUMENTS)
@@ -105,7 +105,7 @@ class RabbitMqRecords(Records):
     def write(self, run: Run) -> None:
         if not run.acknowledged:
             self._marks.add(self._own_count(run.message, run.task_id))
-        if run.message.delivery_info.get("redelivered"):
+        if as_sent(run.message).delivery_info.get("redelivered"):
             if not hasattr(run.message, "probe_counted"):
                 self.look_up_deaths(run.message, run.task_id)
             mark = Message("", delivery_mode=2)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import time
 from queue import Empty
-from typing import Any, Callable, Sequence
+from typing import Any, Callable, ClassVar, Sequence
 
 import redis
 
@@ -26,6 +26,7 @@ class RedisBroker(VirtualBroker):
         *(RedisTransport, RedisChannel, RedisQoS, RedisClient, RedisConnection),
     )
     can_requeue = can_limit = is_thread_safe = True
+    redelivery_headers: ClassVar = {"redelivered": True}
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
         super().__init__(consumer, host, earlier)
@@ -75,6 +76,14 @@ class RedisBroker(VirtualBroker):
         if not self.is_quiet():
             with contextlib.suppress(Empty):
                 call_upstream(self._internals.read_poll)
+
+    def others_could_start(self, queue: str) -> bool | None:
+        """An idle worker blocks on its queues. Redis does not say on which."""
+        try:
+            clients: Any = self.client.info("clients")
+        except redis.ResponseError:
+            return None
+        return bool(clients["blocked_clients"]) if "blocked_clients" in clients else None
 
     def requeue(self, messages: Sequence[Fetched], have_run: bool) -> None:
         self.unacked.requeue([each.message for each in messages], have_run)

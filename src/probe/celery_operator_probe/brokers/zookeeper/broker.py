@@ -9,7 +9,7 @@ from typing import Any, Callable, Sequence
 from ...support.native import log
 from ...upstream.brokers import VirtualChannel, VirtualQoS, ZooKeeperChannel, ZooKeeperQoS
 from ..base import Broker, Fetched, Host
-from ..message_copy import HANDED_BACK
+from ..message_copy import HANDED_BACK, our_headers
 from ..polling import PollingBroker, is_message
 
 
@@ -78,5 +78,6 @@ class ZooKeeperBroker(PollingBroker):
 
     def _put_back(self, message: Any) -> None:
         envelope = {HANDED_BACK: 1, **message.serializable()}
+        envelope["headers"].update(our_headers(message))
         VirtualChannel(self.channel).put(message.probe_queue, envelope)
         self.on_settled(message)
