@@ -83,7 +83,10 @@ class RedisBroker(VirtualBroker):
             clients: Any = self.client.info("clients")
         except redis.ResponseError:
             return None
-        return bool(clients["blocked_clients"]) if "blocked_clients" in clients else None
+        # A ConsumerStep of this worker blocks too, on a channel of its own.
+        channels = map(RedisChannel, self._connection.transport.channels)
+        own = sum(bool(channel.polling_connection) for channel in channels)
+        return clients["blocked_clients"] > own if "blocked_clients" in clients else None
 
     def requeue(self, messages: Sequence[Fetched], have_run: bool) -> None:
         self.unacked.requeue([each.message for each in messages], have_run)
