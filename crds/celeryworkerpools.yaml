@@ -234,6 +234,9 @@ spec:
                     shareMemory:
                       description: Freezes the loaded app before prefork's children are made, so that they share its memory. True unless set.
                       type: boolean
+                    memoryGuard:
+                      description: Has a worker run one task at a time while its tasks have brought it near its memory limit. True unless set.
+                      type: boolean
                     prefetch:
                       default: Adaptive
                       description: Adaptive hands back prefetched tasks that wait behind long ones. App leaves the app's prefetch alone.
@@ -544,7 +547,7 @@ spec:
                   description: The label selector of the pool's pods.
                   type: string
                 slots:
-                  description: With maxConcurrency, and while the memory guard holds tasks back.
+                  description: With maxConcurrency, and while the memory guard or a last attempt holds tasks back.
                   type: object
                   required:
                     - inUse
@@ -563,7 +566,7 @@ spec:
                       description: Tasks like the latest that the present pods could hold.
                     limitedBy:
                       type: string
-                      description: "What limits the fullest pod: maxConcurrency, cpu, memory, pace or system."
+                      description: "What limits the fullest pod: maxConcurrency, cpu, memory, pace, system or lastAttempt."
                 setAside:
                   description: Tasks that were set aside, until they are replayed or purged.
                   type: array

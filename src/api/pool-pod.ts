@@ -76,6 +76,12 @@ const workerFields = z.object({
     .describe(
       "Freezes the loaded app before prefork's children are made, so that they share its memory. True unless set.",
     ),
+  memoryGuard: z
+    .boolean()
+    .optional()
+    .describe(
+      'Has a worker run one task at a time while its tasks have brought it near its memory limit. True unless set.',
+    ),
   prefetch: z
     .enum(['Adaptive', 'App'])
     .default('Adaptive')

@@ -169,10 +169,14 @@ const status = z.object({
       capacity: z.int().describe('Tasks like the latest that the present pods could hold.'),
       limitedBy: z
         .string()
-        .describe('What limits the fullest pod: maxConcurrency, cpu, memory, pace or system.'),
+        .describe(
+          'What limits the fullest pod: maxConcurrency, cpu, memory, pace, system or lastAttempt.',
+        ),
     })
     .optional()
-    .describe('With maxConcurrency, and while the memory guard holds tasks back.'),
+    .describe(
+      'With maxConcurrency, and while the memory guard or a last attempt holds tasks back.',
+    ),
   setAside: z
     .array(
       z.object({

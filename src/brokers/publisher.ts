@@ -7,6 +7,8 @@ export interface Route {
   queue: string;
   exchange?: string;
   routingKey?: string;
+  /** Ahead of those that wait, where the broker allows it. */
+  isUrgent?: boolean;
 }
 
 /** A message's position in a series, such as the slots of one schedule. Positions only go up. */

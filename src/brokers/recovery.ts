@@ -10,14 +10,20 @@ export interface Recovery {
   countSetAside(quarantines: readonly string[]): Promise<number[]>;
 }
 
+export interface Settled {
+  returned: number;
+  /** It has left copies of running tasks, which only another worker can settle. */
+  needsClaim: boolean;
+}
+
 /** No task's arguments pass through any of these. */
 export interface WorkerRecords {
   /** The workers of a pool that may have left something. */
   list(poolId: string): Promise<string[]>;
   /** It stays the same from call to call only if the worker no longer reaches the broker. */
   signOfLife(poolId: string, instance: string): Promise<string>;
-  /** For a dead worker. Returns its tasks to their queues, unless only another worker can. */
-  settle(instance: string): Promise<{ returned: number } | 'needsClaim'>;
+  /** For a dead worker. Returns to their queues the messages that it had not acknowledged. */
+  settle(poolId: string, instance: string): Promise<Settled>;
   forget(poolId: string, instances: readonly string[]): Promise<void>;
 }
 

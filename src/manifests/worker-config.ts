@@ -18,6 +18,7 @@ export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
     defaultConcurrency: defaultConcurrency(workerContainer(spec)),
     maxConcurrency: worker.maxConcurrency,
     shareMemory: worker.shareMemory,
+    memoryGuard: worker.memoryGuard,
     prefetch: spec.worker.prefetch,
     settings: spec.worker.settings ?? {},
     transportOptions: broker.transportOptions ?? {},

@@ -10,6 +10,8 @@ export const REDIS_KEYS = {
   revoked: `${REDIS_PREFIX}revoked`,
   workers: (pool: string): string => `${REDIS_PREFIX}workers:${pool}`,
   settled: (instance: string): string => `${REDIS_PREFIX}workers:settled:${instance}`,
+  copies: (instance: string): string => `${REDIS_PREFIX}running:${instance}`,
+  claim: (instance: string): string => `${REDIS_PREFIX}claim:${instance}`,
   inbox: (instance: string): string => `${REDIS_PREFIX}inbox:${instance}`,
   inboxSource: (instance: string): string => `${REDIS_PREFIX}inbox-source:${instance}`,
 };
@@ -22,7 +24,10 @@ export const RABBITMQ_PREFIX = 'celery-operator';
 
 export const RABBITMQ_QUEUES = {
   revoked: `${RABBITMQ_PREFIX}.revoked`,
-  workers: (pool: string): string => `${RABBITMQ_PREFIX}.workers.${pool}`,
+  deaths: `${RABBITMQ_PREFIX}.deaths`,
+  registry: (pool: string): string => `${RABBITMQ_PREFIX}.registry.${pool}`,
+  classicRegistry: (pool: string): string => `${RABBITMQ_PREFIX}.workers.${pool}`,
+  claim: (instance: string): string => `${RABBITMQ_PREFIX}.claim.${instance}`,
   alive: (instance: string): string => `${RABBITMQ_PREFIX}.alive.${instance}`,
   running: (instance: string, side: string): string =>
     `${RABBITMQ_PREFIX}.running.${instance}.${side}`,
@@ -33,6 +38,8 @@ export const RABBITMQ_QUEUES = {
  * of its control queue.
  */
 export const PGMQ_WORKERS = 'pgmq.celery_operator_v1_workers';
+/** The probe creates this one too: instance, key, and the message of a task that runs. */
+export const PGMQ_COPIES = 'pgmq.celery_operator_v1_running';
 export const PGMQ_REVOKED = 'pgmq.celery_operator_v1_revoked';
 
 /**

@@ -20,14 +20,17 @@ export function quarantineOf(queue: string): string {
 export const NOTICE_TASK = 'celery_operator.notice';
 
 export type Notice =
-  /** Send what this dead worker was running back to its queues. */
-  | { type: 'claim'; instance: string }
+  /** Settle this dead worker's copies. If its pod was taken away, that counts against no task. */
+  | { type: 'claim'; instance: string; takenAway?: boolean }
   /** Record these as failed. Their messages went with their pod. */
   | { type: 'lost'; tasks: { name: string; id: string; scheduled?: boolean }[] }
   /** Return what was set aside from the queue that this came through. */
   | { type: 'replay'; task?: string; limit?: number };
 
-/** Each ends with the time until which it holds, in milliseconds since the epoch. */
+/**
+ * Each ends with the time until which it holds, in milliseconds since the epoch. After that an id
+ * holds only for a task with an ETA.
+ */
 export interface StoredRevocations {
   ids: [id: string, until: number][];
   stamps: [header: string, value: string | number, until: number][];

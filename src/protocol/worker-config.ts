@@ -11,6 +11,8 @@ export interface WorkerConfig {
   maxConcurrency?: number;
   /** Absent: true. */
   shareMemory?: boolean;
+  /** Absent: true. */
+  memoryGuard?: boolean;
   prefetch: 'Adaptive' | 'App';
   /** Celery settings by their lower-case names. They win over the app's. */
   settings: Record<string, unknown>;

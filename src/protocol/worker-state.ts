@@ -27,7 +27,10 @@ export const STATE_LIMITS = {
   exceptionsPerTask: 8,
   taskRowsPerLine: 64,
   runningTasks: 64,
+  /** Past the oldest `runningTasks`, only those that nothing else would tell of are listed. */
+  unsecuredTasks: 2500,
   lostChildren: 8,
+  notices: 16,
 } as const;
 
 export const PROBE_PHASES = [
@@ -102,7 +105,7 @@ const mentionFields = {
   scheduled: is.optional(is.flag),
 };
 export type TaskMention = is.Infer<typeof mentions>[number];
-const mentions = is.list(is.object(mentionFields), STATE_LIMITS.runningTasks);
+const mentions = is.list(is.object(mentionFields), STATE_LIMITS.unsecuredTasks);
 
 export type RunningTask = is.Infer<typeof runningTask>;
 export const runningTask = is.object({ ...mentionFields, ageMs: is.total });
@@ -122,10 +125,23 @@ export const recoveryState = is.object({
   ...is.totals(RECOVERY_COUNTS),
   /** The latest children of a prefork pool that died under a task, numbered from 1. */
   lostChildren: is.list(lostChild, STATE_LIMITS.lostChildren),
+  /** The ids of the latest notices that it has received. */
+  notices: is.optional(is.list(is.text(), STATE_LIMITS.notices)),
+  /** It has yet to go through what its pod's last worker left on their volume. */
+  settling: is.optional(is.flag),
 });
 
-/** pace: tasks end as fast as they are let in. system: no more files, processes or threads. */
-export const SLOT_LIMITS = ['maxConcurrency', 'cpu', 'memory', 'pace', 'system'] as const;
+export const SLOT_LIMITS = [
+  'maxConcurrency',
+  'cpu',
+  'memory',
+  /** Tasks end as fast as they are let in. */
+  'pace',
+  /** No more files, processes or threads. */
+  'system',
+  /** A task that has killed workers runs alone. */
+  'lastAttempt',
+] as const;
 export type SlotLimit = (typeof SLOT_LIMITS)[number];
 
 /** How many tasks like its latest a worker could hold, which may be more or fewer than its slots. */
@@ -161,7 +177,7 @@ export const workerFacts = is.object({
   pool: shortText,
   /** Tasks that it can run at once: the maximum under --autoscale, 1 for solo. */
   slots: is.count,
-  /** Under maxConcurrency, and while the memory guard holds tasks back. */
+  /** Under maxConcurrency, and while the memory guard or a last attempt holds tasks back. */
   capacity: is.optional(is.evolving(slotCapacity)),
   /** The queues that it is set to take, also while it drains. */
   queues: is.list(is.text(), STATE_LIMITS.queues),
@@ -245,8 +261,10 @@ export const PROBLEM_CODES = [
   'EmbeddedBeat',
   /** It declares queues that are neither durable nor exclusive. */
   'TransientControlQueues',
-  /** subject: custody or renewal, whose last call to the broker failed. */
+  /** subject: what has failed of late: volume, custody (the copies), renewal or settling. */
   'RecoveryFailing',
+  /** RabbitMQ has removed copies of running tasks, as a policy's TTL or length limit does. */
+  'RecordsDropped',
   /** No process of its prefork pool is up. */
   'ChildrenNotStarting',
   /** Its accept_content lacks JSON, in which schedules are sent. */
@@ -307,8 +325,8 @@ export const probeReport = is.object({
   stuck: is.flag,
   ...sharedFields,
   drain: is.optional(reportedDrain),
-  /** The oldest. */
-  running: is.optional(is.list(runningTask, STATE_LIMITS.runningTasks)),
+  /** Oldest first. */
+  running: is.optional(is.list(runningTask, STATE_LIMITS.unsecuredTasks)),
   tasks: is.list(taskTotals, STATE_LIMITS.taskRows),
 });
 

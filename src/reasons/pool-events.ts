@@ -63,6 +63,12 @@ export const POOL_EVENTS = {
     means: 'Tasks were recorded as failed, but their messages could not be kept',
     fix: "See the worker's log. Replay or purge a full quarantine",
   },
+  QuarantineShrank: {
+    on: ['pool'],
+    shows: ['Warning Event'],
+    means: 'Tasks left a quarantine, and no replay had been asked for',
+    fix: "Unless someone purged it, see the broker's [policies](rabbitmq.md#policies) or retention",
+  },
   ReplayRequested: { on: ['pool'], shows: ['Event'], means: 'A replay waits for a worker' },
   TasksReplayed: {
     on: ['pool'],

@@ -164,8 +164,14 @@ export const WORKER_WARNINGS = {
   RecoveryFailing: {
     on: ['pool'],
     shows: ['Warning'],
-    means: 'A worker cannot note or renew its tasks, or the operator cannot return them',
+    means: "A worker cannot note or renew its tasks, or a dead worker's cannot be settled yet",
     fix: 'See the log, and [the rights on the broker](recovery.md#what-the-broker-must-allow)',
+  },
+  RecordsDropped: {
+    on: ['pool'],
+    shows: ['Warning'],
+    means: "A RabbitMQ policy drops messages from the workers' own queues",
+    fix: "[Change the policy's pattern](rabbitmq.md#policies)",
   },
   RevocationsNotKept: {
     on: ['pool'],

@@ -180,7 +180,9 @@ export class WorkerView {
       slots: worker?.slots,
       capacity: worker?.capacity,
       running: runningIn({ queues }),
-      tasks: running.map((task) => ({ ...task, ageMs: task.ageMs + elapsedMs })),
+      tasks: running
+        .slice(0, STATE_LIMITS.runningTasks)
+        .map((task) => ({ ...task, ageMs: task.ageMs + elapsedMs })),
     };
   }
 

@@ -26,6 +26,8 @@ from celery_operator_probe.brokers.setup import Setup
 from celery_operator_probe.delivery import Core, Part, adapters
 from celery_operator_probe.policies import memory as memory_policy
 from celery_operator_probe.pools.base import Pool
+from celery_operator_probe.recovery.chores import Chores
+from celery_operator_probe.recovery.recorder import Recorder
 from celery_operator_probe.report.reporter import Reporter
 from celery_operator_probe.support.config import Config
 from celery_operator_probe.support.problems import Problems
@@ -55,6 +57,9 @@ class MemoryBroker(RequeueingBroker):
     def others_could_start(self, queue):
         return self.others
 
+    def identity_of(self, fetched):
+        return fetched.message.headers["id"]
+
 
 class MemorySetup(Setup):
     broker_class = "bench:MemoryBroker"
@@ -83,13 +88,15 @@ class TaskPool(BasePool):
 
 
 class Bench:
-    def __init__(self, folder, monkeypatch, slots=2, longest_hold=float("inf"), **config):
+    def __init__(
+        self, folder, monkeypatch, slots=2, longest_hold=float("inf"), at_rest=0, **config
+    ):
         monkeypatch.setenv(contract.RUN_DIRECTORY_VARIABLE, str(folder))
         self._directives = folder / "queues.json"
         monkeypatch.setenv(contract.DIRECTIVES_FILE_VARIABLE, str(self._directives))
         monkeypatch.setattr(adapters, "pool_class_of", lambda _worker: KillablePool)
         monkeypatch.setattr(MemorySetup, "longest_hold", longest_hold)
-        self.memory = SimpleNamespace(used=0)
+        self.memory = SimpleNamespace(used=at_rest)
         cgroup = SimpleNamespace(memory_limit=lambda: 100, memory_used=lambda: self.memory.used)
         monkeypatch.setattr(memory_policy, "find_cgroup", lambda: cgroup)
         self.heard = []
@@ -99,6 +106,7 @@ class Bench:
 
         problems = Problems()
         self.features = Features(problems)
+        self.features["recovery"].broker_errors = (OSError,)
         self.features["reporting"].require(KombuConnection)
         settings = Config(json.dumps({**CONFIG, **config}))
         self._reporter = Reporter(settings, problems, self.features["reporting"])
@@ -125,6 +133,7 @@ class Bench:
         for name, options in {
             "early": {},
             "late": {"acks_late": True},
+            "retrying": {"retry_on_worker_lost": True, "max_retries": 1},
             "stubborn": {"acks_late": True, "reject_on_worker_lost": True},
         }.items():
             app.task(name=name, Request=OwnRequest, shared=False, **options)(nothing)
@@ -178,6 +187,21 @@ class Bench:
     def turn(self, seconds_from_now=0):
         if seconds_from_now:
             self.core.parts.step(time.monotonic() + seconds_from_now, ())
+        self._turn_once()
+        self._turn_once()
+        # A chore begins on one turn, in a thread, and is finished on the next.
+        chores = self.core.parts.get(Chores)
+        while chores._thread is not None:
+            chores._thread.join()
+            chores._thread = None
+            self._turn_once()
+
+    def retry_chores(self):
+        for chore in self.core.parts.get(Chores)._chores.values():
+            chore.due_at = 0
+        self.turn()
+
+    def _turn_once(self):
         self.core.loop.wake()
         self.core.loop.turn()
 
@@ -218,13 +242,24 @@ class Bench:
     def usable_slots(self):
         return self.core.parts.call(Part.usable_slots)
 
+    def die(self):
+        """Leaves its journal as it stands, and its unacknowledged messages to be delivered again."""
+        self.consumer.perform_pending_operations()
+        journal = self.core.parts.get(Recorder).journal
+        journal.end = lambda _key: None
+        self.consumer.task_consumer.channel.qos.restore_unacked()
+        self._stop()
+
     def close(self):
+        self._stop()
+        memory.Channel.queues.clear()
+        self.app.backend.client.cache.clear()
+
+    def _stop(self):
         self.core.is_connected = False
         for feature in self.features.values():
             feature.turn_off()
         self.features.undo_failed()
         self.consumer.task_consumer.channel.qos._on_collect.cancel()
-        memory.Channel.queues.clear()
-        self.app.backend.client.cache.clear()
         state.reset_state()
         state.should_stop = None

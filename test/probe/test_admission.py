@@ -28,22 +28,26 @@ def test_a_task_for_later_takes_no_slot_and_blocks_none(bench):
 
 
 @pytest.mark.parametrize(
-    ("used", "started", "usable"),
+    ("options", "used", "started", "usable"),
     [
-        ([0], "123", None),
-        ([89], "123", None),
-        ([90], "1", 1),
-        ([90, 85], "1", 1),
-        ([90, 84], "123", None),
+        ({}, [0], "123", None),
+        ({}, [89], "123", None),
+        ({}, [90], "1", 1),
+        ({}, [90, 85], "1", 1),
+        ({}, [90, 84], "123", None),
+        ({"at_rest": 92}, [93], "123", None),
+        ({"at_rest": 92}, [97], "1", 1),
+        ({"memoryGuard": False}, [99], "123", None),
     ],
 )
-def test_near_its_memory_limit_a_worker_runs_one_task(bench, used, started, usable):
-    worker = bench(slots=3)
+def test_near_its_memory_limit_a_worker_runs_one_task(bench, options, used, started, usable):
+    worker = bench(slots=3, **options)
+    worker.receive("1")
     for second, amount in enumerate(used, 1):
         worker.memory.used = amount
         worker.turn(second)
         if second == 1:
-            worker.receive(*"123")
+            worker.receive(*"23")
     assert (worker.pool.started, worker.usable_slots()) == (list(started), usable)
 
 

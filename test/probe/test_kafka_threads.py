@@ -89,7 +89,7 @@ def test_a_task_can_start_and_end_while_its_partition_is_handed_over(channel):
         handing_over.wait()
         with pool_lock:
             starting.set()
-            commits.note_start(FIRST, 1)
+            commits.note_deaths(FIRST, 1)
         commits.finish(FIRST)
 
     member = member_with_a_task(channel, commits, withdraw)

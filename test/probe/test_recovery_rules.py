@@ -8,19 +8,32 @@ from celery_operator_probe.recovery import rules
 
 
 @pytest.mark.parametrize(
-    ("deaths", "may_repeat", "slots", "verdict"),
+    ("deaths", "may_repeat", "verdict"),
     [
-        (0, False, 4, "run"),
-        (1, False, 4, "fail"),
-        (1, True, 4, "runAlone"),
-        (1, True, 500, "run"),
-        (2, True, 500, "runAlone"),
-        (3, True, 4, "setAside"),
-        (9, False, 4, "setAside"),
+        (0, False, "run"),
+        (1, False, "fail"),
+        (1, True, "run"),
+        (2, True, "runAlone"),
+        (3, True, "fail"),
     ],
 )
-def test_verdict(deaths, may_repeat, slots, verdict):
-    assert rules.judge(deaths=deaths, max_attempts=3, may_repeat=may_repeat, slots=slots) == verdict
+def test_verdict(deaths, may_repeat, verdict):
+    assert rules.judge(deaths=deaths, max_attempts=3, may_repeat=may_repeat) == verdict
+
+
+@pytest.mark.parametrize(
+    ("shown", "ran_alone", "max_attempts", "deaths"),
+    [
+        (0, [], 3, 0),
+        (1, [False], 3, 2),
+        pytest.param(0, [False] * 5, 3, 2, id="a neighbour gets its last attempt"),
+        (0, [False, False, True], 3, 3),
+        (3, [False], 3, 3),
+        (0, [False], 1, 1),
+    ],
+)
+def test_remembered_deaths(shown, ran_alone, max_attempts, deaths):
+    assert rules.count_deaths(shown, ran_alone, max_attempts) == deaths
 
 
 def test_an_unknown_task_is_offered_seldom_and_fails_as_the_grace_ends():

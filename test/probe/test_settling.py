@@ -1,18 +1,21 @@
 """The policies that settle a message in Celery's place."""
 
 import time
+from unittest import mock
 
 import pytest
 
 from celery_operator_probe.brokers.message_copy import UNKNOWN_SINCE_HEADER
+from celery_operator_probe.brokers.side_connection import NotSent
 from celery_operator_probe.contract import DEATHS_HEADER
+from celery_operator_probe.delivery import Settler
 
 REQUEUE = {"recovery": {"onWorkerLost": "Requeue"}}
 
 
 def refuse_publishes(worker):
-    def refuse(_copy):
-        raise TimeoutError
+    def refuse(_copies):
+        raise NotSent
 
     worker.core.side.publish = refuse
 
@@ -37,14 +40,21 @@ def test_a_task_whose_worker_has_died(bench, task, deaths, config, started, resu
     assert worker.unacknowledged() == (started if task == "late" else [])
 
 
-def test_a_suspect_runs_alone(bench):
+def test_a_rerun_is_an_ordinary_run(bench):
+    worker = bench(slots=3)
+    worker.receive("1", "2", task="late", headers={DEATHS_HEADER: 1})
+    worker.receive("3")
+    assert (list(worker.pool.running), worker.usable_slots()) == (["1", "2", "3"], None)
+
+
+def test_a_last_attempt_runs_alone_and_its_worker_is_full(bench):
     worker = bench(slots=3)
     worker.receive("before")
-    worker.receive("suspect", task="late", headers={DEATHS_HEADER: 1})
+    worker.receive("suspect", task="late", headers={DEATHS_HEADER: 2})
     worker.receive("after", "last")
     seen = [list(worker.pool.running)]
     for task_id in ("before", "suspect"):
-        assert worker.usable_slots() == 1
+        assert worker.report()["worker"]["capacity"] == {"slots": 1, "limitedBy": "lastAttempt"}
         worker.finish(task_id)
         seen.append(list(worker.pool.running))
     assert seen == [["before"], ["suspect"], ["after", "last"]]
@@ -55,7 +65,7 @@ def test_a_suspect_runs_alone(bench):
     [
         ("early", {}, True, [], "FAILURE"),
         ("early", REQUEUE, True, [1], "PENDING"),
-        ("early", REQUEUE, False, [], "FAILURE"),
+        ("early", REQUEUE, False, [], "PENDING"),
         ("late", REQUEUE, True, [], "FAILURE"),
         ("stubborn", {}, True, [1], "PENDING"),
         ("stubborn", {}, False, [None], "PENDING"),
@@ -71,6 +81,28 @@ def test_a_lost_child(bench, task, config, can_publish, deaths, result):
     worker.turn()
     assert [each["headers"].get(DEATHS_HEADER) for each in worker.envelopes()] == deaths
     assert (worker.result("1"), worker.states(), worker.unacknowledged()) == (result, {}, [])
+
+
+def test_a_rerun_that_the_broker_refuses_is_sent_once_it_can_be(bench):
+    worker = bench(**REQUEUE)
+    refuse_publishes(worker)
+    worker.receive("1")
+    worker.lose_child("1")
+    worker.turn()
+    del worker.core.side.publish
+    worker.retry_chores()
+    assert [each["headers"][DEATHS_HEADER] for each in worker.envelopes()] == [1]
+
+
+@pytest.mark.parametrize(("error", "copies"), [(NotSent, 1), (TimeoutError, 0)])
+def test_a_message_whose_copy_may_yet_arrive_is_not_copied_again(bench, error, copies):
+    worker = bench(longest_hold=60)
+    worker.receive("1", countdown=3600)
+    with mock.patch.object(worker.core.side, "publish", side_effect=error):
+        worker.turn(61)
+    worker.core.parts.get(Settler)._publishes_from = 0
+    worker.turn(63)
+    assert (len(worker.queued()), len(worker.unacknowledged())) == (copies, 1 - copies)
 
 
 @pytest.mark.parametrize(

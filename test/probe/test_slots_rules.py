@@ -173,11 +173,20 @@ def test_a_dip_counts_after_a_second():
 
 
 @pytest.mark.parametrize(
-    ("used", "was_near", "expected"),
-    [(899, False, False), (900, False, True), (850, True, True), (849, True, False)],
+    ("at_rest", "used", "was_near", "expected"),
+    [
+        (300, 899, False, False),
+        (300, 900, False, True),
+        (300, 850, True, True),
+        (300, 849, True, False),
+        (920, 959, False, False),
+        (920, 960, False, True),
+        (920, 957, True, True),
+        (920, 955, True, False),
+    ],
 )
-def test_the_guard_lets_go_lower_than_it_takes_hold(used, was_near, expected):
-    assert is_near_limit(used, 1000, was_near=was_near) == expected
+def test_the_guard_lets_go_lower_than_it_takes_hold(at_rest, used, was_near, expected):
+    assert is_near_limit(used, 1000, at_rest, was_near=was_near) == expected
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
-import { PGMQ_HOLDER, PGMQ_WORKERS } from '../../protocol/broker-names.ts';
-import type { WorkerRecords } from '../recovery.ts';
+import { PGMQ_COPIES, PGMQ_HOLDER, PGMQ_WORKERS } from '../../protocol/broker-names.ts';
+import type { Settled, WorkerRecords } from '../recovery.ts';
 import type { PgmqConnection } from './connection.ts';
 import { orNoRows } from './own-tables.ts';
 import { findTables } from './tables.ts';
 
-/** A running task stays in its queue's table, hidden, with a note that it has started. */
+/** A message that a worker holds stays in its queue's table, hidden, with that worker's name. */
 export class PgmqWorkerRecords implements WorkerRecords {
   readonly #connection: PgmqConnection;
 
@@ -24,7 +24,7 @@ export class PgmqWorkerRecords implements WorkerRecords {
     return row?.sign ?? '';
   }
 
-  async settle(instance: string): Promise<{ returned: number }> {
+  async settle(_poolId: string, instance: string): Promise<Settled> {
     const text = `select queues from ${PGMQ_WORKERS} where instance = $1`;
     const [worker] = await this.#query<{ queues: string[] }>(text, [instance]);
     const tables = await this.#connection.use((sql) => findTables(sql, worker?.queues ?? []));
@@ -40,7 +40,8 @@ export class PgmqWorkerRecords implements WorkerRecords {
       );
       returned += row?.count ?? 0;
     }
-    return { returned };
+    const copies = `select key from ${PGMQ_COPIES} where instance = $1 limit 1`;
+    return { returned, needsClaim: (await this.#query(copies, [instance])).length > 0 };
   }
 
   /** Their control queues go too, or each would gather every broadcast for ever. */

@@ -1,13 +1,15 @@
 // Stored formats, which the probe writes. Each queue's name begins with `celery-operator.`.
 //
-//   workers.POOL             a message with the name of each worker that has a log
-//   running.WORKER.a and .b  its log: a copy of each early-ack task as it starts, and its end
-//   alive.WORKER             exclusive to its connection
+//   registry.POOL            a message with the name of each worker that has a log
+//   workers.POOL             the same in format 2, as a classic queue
+//   running.WORKER.a and .b  its log: a copy of each early-ack task that runs long, and its end
+//   alive.WORKER             exclusive to a connection of that worker's, which has short heartbeats
+//   deaths                   lists of the messages that workers died under, which only they read
 import { randomUUID } from 'node:crypto';
 import type { Channel, ChannelModel } from 'amqplib';
 import { RABBITMQ_QUEUES } from '../../protocol/broker-names.ts';
 import { BrokerError } from '../broker.ts';
-import type { WorkerRecords } from '../recovery.ts';
+import type { Settled, WorkerRecords } from '../recovery.ts';
 import { onOwnChannel, Refusal, saysMissing } from './channel-errors.ts';
 import type { RabbitConnection } from './connection.ts';
 
@@ -43,7 +45,7 @@ export class RabbitWorkerRecords implements WorkerRecords {
   }
 
   list(poolId: string): Promise<string[]> {
-    return this.#readRegistry(poolId, []);
+    return this.#readRegistries(poolId, []);
   }
 
   async signOfLife(_poolId: string, instance: string): Promise<string> {
@@ -54,26 +56,46 @@ export class RabbitWorkerRecords implements WorkerRecords {
     return answer instanceof Refusal && saysMissing(answer.cause) ? '' : randomUUID();
   }
 
-  settle(instance: string): Promise<{ returned: number } | 'needsClaim'> {
-    const logs = ['a', 'b'].map((side) => RABBITMQ_QUEUES.running(instance, side));
+  settle(_poolId: string, instance: string): Promise<Settled> {
+    const { running } = RABBITMQ_QUEUES;
+    const logs = [running(instance, 'a'), running(instance, 'b')] as const;
     return this.#connection.use(async (connection) => {
-      for (const log of logs) {
-        if (await withQueue(connection, log, (_channel, count) => count)) return 'needsClaim';
-      }
-      for (const log of logs)
-        await withQueue(connection, log, (channel) => channel.deleteQueue(log));
+      const count = async (): Promise<(number | undefined)[]> => [
+        await withQueue(connection, logs[0], (_channel, messages) => messages),
+        await withQueue(connection, logs[1], (_channel, messages) => messages),
+      ];
       // The broker itself has returned what was not acknowledged.
-      return { returned: 0 };
+      const counts = await count();
+      if (counts.some(Boolean)) return { returned: 0, needsClaim: true };
+      if (counts.every((each) => each === undefined)) return { returned: 0, needsClaim: false };
+      // They also look empty while a worker is claiming them, and that may yet put them back.
+      const lock = RABBITMQ_QUEUES.claim(instance);
+      const isEmpty = await onOwnChannel(connection, async (channel) => {
+        await channel.assertQueue(lock, { exclusive: true, durable: false });
+        const hasCopies = (await count()).some(Boolean);
+        for (const queue of hasCopies ? [lock] : [...logs, lock]) await channel.deleteQueue(queue);
+        return !hasCopies;
+      });
+      return { returned: 0, needsClaim: isEmpty !== true };
     });
   }
 
   async forget(poolId: string, instances: readonly string[]): Promise<void> {
-    await this.#readRegistry(poolId, instances);
+    await this.#readRegistries(poolId, instances);
+  }
+
+  async #readRegistries(poolId: string, removed: readonly string[]): Promise<string[]> {
+    const classic = RABBITMQ_QUEUES.classicRegistry(poolId);
+    const earlier = await this.#readRegistry(classic, removed).catch((error: unknown) => {
+      // While its node is down, the workers in the other are still to be recovered.
+      if (error instanceof BrokerError && error.reason === 'Refused') return [];
+      throw error;
+    });
+    return [...earlier, ...(await this.#readRegistry(RABBITMQ_QUEUES.registry(poolId), removed))];
   }
 
   /** What is not acknowledged goes back as the channel closes. */
-  async #readRegistry(poolId: string, removed: readonly string[]): Promise<string[]> {
-    const queue = RABBITMQ_QUEUES.workers(poolId);
+  async #readRegistry(queue: string, removed: readonly string[]): Promise<string[]> {
     const found = new Set<string>();
     await this.#connection.use((connection) =>
       withQueue(connection, queue, async (channel, count) => {
@@ -81,7 +103,7 @@ export class RabbitWorkerRecords implements WorkerRecords {
           const message = await channel.get(queue);
           if (!message) return;
           const instance = message.content.toString('utf8', 0, 255);
-          // A worker registers again after each reconnect.
+          // A worker registers again after each fault, and once a day.
           if (found.has(instance) || removed.includes(instance)) channel.ack(message);
           found.add(instance);
         }

@@ -1,14 +1,17 @@
 import { randomUUID } from 'node:crypto';
-import type { ChannelModel } from 'amqplib';
+import type { Channel, ChannelModel } from 'amqplib';
 import { RABBITMQ_PREFIX, RABBITMQ_QUEUES } from '../../protocol/broker-names.ts';
 import { sleep, type Clock } from '../../time/clock.ts';
+import { errorCode } from '../network/failure.ts';
 import { CONTROL_EXCHANGE, type RevocationStore } from '../recovery.ts';
-import { isChannelError, onOwnChannel, Refusal } from './channel-errors.ts';
+import { isChannelError, onOwnChannel, PRECONDITION_FAILED, Refusal } from './channel-errors.ts';
 import type { RabbitConnection } from './connection.ts';
 import { refused, withQueue } from './recovery.ts';
 
 /** It holds one message, which each reader takes and puts back. */
 const STORE = RABBITMQ_QUEUES.revoked;
+/** RabbitMQ 4 would let it be put back only 20 times. */
+const REPLICATED = { 'x-queue-type': 'quorum', 'x-delivery-limit': 2 ** 31 - 1 };
 const MOST_UNHEARD = 10_000;
 const READ_ATTEMPTS = 20;
 const READ_AGAIN_MS = 100;
@@ -77,14 +80,15 @@ export class RabbitRevocations implements RevocationStore {
     await this.#connection.use(async (connection) => {
       if (text === undefined)
         return withQueue(connection, STORE, (channel) => channel.deleteQueue(STORE));
+      const declare = (channel: Channel): Promise<unknown> =>
+        channel.assertQueue(STORE, { maxLength: 1, expires: lifetimeMs, arguments: REPLICATED });
+      const answer = await onOwnChannel(connection, declare);
+      // Format 2 has a classic queue. What that held has been loaded, and is part of the text.
+      if (answer instanceof Refusal && errorCode(answer.cause) === PRECONDITION_FAILED)
+        await withQueue(connection, STORE, (channel) => channel.deleteQueue(STORE));
       const channel = (await connection.createConfirmChannel()).on('error', () => {});
       try {
-        const settings = {
-          maxLength: 1,
-          expires: lifetimeMs,
-          arguments: { 'x-queue-type': 'classic' },
-        };
-        await channel.assertQueue(STORE, settings);
+        await declare(channel);
         channel.sendToQueue(STORE, Buffer.from(text), { persistent: true });
         await channel.waitForConfirms();
       } catch (error) {

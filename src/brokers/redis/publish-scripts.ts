@@ -5,7 +5,7 @@ import { Script } from './replies.ts';
  * Returns 1 if the message is, or already was, in the broker, and 0 if it had nowhere to go.
  *
  * KEYS: the mark, then the lists. ARGV: the position, the mark's lifetime in seconds, a fanout
- * channel or "", a message for that channel, then one for each list.
+ * channel or "", a message for that channel, LPUSH or RPUSH, then a message for each list.
  *
  * The mark is written last, because a script that fails is not undone.
  */
@@ -16,7 +16,7 @@ local heard = ARGV[3] ~= '' and redis.pcall('PUBLISH', ARGV[3], ARGV[4])
 if type(heard) ~= 'number' or heard == 0 then
   if #KEYS == 1 then return 0 end
   for i = 2, #KEYS do redis.call('LLEN', KEYS[i]) end
-  for i = 2, #KEYS do redis.call('LPUSH', KEYS[i], ARGV[i + 3]) end
+  for i = 2, #KEYS do redis.call(ARGV[5], KEYS[i], ARGV[i + 4]) end
 end
 redis.call('SET', KEYS[1], ARGV[1], 'EX', ARGV[2])
 return 1

@@ -86,7 +86,8 @@ export class RedisPublisher implements Publisher {
     );
     const channel = this.#channel(route);
     const broadcast = channel && envelope(message, route, message.id);
-    const args = [position, MARK_LIFETIME_SECONDS, channel, broadcast, ...copies];
+    const push = route.isUrgent ? 'RPUSH' : 'LPUSH';
+    const args = [position, MARK_LIFETIME_SECONDS, channel, broadcast, push, ...copies];
     const keys = [this.#markKey(series), ...lists];
     if ((await this.#connection.use((redis) => SEND_ONCE.run(redis, keys, args))) === 1) return;
     throw new PublishError(

@@ -4,12 +4,14 @@
 //   workers:settled:WORKER string  there for a week, once what the worker held has been returned
 //   owners                 hash    tag in kombu's unacked → "WORKER\nSTARTED (0 or 1)\nLIST"
 //                                  or "WORKER\n", just after a hand-back
-//   running                hash    WORKER.N → "WORKER\nTAG\nLIST\nENVELOPE", for early-ack tasks
+//   running:WORKER         hash    N → the JSON of an early-ack task that runs, for a worker to claim
+//   claim:WORKER           string  there while one does
+//   running                hash    format 2's: WORKER.N → "WORKER\nTAG\nLIST\nENVELOPE"
 //   inbox:WORKER           list    a message that was taken and is not yet recorded
 //   inbox-source:WORKER    string  the list that it came from
 import type { Redis } from 'ioredis';
 import { REDIS_KEYS, REDIS_RETURNED_FIELD } from '../../protocol/broker-names.ts';
-import type { WorkerRecords } from '../recovery.ts';
+import type { Settled, WorkerRecords } from '../recovery.ts';
 import type { RedisConnection } from './connection.ts';
 import type { RedisKeys } from './keys.ts';
 import { Script } from './replies.ts';
@@ -82,6 +84,15 @@ redis.call('DEL', KEYS[2])
 return returned
 `);
 
+/** When Redis started, unless it logs each write or will not say. */
+async function loadedSnapshotAt(redis: Redis): Promise<number> {
+  const info = await redis.info().catch(() => '');
+  const [, uptime] = /^uptime_in_seconds:(\d+)/m.exec(info) ?? [];
+  if (uptime === undefined || /^aof_enabled:1/m.test(info)) return -Infinity;
+  const [now] = await redis.time();
+  return (Number(now) - Number(uptime)) * 1000;
+}
+
 export class RedisWorkerRecords implements WorkerRecords {
   readonly #connection: RedisConnection;
   readonly #keys: RedisKeys;
@@ -102,7 +113,7 @@ export class RedisWorkerRecords implements WorkerRecords {
     return (await this.#connection.use((redis) => redis.hget(key, instance))) ?? '';
   }
 
-  async settle(instance: string): Promise<{ returned: number }> {
+  async settle(poolId: string, instance: string): Promise<Settled> {
     const { unacked, unackedIndex } = this.#keys;
     const keys = [
       unacked,
@@ -130,7 +141,19 @@ export class RedisWorkerRecords implements WorkerRecords {
         returned += count;
       } while (cursor !== '0');
     }
-    return { returned };
+    return { returned, needsClaim: await this.#hasCopies(poolId, instance) };
+  }
+
+  /** A snapshot brings back copies of tasks that have ended. A live worker would have noticed. */
+  #hasCopies(poolId: string, instance: string): Promise<boolean> {
+    const copies = this.#keys.prefixed(REDIS_KEYS.copies(instance));
+    return this.#connection.use(async (redis) => {
+      if ((await redis.exists(copies)) === 0) return false;
+      const sign = await redis.hget(this.#keys.prefixed(REDIS_KEYS.workers(poolId)), instance);
+      const isStale = Number(sign) < (await loadedSnapshotAt(redis));
+      if (isStale) await redis.del(copies);
+      return !isStale;
+    });
   }
 
   async forget(poolId: string, instances: readonly string[]): Promise<void> {

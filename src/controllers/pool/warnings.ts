@@ -43,6 +43,28 @@ const CANNOT_GROW =
 const RECOVERY_REFUSED =
   "The broker refuses the workers' records, so tasks are recovered only within a pod that stays; let its user run scripts and use names that begin with celery-operator";
 
+const RECOVERY_FAILING = new Map([
+  [
+    'volume',
+    "A worker cannot note its running tasks on the pod's volume, so they may be lost if it dies; see its log, and the node's disk",
+  ],
+  [
+    'custody',
+    'A worker cannot copy its running tasks to the broker, so only their ids would outlast its pod; see its log, and whether the broker has an alarm or is full',
+  ],
+  [
+    'renewal',
+    'A worker cannot renew its hold on its tasks, so a long one may run twice; see its log, and its rights on the broker',
+  ],
+  [
+    'settling',
+    'A worker cannot yet record or return the tasks of one that died, and keeps trying; see its log, the result backend and the broker',
+  ],
+]);
+
+const RECORDS_DROPPED =
+  "A RabbitMQ policy with a message TTL or a length limit drops the workers' records, and would drop tasks that are set aside; rabbitmqctl list_queues name policy operator_policy names it, and its pattern must leave out celery-operator.* and *.quarantine";
+
 export const QUEUES_NOT_WATCHED: Warning = {
   reason: 'QueuesNotWatched',
   message: `The worker takes no queue that the pool can watch, or more than ${MAX_QUEUES_PER_POOL}, so tasks may wait unseen; name those to scale by in spec.queues`,
@@ -111,11 +133,9 @@ function describeProblem(
         'This Celery is outside the tested range, 5.2 to 5.7; the probe does what it can',
       );
     case 'RecoveryFailing':
-      return warn(
-        subject === 'renewal'
-          ? 'A worker cannot renew its hold on its tasks, so a long one may run twice; see its log, and its rights on the broker'
-          : 'A worker cannot note its running tasks, so they may be lost if it dies; see its log, and its rights on the broker',
-      );
+      return warn(RECOVERY_FAILING.get(subject));
+    case 'RecordsDropped':
+      return warn(RECORDS_DROPPED);
     case 'ChildrenNotStarting':
       return warn(
         "No process of a worker's pool comes up, so it runs no task; see its log, and raise worker_proc_alive_timeout if a worker_process_init handler is slow",

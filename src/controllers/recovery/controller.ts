@@ -1,7 +1,7 @@
 import { hasProbe } from '../../api/pool.ts';
 import { REPLAY_ANNOTATION } from '../../api/pool-recovery.ts';
 import { BrokerError, type Broker } from '../../brokers/broker.ts';
-import { brokerKeyOf, poolKeyOf } from '../../fleet/cache/caches.ts';
+import { brokerKeyOf, poolKeyOf, type PoolResource } from '../../fleet/cache/caches.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { keyOf } from '../../kube/types.ts';
@@ -11,14 +11,17 @@ import type { RecoveryState, WorkerState } from '../../protocol/worker-state.ts'
 import { setNewest } from '../../support/collections.ts';
 import { messageOf } from '../../support/errors.ts';
 import { createWorkQueue, type Context } from '../context.ts';
+import { Notices } from './notices.ts';
 import { passOnReplay } from './replay.ts';
 import { Revocations } from './revocations.ts';
 import { Sweep } from './sweep.ts';
-import { outcomeEvents } from './wording.ts';
+import { outcomeEvents, quarantineShrankEvent } from './wording.ts';
 
 /** How often quarantine queues are counted, for changes that no worker reports, such as a purge. */
 const ROUTINE_MS = { withSetAside: 15_000, otherwise: 600_000 };
 const REFUSED_AGAIN_MS = 60_000;
+/** For so long after a replay, that explains a fall in a quarantine's count. */
+const REPLAY_MS = 60_000;
 const TELL_AFTER_MS = 30_000;
 const MOST_INSTANCES = 50_000;
 
@@ -33,6 +36,7 @@ const NOTHING_YET: RecoveryState = {
 
 interface Attended {
   sweep: Sweep;
+  notices: Notices;
   countAt: number;
   failingSince?: number;
 }
@@ -46,6 +50,8 @@ export class RecoveryController {
   readonly #pools = new Map<string, Attended>();
   /** By instance: the last that each worker said, and whose end a sidecar has announced. */
   readonly #said = new Map<string, { recovery: RecoveryState; ended?: string }>();
+  /** By broker: when a replay was last asked for, or heard of. */
+  readonly #replayedAt = new Map<string, number>();
   readonly #leadingSince: number;
 
   constructor(context: Context, fleet: Fleet) {
@@ -79,12 +85,12 @@ export class RecoveryController {
 
   #attended(key: string): Attended | undefined {
     if (!this.#context.caches.pools.get(key)) return undefined;
-    const attended = this.#pools.get(key) ?? {
-      sweep: new Sweep(this.#context, this.#fleet),
-      countAt: 0,
-    };
-    this.#pools.set(key, attended);
-    return attended;
+    if (!this.#pools.has(key)) {
+      const notices = new Notices(this.#context);
+      const sweep = new Sweep(this.#context, this.#fleet, notices);
+      this.#pools.set(key, { sweep, notices, countAt: 0 });
+    }
+    return this.#pools.get(key);
   }
 
   #recount(key: string, priority?: 'routine'): void {
@@ -115,14 +121,23 @@ export class RecoveryController {
     const said = this.#said.get(instance);
     setNewest(this.#said, instance, { recovery, ended: ended?.instance }, MOST_INSTANCES);
     if (ended?.instance !== said?.ended) this.#work.add(key);
+    // A worker of any pool on that queue may have taken it.
+    const notices = recovery.notices?.filter((id) => !said?.recovery.notices?.includes(id));
+    for (const id of notices ?? [])
+      for (const each of this.#pools.values()) each.notices.forget(id);
     // An earlier leader has told of what an older worker did so far.
     const isOlder = (parseInstance(instance)?.startedAt ?? 0) < this.#leadingSince;
     const before = said?.recovery ?? (isOlder ? recovery : NOTHING_YET);
     for (const event of outcomeEvents(pod.metadata.name, instance, before, recovery)) {
       events.record(caches.pools.type, pool, event);
     }
+    if (recovery.replayed !== before.replayed) this.#noteReplay(brokerKeyOf(pool));
     if (recovery.setAside !== before.setAside || recovery.replayed !== before.replayed)
       this.#recount(key);
+  }
+
+  #noteReplay(brokerKey: string): void {
+    setNewest(this.#replayedAt, brokerKey, this.#context.clock.monotonic(), MOST_INSTANCES);
   }
 
   async #reconcile(key: string): Promise<Outcome> {
@@ -147,11 +162,17 @@ export class RecoveryController {
     try {
       const taken = queues.find((queue) => directives.isDemand(brokerKey, queue));
       const sweepMs = await attended.sweep.run(pool, broker, taken);
-      await passOnReplay(this.#context, pool, broker, queues);
-      const countMs = await this.#countSetAside(key, attended, broker, queues);
+      if (pool.metadata.annotations?.[REPLAY_ANNOTATION] !== undefined) this.#noteReplay(brokerKey);
+      await passOnReplay(this.#context, pool, broker, queues, attended.notices);
+      const isEmpty = (queue: string): boolean => {
+        const reading = brokers.reading(brokerKey, queue);
+        return reading.state === 'ok' && reading.depth.ready === 0;
+      };
+      const noticeMs = await attended.notices.repeat(broker, isEmpty);
+      const countMs = await this.#countSetAside(pool, attended, broker, queues);
       attended.failingSince = undefined;
       recovery.updatePool(key, { warning: undefined });
-      return revisitAfter(sweepMs, countMs);
+      return revisitAfter(sweepMs, noticeMs, countMs);
     } catch (error) {
       attended.sweep.noteBrokerFailure();
       const isRefused = error instanceof BrokerError && error.reason === 'Refused';
@@ -167,7 +188,7 @@ export class RecoveryController {
 
   /** Resolves to the delay until the next count. */
   async #countSetAside(
-    key: string,
+    pool: PoolResource,
     attended: Attended,
     broker: Broker,
     queues: readonly string[],
@@ -185,6 +206,15 @@ export class RecoveryController {
     const setAside = queues
       .map((queue, index) => ({ queue, tasks: counts[index] ?? 0 }))
       .filter(({ tasks }) => tasks > 0);
+    const key = keyOf(pool.metadata);
+    if (now - (this.#replayedAt.get(brokerKeyOf(pool)) ?? -Infinity) > REPLAY_MS) {
+      for (const { queue, tasks } of this.#fleet.recovery.ofPool(key).setAside ?? []) {
+        const gone = tasks - (counts[queues.indexOf(queue)] ?? tasks);
+        const { caches, events } = this.#context;
+        if (gone > 0)
+          events.record(caches.pools.type, pool, quarantineShrankEvent(quarantineOf(queue), gone));
+      }
+    }
     this.#fleet.recovery.updatePool(key, { setAside });
     const delayMs = setAside.length > 0 ? ROUTINE_MS.withSetAside : ROUTINE_MS.otherwise;
     attended.countAt = Math.min(attended.countAt, now + delayMs);

@@ -37,5 +37,6 @@ test.for<[string, Partial<Circumstances>, number, boolean]>([
   ['was lost with its node', { pod: pod({ nodeLost: true }) }, 30_000, false],
   ['is gone', { pod: undefined, isPodGone: true }, 60_000, false],
 ])('a worker %s', ([cause, circumstances, silenceMs, podStays]) => {
-  expect(judge(circumstances)).toEqual({ cause, silenceMs, podStays });
+  const wasTakenAway = !podStays && cause !== 'ran out of memory';
+  expect(judge(circumstances)).toEqual({ cause, silenceMs, podStays, wasTakenAway });
 });

@@ -19,6 +19,8 @@ export interface Evidence {
   silenceMs: number;
   /** A new worker in the same pod finds what this one left on their volume. */
   podStays: boolean;
+  /** The process did not die of its own work, so its tasks are no suspects. */
+  wasTakenAway: boolean;
 }
 
 /** A worker on Redis gives one every two seconds, unless a task holds the interpreter's lock. */
@@ -38,17 +40,19 @@ export function evidenceOf(circumstances: Circumstances): Evidence | undefined {
   if (pod?.workerEnded && startedAt < pod.workerEnded.at + 1000 && sidecarSays !== 'running') {
     const { reason, exitCode } = pod.workerEnded;
     const cause = reason === 'OOMKilled' ? 'ran out of memory' : `ended with exit code ${exitCode}`;
-    return { cause, silenceMs: 0, podStays };
+    return { cause, silenceMs: 0, podStays, wasTakenAway: isPodGone && reason !== 'OOMKilled' };
   }
   if (sidecarSays === 'running') return undefined;
-  if (!pod) return { cause: 'is gone', silenceMs: SILENCE_MS.neverSeen, podStays };
+  const takenAway = { podStays: false, wasTakenAway: true };
+  if (!pod) return { cause: 'is gone', silenceMs: SILENCE_MS.neverSeen, ...takenAway };
   if (!podStays) {
     const silenceMs = hasSignOfLife ? SILENCE_MS.gone : SILENCE_MS.goneWithNoSign;
-    return { cause: 'vanished with its pod', silenceMs, podStays };
+    return { cause: 'vanished with its pod', silenceMs, ...takenAway };
   }
   if (sidecarSays === 'ended') {
-    return { cause: 'ended, though its container did not', silenceMs: SILENCE_MS.gone, podStays };
+    const cause = 'ended, though its container did not';
+    return { cause, silenceMs: SILENCE_MS.gone, podStays, wasTakenAway: false };
   }
   if (!pod.nodeLost || !hasSignOfLife) return undefined;
-  return { cause: 'was lost with its node', silenceMs: SILENCE_MS.lostNode, podStays: false };
+  return { cause: 'was lost with its node', silenceMs: SILENCE_MS.lostNode, ...takenAway };
 }

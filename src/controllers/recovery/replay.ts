@@ -7,7 +7,7 @@ import type { KubeEvent } from '../../kube/events.ts';
 import { quarantineOf } from '../../protocol/recovery.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
-import { sendNotice } from './notices.ts';
+import type { Notices } from './notices.ts';
 
 /** Passes the request in a pool's annotation on to its workers, or says why not. */
 export async function passOnReplay(
@@ -15,6 +15,7 @@ export async function passOnReplay(
   pool: PoolResource,
   broker: Broker,
   queues: readonly string[],
+  notices: Notices,
 ): Promise<void> {
   const { caches, client, events } = context;
   const value = pool.metadata.annotations?.[REPLAY_ANNOTATION];
@@ -29,7 +30,11 @@ export async function passOnReplay(
   let event: KubeEvent;
   try {
     const { queue, task, limit } = readRequest(value, queues);
-    await sendNotice(context, broker, queue, { type: 'replay', task, limit });
+    const count = async (): Promise<number> =>
+      (await broker.recovery.countSetAside([quarantineOf(queue)]))[0] ?? 0;
+    const before = await count();
+    const isStillDue = async (): Promise<boolean> => before > 0 && (await count()) >= before;
+    await notices.send(broker, queue, { type: 'replay', task, limit }, isStillDue);
     const message = `The next worker to get to it returns tasks from ${quarantineOf(queue)} to ${queue}`;
     event = { type: 'Normal', reason: 'ReplayRequested', message };
   } catch (error) {

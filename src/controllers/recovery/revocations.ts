@@ -5,7 +5,7 @@ import { brokerKeyOf } from '../../fleet/cache/caches.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { DONE, revisitAfter, type Outcome, type WorkQueue } from '../../kube/work-queue.ts';
 import { createWorkQueue, type Context } from '../context.ts';
-import { REVOKED_FOR_MS, RevokedSet } from './revoked-set.ts';
+import { KEPT_FOR_ETAS_MS, RevokedSet } from './revoked-set.ts';
 
 /** What is revoked while the subscription is broken goes unheard. */
 const CHECK_MS = 5000;
@@ -96,7 +96,7 @@ export class Revocations {
 
     listening.isUnsaved = false;
     const text = revoked.toStored(clock.now());
-    await store.save(text, REVOKED_FOR_MS).catch((error: unknown) => {
+    await store.save(text, KEPT_FOR_ETAS_MS).catch((error: unknown) => {
       listening.isUnsaved = true;
       throw error;
     });

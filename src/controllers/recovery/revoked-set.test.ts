@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { MOST_REVOKED, REVOKED_FOR_MS, RevokedSet } from './revoked-set.ts';
+import { KEPT_FOR_ETAS_MS, MOST_REVOKED, REVOKED_FOR_MS, RevokedSet } from './revoked-set.ts';
 
 const UNTIL = REVOKED_FOR_MS;
 const command = (method: string, args: unknown) =>
@@ -44,12 +44,13 @@ test("a new leader keeps the last one's, each until its own time", () => {
   next.hear(revoke('new'), 1000);
   next.merge(last.toStored(0)!);
   next.merge('not JSON');
-  expect(storedAt(next, UNTIL - 1).ids).toEqual([
+  const end = UNTIL + KEPT_FOR_ETAS_MS;
+  expect(storedAt(next, end - 1).ids).toEqual([
     ['old', UNTIL],
     ['new', UNTIL + 1000],
   ]);
-  expect(storedAt(next, UNTIL).ids).toEqual([['new', UNTIL + 1000]]);
-  expect(next.toStored(UNTIL + 1000)).toBeUndefined();
+  expect(storedAt(next, end).ids).toEqual([['new', UNTIL + 1000]]);
+  expect(next.toStored(end + 1000)).toBeUndefined();
 });
 
 test('the oldest give way', () => {

@@ -6,6 +6,8 @@ import { setNewest } from '../../support/collections.ts';
 /** Celery's REVOKE_EXPIRES and REVOKES_MAX. */
 export const REVOKED_FOR_MS = 3 * 3600_000;
 export const MOST_REVOKED = 50_000;
+/** How much longer an id is kept, for a task whose ETA lies beyond those hours. */
+export const KEPT_FOR_ETAS_MS = 400 * 86_400_000;
 const LONGEST_TEXT = 255;
 
 const text = z.string().max(LONGEST_TEXT);
@@ -73,9 +75,8 @@ export class RevokedSet {
 
   /** Undefined when none holds any more. */
   toStored(now: number): string | undefined {
-    for (const entries of [this.#ids, this.#stamps]) {
-      for (const [key, until] of entries) if (until <= now) entries.delete(key);
-    }
+    for (const [id, until] of this.#ids) if (until + KEPT_FOR_ETAS_MS <= now) this.#ids.delete(id);
+    for (const [key, until] of this.#stamps) if (until <= now) this.#stamps.delete(key);
     if (this.#ids.size + this.#stamps.size === 0) return undefined;
     const stamps = [...this.#stamps].map(([key, until]) => [
       ...(JSON.parse(key) as unknown[]),

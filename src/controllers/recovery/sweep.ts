@@ -7,16 +7,22 @@ import { poolId } from '../../manifests/pool-input.ts';
 import { parseInstance } from '../../protocol/recovery.ts';
 import type { TaskMention, WorkerState } from '../../protocol/worker-state.ts';
 import { setNewest } from '../../support/collections.ts';
-import { backoffDelay } from '../../time/backoff.ts';
 import type { Context } from '../context.ts';
 import { evidenceOf, type Evidence } from './evidence.ts';
-import { sendNotice } from './notices.ts';
+import type { Notices } from './notices.ts';
 import { workerLostEvent } from './wording.ts';
 
 const LOOK_AGAIN_MS = 1000;
-/** A notice waits its turn in the queue, and a worker without the probe discards it. */
-const NOTICE_AGAIN = { firstMs: 60_000, longestMs: 30 * 60_000 };
-const CLAIM_CHECK_MS = 10_000;
+const CLAIM_CHECK_MS = 2000;
+/** A worker that took a claim may have died with it, or been told to go. */
+const CLAIM_AGAIN_MS = 5 * 60_000;
+/**
+ * The pod's next worker knows best which tasks had begun and which had ended. This covers its
+ * start after three deaths in a row, for which the kubelet waits 20 s.
+ */
+const SUCCESSOR_MS = 60_000;
+/** Within the size of a message on SQS. */
+const MOST_TASKS_A_NOTICE = 250;
 const MOST_WORKERS = 20_000;
 const MOST_GONE_PODS = 1000;
 /** An older list of running tasks says little of what ran at the end. */
@@ -27,21 +33,35 @@ interface Known {
   /** On the monotonic clock, like the two below. Absent for one that only the broker knows of. */
   heardAt?: number;
   silent?: { sign: string; since: number; isFresh: boolean };
-  notice?: { count: number; nextAt: number };
+  deadSince?: number;
+  claim?: { id: string; sentAt: number };
   isTold?: boolean;
+}
+
+interface Dead {
+  pool: PoolResource;
+  broker: Broker;
+  /** One through which a notice reaches the pool. */
+  queue?: string;
+  instance: string;
+  known: Known;
+  evidence: Evidence;
+  pod?: WorkerPod;
 }
 
 /** Finds one pool's dead workers, and has what they held settled. */
 export class Sweep {
   readonly #context: Context;
   readonly #fleet: Fleet;
+  readonly #notices: Notices;
   /** By instance. */
   readonly #workers = new Map<string, Known>();
   /** By UID. */
   readonly #gonePods = new Map<string, WorkerPod>();
   readonly #settled = new Map<string, true>();
 
-  constructor(context: Context, fleet: Fleet) {
+  constructor(context: Context, fleet: Fleet, notices: Notices) {
+    this.#notices = notices;
     this.#context = context;
     this.#fleet = fleet;
   }
@@ -85,7 +105,7 @@ export class Sweep {
     for (const [instance, known] of this.#workers) {
       const { evidence, pod } = this.#examine(instance, byUid, records !== undefined);
       if (!evidence) {
-        known.silent = undefined;
+        known.silent = known.deadSince = undefined;
         // Its sidecar may fall silent later than its node.
         if (pod?.nodeLost || this.#gonePods.has(pod?.metadata.uid ?? ''))
           delayMs = Math.min(delayMs, LOOK_AGAIN_MS);
@@ -154,51 +174,80 @@ export class Sweep {
   }
 
   /** Resolves to a delay while another worker has yet to do its part. */
-  async #settle(dead: {
-    pool: PoolResource;
-    broker: Broker;
-    queue?: string;
-    instance: string;
-    known: Known;
-    evidence: Evidence;
-    pod?: WorkerPod;
-  }): Promise<number | undefined> {
-    const { pool, broker, queue, instance, known, evidence, pod } = dead;
-    const { caches, events, clock, isLeading } = this.#context;
+  async #settle(dead: Dead): Promise<number | undefined> {
+    const { pool, broker, instance, known, evidence, pod } = dead;
+    const { clock, isLeading } = this.#context;
     if (!isLeading()) return LOOK_AGAIN_MS;
-    const result = (await broker.recovery.workers?.settle(instance)) ?? { returned: 0 };
-    const returned = result === 'needsClaim' ? 0 : result.returned;
     // A worker that exited with 0 has finished its tasks, whatever its last report said.
-    const running = pod?.workerEnded?.exitCode === 0 ? [] : known.running;
-    if (!known.isTold && (result === 'needsClaim' || returned > 0 || running.length > 0)) {
-      known.isTold = true;
-      const loss = {
-        instance,
-        podName: pod?.metadata.name,
-        cause: evidence.cause,
-        running,
-        returned,
-      };
-      events.record(caches.pools.type, pool, workerLostEvent(loss));
-      this.#fleet.recovery.noteLoss(keyOf(pool.metadata));
+    const hasFinished = pod?.workerEnded?.exitCode === 0;
+    if (hasFinished) known.running = [];
+    const awaitsSuccessor = evidence.podStays && !hasFinished && !this.#hasSuccessor(dead);
+    if (
+      awaitsSuccessor &&
+      clock.monotonic() < (known.deadSince ??= clock.monotonic()) + SUCCESSOR_MS
+    ) {
+      if (known.running.length > 0) this.#tell(dead, 0);
+      return LOOK_AGAIN_MS;
     }
 
-    const unsecured =
-      evidence.podStays || !known.silent?.isFresh ? [] : running.filter((task) => task.unsecured);
-    const own = this.#fleet.poolQueues.of(keyOf(pool.metadata))?.taskQueues ?? [];
-    for (const [source, tasks] of Map.groupBy(unsecured, (task) => task.queue)) {
-      const lost = tasks.map(({ name, id, scheduled }) => ({ name, id, scheduled }));
-      if (own.includes(source))
-        await sendNotice(this.#context, broker, source, { type: 'lost', tasks: lost });
-      known.running = known.running.filter((task) => !tasks.includes(task));
-    }
-    if (result !== 'needsClaim') return undefined;
+    const settled = await broker.recovery.workers?.settle(poolId(pool.metadata), instance);
+    const { returned = 0, needsClaim = false } = settled ?? {};
+    if (needsClaim || returned > 0 || known.running.length > 0) this.#tell(dead, returned);
+    // The copies come first, since a task that has one may also be known by its id.
+    if (needsClaim) return this.#askForClaim(dead);
+    if (known.claim) this.#notices.forget(known.claim.id);
+    if (!evidence.podStays) return this.#failUnsecured(dead);
+    // Its pod may yet go before any worker has read their volume.
+    return awaitsSuccessor && known.running.some((task) => task.unsecured)
+      ? SUCCESSOR_MS
+      : undefined;
+  }
 
-    if (queue !== undefined && clock.monotonic() >= (known.notice?.nextAt ?? -Infinity)) {
-      await sendNotice(this.#context, broker, queue, { type: 'claim', instance });
-      const count = (known.notice?.count ?? 0) + 1;
-      known.notice = { count, nextAt: clock.monotonic() + backoffDelay(count, NOTICE_AGAIN) };
+  #hasSuccessor({ instance, pod }: Dead): boolean {
+    const state = pod && this.#fleet.reports.liveState(pod);
+    const isNew = state && state.instance !== instance && state.instance !== state.ended?.instance;
+    return isNew === true && state.phase !== 'Starting' && !state.recovery?.settling;
+  }
+
+  #tell({ pool, instance, known, evidence, pod }: Dead, returned: number): void {
+    if (known.isTold) return;
+    known.isTold = true;
+    const { caches, events } = this.#context;
+    const { running } = known;
+    const loss = {
+      instance,
+      podName: pod?.metadata.name,
+      cause: evidence.cause,
+      running,
+      returned,
+    };
+    events.record(caches.pools.type, pool, workerLostEvent(loss));
+    this.#fleet.recovery.noteLoss(keyOf(pool.metadata));
+  }
+
+  async #askForClaim({ broker, queue, instance, known, evidence }: Dead): Promise<number> {
+    const now = this.#context.clock.monotonic();
+    const { claim } = known;
+    const isDue =
+      !claim || (!this.#notices.awaits(claim.id) && now - claim.sentAt >= CLAIM_AGAIN_MS);
+    if (queue !== undefined && isDue) {
+      const notice = { type: 'claim', instance, takenAway: evidence.wasTakenAway } as const;
+      known.claim = { id: await this.#notices.send(broker, queue, notice), sentAt: now };
     }
     return CLAIM_CHECK_MS;
+  }
+
+  async #failUnsecured({ pool, broker, known }: Dead): Promise<undefined> {
+    const own = this.#fleet.poolQueues.of(keyOf(pool.metadata))?.taskQueues ?? [];
+    const unsecured = known.silent?.isFresh ? known.running.filter((task) => task.unsecured) : [];
+    for (const [source, all] of Map.groupBy(unsecured, (task) => task.queue)) {
+      while (own.includes(source) && all.length > 0) {
+        const some = all.splice(0, MOST_TASKS_A_NOTICE);
+        const tasks = some.map(({ name, id, scheduled }) => ({ name, id, scheduled }));
+        await this.#notices.send(broker, source, { type: 'lost', tasks });
+        known.running = known.running.filter((task) => !some.includes(task));
+      }
+    }
+    return undefined;
   }
 }

@@ -1,6 +1,6 @@
 // Names and ids of tasks are the only text of a pod's in these, and each is quoted.
 import type { KubeEvent } from '../../kube/events.ts';
-import type { RecoveryState, TaskMention } from '../../protocol/worker-state.ts';
+import type { RECOVERY_COUNTS, RecoveryState, TaskMention } from '../../protocol/worker-state.ts';
 import type { Reason } from '../../reasons/catalogue.ts';
 
 const MOST_NAMED = 5;
@@ -32,6 +32,11 @@ export function workerLostEvent(loss: {
   return { type: 'Warning', reason: 'WorkerLost', message: parts.join(''), once: instance };
 }
 
+export function quarantineShrankEvent(quarantine: string, count: number): KubeEvent {
+  const message = `${tasks(count)} left ${quarantine} with no replay. Unless someone purged it, the broker drops them: on RabbitMQ by a policy with a message TTL or a length limit, which rabbitmqctl list_queues name policy operator_policy names, and elsewhere by its retention`;
+  return { type: 'Warning', reason: 'QuarantineShrank', message };
+}
+
 /** For what a worker has done between two of its states. */
 export function outcomeEvents(
   podName: string,
@@ -41,7 +46,7 @@ export function outcomeEvents(
 ): KubeEvent[] {
   const pod = `Pod ${podName}`;
   const counted = (
-    count: Exclude<keyof RecoveryState, 'lostChildren'>,
+    count: (typeof RECOVERY_COUNTS)[number],
     reason: Reason,
     describe: (what: string) => string,
   ): KubeEvent[] => {

@@ -38,6 +38,8 @@ MAX_TEXT: Final = 255
 MAX_TASK_ROWS: Final = 512
 MAX_EXCEPTIONS: Final = 8
 MAX_RUNNING_TASKS: Final = 64
+MAX_UNSECURED_TASKS: Final = 2500
+MAX_NOTICES: Final = 16
 MAX_LOST_CHILDREN: Final = 8
 DIGEST_LENGTH: Final = 4
 MAX_TASK_DIGESTS: Final = 2048
@@ -48,32 +50,35 @@ SENT_AT_HEADER: Final = "celery_operator_sent_at"
 NOTICE_TASK: Final = "celery_operator.notice"
 QUARANTINE_SUFFIX: Final = ".quarantine"
 REDIS_OWNERS: Final = "celery-operator:v1:owners"
-REDIS_RUNNING: Final = "celery-operator:v1:running"
+REDIS_COPIES: Final = "celery-operator:v1:running:{instance}"
+REDIS_CLAIM: Final = "celery-operator:v1:claim:{instance}"
 REDIS_REVOKED: Final = "celery-operator:v1:revoked"
 REDIS_WORKERS: Final = "celery-operator:v1:workers:{pool}"
 REDIS_SETTLED: Final = "celery-operator:v1:workers:settled:{instance}"
 REDIS_INBOX: Final = "celery-operator:v1:inbox:{instance}"
 REDIS_INBOX_SOURCE: Final = "celery-operator:v1:inbox-source:{instance}"
 REDIS_RETURNED_FIELD: Final = "celery_operator_returned"
-RABBITMQ_PREFIX: Final = "celery-operator"
-RABBITMQ_WORKERS: Final = "celery-operator.workers.{pool}"
+RABBITMQ_DEATHS: Final = "celery-operator.deaths"
+RABBITMQ_REGISTRY: Final = "celery-operator.registry.{pool}"
+RABBITMQ_CLAIM: Final = "celery-operator.claim.{instance}"
 RABBITMQ_ALIVE: Final = "celery-operator.alive.{instance}"
 RABBITMQ_RUNNING: Final = "celery-operator.running.{instance}.{side}"
 RABBITMQ_REVOKED: Final = "celery-operator.revoked"
 PGMQ_WORKERS: Final = "pgmq.celery_operator_v1_workers"
+PGMQ_COPIES: Final = "pgmq.celery_operator_v1_running"
 PGMQ_REVOKED: Final = "pgmq.celery_operator_v1_revoked"
 PGMQ_HOLDER: Final = "celery_operator_holder"
 KAFKA_NOTE_PREFIX: Final = "celery-operator:v1"
 
 Phase = Literal["Starting", "Consuming", "NotConsuming", "Draining", "Drained"]
 RunState = Literal["Queued", "Running", "Succeeded", "Failed", "Revoked", "Abandoned"]
-SlotLimit = Literal["maxConcurrency", "cpu", "memory", "pace", "system"]
+SlotLimit = Literal["maxConcurrency", "cpu", "memory", "pace", "system", "lastAttempt"]
 ProblemCode = Literal[
     "UnknownSetting", "InvalidSetting", "QueuesOverridden", "UntestedCelery", "Unsupported",
     "HookFailed", "BeyondVisibilityTimeout", "BeyondAckTimeout", "BeyondShutdownTimeout",
     "OptionOnlyInApp", "AppDefinitionDiffers", "EmbeddedBeat", "TransientControlQueues",
-    "RecoveryFailing", "ChildrenNotStarting", "JsonNotAccepted", "MemoryNearLimit", "NoMemoryLimit",
-    "NoHandBack", "SecondWorker",
+    "RecoveryFailing", "RecordsDropped", "ChildrenNotStarting", "JsonNotAccepted",
+    "MemoryNearLimit", "NoMemoryLimit", "NoHandBack", "SecondWorker",
 ]  # fmt: skip
 FeatureName = Literal[
     "reporting", "settings", "declare", "shareMemory", "checks", "shutdown", "drain", "health",
@@ -162,13 +167,15 @@ class LostChild(TypedDict):
     outOfMemory: bool
 
 
-class RecoveryState(TypedDict):
+class RecoveryState(TypedDict, total=False):
     failed: int
     rerun: int
     setAside: int
     notSetAside: int
     replayed: int
     lostChildren: List[LostChild]
+    notices: List[str]
+    settling: bool
 
 
 class RunningTask(TypedDict, total=False):

@@ -7,7 +7,9 @@ from typing import Any, Callable, ClassVar, NamedTuple, NoReturn, Protocol, Sequ
 
 from amqp.exceptions import RecoverableConnectionError
 from kombu import Queue
+from kombu.exceptions import OperationalError
 
+from ..contract import DEATHS_HEADER
 from ..upstream.brokers import VirtualChannel, VirtualMessage, VirtualQoS, VirtualTransport
 from ..upstream.feature import Feature
 from ..upstream.names import View
@@ -68,9 +70,12 @@ class Broker:
     """It can fetch just as many messages as there is room for."""
     is_thread_safe = False
     """It can requeue from outside the event loop."""
-    acks_in_bulk = False
+    acks_anew = False
+    """A message can be acknowledged over another connection than it came by."""
     hold_seconds = math.inf
     """For how long the broker leaves a message with a worker that does not renew it."""
+    receipts_expire = False
+    """A receipt is valid only while the hold lasts, and no operator can return a message."""
 
     def __init__(self, consumer: Any) -> None:
         self.channel = consumer.task_consumer.channel
@@ -176,8 +181,15 @@ class Broker:
         if restore is not None and not self.can_requeue:
             restore()
 
-    def acknowledge_all(self, messages: list[Any]) -> None:
-        """If acks_in_bulk. A lost connection is left for the event loop to find."""
+    def resume_holds(self, held: list[Any]) -> None:
+        """Returns what earlier connections fetched, except those messages."""
+
+    def acknowledge_anew(self, message: Any) -> None:
+        """If acks_anew. It does nothing if the broker has since passed the message on."""
+
+    def is_passing(self, error: Exception) -> bool:
+        """The broker is away or in trouble, as opposed to refusing."""
+        return isinstance(error, (*self._consumer.connection_errors, OperationalError, OSError))
 
     def has_ack_timeout(self) -> bool:
         """False if this server is known to have none for the worker's queues."""
@@ -192,6 +204,21 @@ class Broker:
 
     def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
         """Deletes those messages, or lets other workers take them."""
+
+    def deaths_of(self, message: Any) -> int:
+        """Earlier runs that ended with the death of their worker, as far as the message shows."""
+        return int(as_sent(message).headers.get(DEATHS_HEADER) or 0)
+
+    def identity_of(self, fetched: Fetched) -> str | None:
+        """It is the same when the broker delivers this message again, and shows no more deaths."""
+        return None
+
+    def note_death(self, receipt: Any, deaths: int) -> bool:
+        """Counts it on a message that a dead worker held. False if only a copy could show it."""
+        return False
+
+    def note_rerun(self, message: Any, deaths: int) -> None:
+        """Tells the message's next worker of the deaths so far, where the broker has a way."""
 
     def reconnect(self, reason: str) -> NoReturn:
         """Raised in the event loop, this makes Celery build a new connection."""

@@ -5,6 +5,8 @@ from __future__ import annotations
 import base64
 from typing import Any, NamedTuple
 
+from kombu.utils.json import dumps, loads
+
 from ..contract import DEATHS_HEADER
 
 HANDED_BACK = "celery_operator_handed_back"
@@ -13,7 +15,11 @@ ORIGIN_HEADER = "celery_operator_origin"
 """The original's delivery_info, since a copy goes straight to its queue and arrives as new."""
 UNKNOWN_SINCE_HEADER = "celery_operator_unknown_since"
 """When a worker first found that its app lacks the task, in seconds since the epoch."""
-OUR_HEADERS = frozenset((DEATHS_HEADER, HANDED_BACK, ORIGIN_HEADER, UNKNOWN_SINCE_HEADER))
+REPLAYED_HEADER = "celery_operator_replayed"
+"""When the task left a quarantine. Its earlier deaths and its stored failure no longer count."""
+OUR_HEADERS = frozenset(
+    (DEATHS_HEADER, HANDED_BACK, ORIGIN_HEADER, REPLAYED_HEADER, UNKNOWN_SINCE_HEADER)
+)
 
 # Those of all brokers, as a transport ignores what it does not know. RabbitMQ would refuse a copy
 # with the user_id of another login.
@@ -77,9 +83,10 @@ class MessageCopy(NamedTuple):
         origin = {**origin_of(self.headers), "redelivered": redelivered}
         return self.with_headers({ORIGIN_HEADER: origin})
 
-    def to_json(self) -> dict[str, Any]:
-        return {**self._asdict(), "body": base64.b64encode(self.body).decode()}
+    def to_json(self) -> str:
+        return str(dumps({**self._asdict(), "body": base64.b64encode(self.body).decode()}))
 
     @staticmethod
-    def from_json(fields: dict[str, Any]) -> MessageCopy:
+    def from_json(text: str | bytes) -> MessageCopy:
+        fields = loads(text)
         return MessageCopy(**{**fields, "body": base64.b64decode(fields["body"])})

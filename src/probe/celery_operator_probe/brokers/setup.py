@@ -22,8 +22,9 @@ class Setup:
 
     name = "other"
     broker_class = ""
-    records_class = ".volume:VolumeRecords"
-    """Both are named, so that they are imported only by a worker that uses them."""
+    records_class = ".records:Records"
+    link_class = ".side_connection:Link"
+    """These are named, so that they are imported only by a worker that uses them."""
     follows_definitions = False
     """A CeleryQueue's definition replaces the app's."""
     has_queue_arguments = False
@@ -84,6 +85,11 @@ class Setup:
 
     def prepare(self, app: Celery, feature: Feature) -> None:
         """Puts in the patches that must be there before the worker connects."""
+
+    def declare_quarantine(self, channel: Any, name: str) -> int:
+        """Returns how many messages it has."""
+        declared: Any = Queue(name, channel=channel).queue_declare()
+        return int(declared.message_count)
 
     def adapt_side_channel(self, channel: Any, feature: Feature) -> None:
         """Makes a SideConnection wait for confirmations, and count and read a quarantine."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import threading
-from typing import TYPE_CHECKING, Any, Callable, TypeVar
+from typing import TYPE_CHECKING, Any, Callable, ClassVar, Sequence, TypeVar
 
 from kombu import Producer
 
@@ -16,83 +16,109 @@ if TYPE_CHECKING:
 
 DEADLINE_SECONDS = 3
 _CONNECT_SECONDS = 1
-# Transport options for every broker. A transport ignores those that it does not know.
-_OPTIONS = {"confirm_publish": True, "pool_timeout": DEADLINE_SECONDS}
 
 _Result = TypeVar("_Result")
 
 
-class SideConnection:
-    """Connects on first use, and again after any failure. Any thread or greenlet may use it."""
+class NotSent(OSError):
+    """The broker has taken none of what was published, and never will."""
+
+
+def is_timeout(error: Exception) -> bool:
+    """Each client has a class of its own for it. What was published may yet arrive."""
+    return "timeout" in type(error).__name__.lower()
+
+
+class Link:
+    """Connects on first use, and again after any failure."""
+
+    batch = 1
+    """So many publishes arrive either all or not at all."""
+    options: ClassVar[dict[str, Any]] = {}
+    heartbeat = 0
 
     def __init__(self, app: Celery, adapt: Callable[[Any], None] = lambda _channel: None) -> None:
         """`adapt` gets the channel of each new connection."""
         self._app = app
         self._adapt = adapt
-        self._links: dict[int, _Link] = {}
-
-    def use(self, work: Callable[[Any], _Result]) -> _Result:
-        """`work` gets a channel, and is tried once more if the connection had gone stale."""
-        link = self._links.get(socket_owner()) or self._links.setdefault(
-            socket_owner(), _Link(self._adapt)
-        )
-        with link.lock:
-            if link.connection is not None:
-                stale = link.connection.connection_errors
-                try:
-                    return link.run(self._app, work)
-                except stale as error:
-                    if "timeout" in type(error).__name__.lower():
-                        raise
-            return link.run(self._app, work)
-
-    def publish(self, copy: MessageCopy) -> None:
-        self.use(lambda channel: publish(channel, copy))
-
-
-class _Link:
-    def __init__(self, adapt: Callable[[Any], None]) -> None:
-        self._adapt = adapt
         # Under gevent and eventlet this lock is green, so a wait does not stop other tasks.
         self.lock = threading.RLock()
         self.connection: Any = None
 
-    def run(self, app: Celery, work: Callable[[Any], _Result]) -> _Result:
+    def run(self, work: Callable[[Any], _Result]) -> _Result:
         try:
-            if self.connection is None:
-                self._connect(app)
-            return work(self.connection.default_channel)
+            return work(self.channel())
         except BaseException:
-            connection, self.connection = self.connection, None
-            with contextlib.suppress(Exception):
-                connection.collect(socket_timeout=0.1)
+            self.close()
             raise
 
-    def _connect(self, app: Celery) -> None:
-        # Without heartbeats, since no loop would send them.
-        self.connection = app.connection_for_read(
-            connect_timeout=_CONNECT_SECONDS,
-            heartbeat=0,
-            transport_options={**_OPTIONS, "socket_timeout": DEADLINE_SECONDS},
-        )
-        self.connection.ensure_connection(max_retries=1, interval_start=0)
-        amqp_socket = getattr(self.connection.connection, "sock", None)
-        if amqp_socket is not None:
-            amqp_socket.settimeout(DEADLINE_SECONDS)
+    def channel(self) -> Any:
+        if self.connection is None:
+            # A transport ignores the options that it does not know.
+            deadlines = dict.fromkeys(("socket_timeout", "pool_timeout"), DEADLINE_SECONDS)
+            self.connection = self._app.connection_for_read(
+                connect_timeout=_CONNECT_SECONDS,
+                heartbeat=self.heartbeat,
+                transport_options={**deadlines, **self.options},
+            )
+            self.connection.ensure_connection(max_retries=1, interval_start=0)
+            self._prepare()
+        return self.connection.default_channel
+
+    def close(self) -> None:
+        connection, self.connection = self.connection, None
+        with contextlib.suppress(Exception):
+            connection.collect(socket_timeout=0.1)
+
+    def _prepare(self) -> None:
         self._adapt(self.connection.default_channel)
 
 
-def publish(channel: Any, copy: MessageCopy) -> None:
-    properties = dict(copy.properties)
-    # kombu takes it in seconds, and AMQP has it in milliseconds.
-    lifetime = properties.pop("expiration", None)
-    Producer(channel, auto_declare=False).publish(
-        copy.body,
-        exchange="",
-        routing_key=copy.queue,
-        content_type=copy.content_type,
-        content_encoding=copy.content_encoding,
-        headers=dict(copy.headers),
-        expiration=float(lifetime) / 1000 if lifetime else None,
-        **properties,
-    )
+class SideConnection:
+    """Any thread or greenlet may use it."""
+
+    def __init__(self, new_link: Callable[[], Link]) -> None:
+        self._new_link = new_link
+        self._links: dict[int, Link] = {}
+
+    @property
+    def batch(self) -> int:
+        return self._link().batch
+
+    def use(self, work: Callable[[Any], _Result]) -> _Result:
+        """`work` gets a channel, and is tried once more if the connection had gone stale."""
+        link = self._link()
+        with link.lock:
+            if link.connection is not None:
+                stale = link.connection.connection_errors
+                try:
+                    return link.run(work)
+                except stale as error:
+                    if is_timeout(error) or isinstance(error, NotSent):
+                        raise
+            return link.run(work)
+
+    def publish(self, copies: Sequence[MessageCopy]) -> None:
+        self.use(lambda channel: publish(channel, copies))
+
+    def _link(self) -> Link:
+        owner = socket_owner()
+        return self._links.get(owner) or self._links.setdefault(owner, self._new_link())
+
+
+def publish(channel: Any, copies: Sequence[MessageCopy]) -> None:
+    producer = Producer(channel, auto_declare=False)
+    for copy in copies:
+        properties = dict(copy.properties)
+        # kombu takes it in seconds, and AMQP has it in milliseconds.
+        lifetime = properties.pop("expiration", None)
+        producer.publish(
+            copy.body,
+            exchange="",
+            routing_key=copy.queue,
+            content_type=copy.content_type,
+            content_encoding=copy.content_encoding,
+            headers=dict(copy.headers),
+            expiration=float(lifetime) / 1000 if lifetime else None,
+            **properties,
+        )

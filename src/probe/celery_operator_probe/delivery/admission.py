@@ -14,7 +14,7 @@ from ..support.native import log
 from ..upstream.worker import CeleryConsumer
 from .core import Core
 from .delivery import Delivery
-from .parts import Hold, Part, Settle
+from .parts import Part, Settle
 from .settler import Settler
 from .states import HELD_BY_POLICY, Reason
 
@@ -60,10 +60,8 @@ class Admission(Part):
             state.task_ready(request)
         elif delivery is None or delivery.state == "Settled" or not self.feature.is_on:
             execute(request)
-        else:
-            self.core.parts.call(Part.on_due, delivery)
-            if self._ask_policies(delivery) is not None:
-                self._submit(delivery, request)
+        elif self._ask_policies(delivery) is not None:
+            self._submit(delivery, request)
 
     def _ask_policies(self, delivery: Delivery) -> Any:
         """Returns the task's Request if it is now Offered."""
@@ -72,10 +70,7 @@ class Admission(Part):
             verdict = self.core.parts.call(Part.decide, delivery)
             if verdict is None:
                 return request if self._deliveries.move(delivery, "Offered") else None
-            if isinstance(verdict, Hold):
-                self._deliveries.move(delivery, "Held", verdict.reason)
-            else:
-                self._settler.later(delivery, verdict)
+            self._deliveries.move(delivery, "Held", verdict.reason)
             return None
 
     def _submit(self, delivery: Delivery, request: Any) -> None:

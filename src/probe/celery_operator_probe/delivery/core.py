@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any, Callable
 
 from celery.bootsteps import ConsumerStep
@@ -10,6 +11,7 @@ from celery.worker.consumer.gossip import Gossip
 from ..brokers.base import Broker
 from ..brokers.setup import Setup
 from ..brokers.side_connection import SideConnection
+from ..brokers.table import load_class
 from ..pools.base import Pool
 from ..support.config import Config
 from ..support.problems import Problems
@@ -18,6 +20,7 @@ from .deliveries import Deliveries
 from .delivery import Delivery
 from .event_loop import EventLoop
 from .parts import Part, Parts
+from .states import Reason
 
 if TYPE_CHECKING:
     from celery import Celery
@@ -57,7 +60,9 @@ class Core:
         self.deliveries = Deliveries()
         self.loop = EventLoop()
         self._step_queues: dict[str, None] = {}
-        self.side = SideConnection(self.app, self._adapt_side_channel)
+        self.side = SideConnection(
+            partial(load_class(setup.link_class), self.app, self._adapt_side_channel)
+        )
 
     @property
     def has_connected(self) -> bool:
@@ -73,6 +78,19 @@ class Core:
         source = broker.source_of(message)
         label, is_shared = broker.label_of(source), broker.is_shared(source)
         return Delivery(message, headers, source, label, is_shared, owner)
+
+    def add(self, delivery: Delivery, reason: Reason | None) -> None:
+        self.deliveries.add(delivery, reason)
+        self.parts.call(Part.on_kept, delivery)
+
+    def keep(self, delivery: Delivery, reason: Reason) -> None:
+        """For a message with no task to run. Like an ETA task, it takes up no prefetch count."""
+        if delivery.state == "Held":
+            self.deliveries.move(delivery, "Held", reason)
+        else:
+            self.consumer.qos.increment_eventually()
+            delivery.let_go = self.consumer.qos.decrement_eventually
+            self.add(delivery, reason)
 
     def can_hand_back(self, delivery: Delivery) -> bool:
         """If not, the task has to run in this worker."""

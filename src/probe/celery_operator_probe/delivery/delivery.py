@@ -51,6 +51,10 @@ class Delivery:
         # Weak, so that a task which Celery drops without a word cannot block a slot or a drain.
         self._owner = None if owner is None else weakref.ref(owner)
 
+    def without_task(self) -> Delivery:
+        """A new delivery of the same message, which will not run."""
+        return Delivery(self.message, self.headers, self.source, self.label, self.is_shared)
+
     @property
     def request(self) -> Any:
         """None if Celery made none, or has let go of it."""

@@ -46,7 +46,8 @@ class Intake(Part):
         reason: Reason | None = "eta" if delivery.eta > time.time() else None
         if consumer.task_buckets.get(request.type) and not consumer.disable_rate_limits:
             reason = "rateLimit"
-        core.deliveries.add(delivery, reason)
+        request.message.probe_delivery = weakref.ref(delivery)
+        core.add(delivery, reason)
         core.parts.call(Part.on_received, delivery)
         if delivery.deaths or not OUR_HEADERS.isdisjoint(request.message.headers):
             self._show_as_original(request, is_rerun=delivery.deaths > 0)

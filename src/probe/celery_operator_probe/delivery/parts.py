@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any, Callable, ClassVar, NamedTuple, TypeVar, Union
+from typing import TYPE_CHECKING, Any, Callable, ClassVar, NamedTuple, Optional, TypeVar
 
 from ..contract import FeatureName, Report
 from ..upstream.feature import Feature, is_upstreams
@@ -28,7 +28,7 @@ class Settle(NamedTuple):
     how: Callable[[Delivery], None]
 
 
-Verdict = Union[Hold, Settle, None]
+Verdict = Optional[Hold]
 """None lets the task start, as far as that policy is concerned."""
 
 
@@ -57,14 +57,14 @@ class Part:
     def describe(self, report: Report, now: float) -> None:
         """Adds to the report, in the probe's own thread."""
 
+    def on_kept(self, delivery: Delivery) -> None:
+        """The worker holds one more message, whether or not it has a task to run for it."""
+
     def on_received(self, delivery: Delivery) -> None:
         """Celery has made a Request of the message."""
 
     def keeps_unknown(self, delivery: Delivery, fail: Callable[[], None]) -> bool | None:
         """For a task that the app lacks. `fail` does with it what Celery would have done."""
-
-    def on_due(self, delivery: Delivery) -> None:
-        """Celery has passed the task on, and the policies are about to be asked."""
 
     def decide(self, delivery: Delivery) -> Verdict:
         """Runs in any thread, under the lock of Deliveries. It must not use the broker."""
@@ -78,6 +78,9 @@ class Part:
     def on_acknowledging(self, delivery: Delivery) -> None:
         """Runs in any thread. The ack itself may come later, or be lost with the connection."""
 
+    def on_acknowledged(self, delivery: Delivery) -> None:
+        """The ack has been sent."""
+
     def on_child_lost(self, delivery: Delivery) -> None:
         """The process that ran the task has died, and Celery is about to hear of it."""
 
@@ -86,6 +89,9 @@ class Part:
 
     def on_slot_freed(self, delivery: Delivery, seconds: float) -> None:
         """Runs in any thread, after a task has run for that long."""
+
+    def before_exit(self) -> None:
+        """Runs in any thread, before an exit that skips atexit. It must not take long."""
 
     def undo(self) -> None:
         """The feature is being taken out. Its patches are still in."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from typing import Callable
 
 from ..brokers.base import Broker
 from ..support.native import log, sleep, start_thread
@@ -25,13 +24,11 @@ class Renewal(Part):
 
     def __init__(self, core: Core) -> None:
         super().__init__(core)
-        self.beat: Callable[[], None] = lambda: None
-        """Recovery's sign of life, which shares the thread and its connection."""
         self._has_thread = False
         self._renewed_at = -math.inf
 
     def on_connected(self) -> None:
-        if not self._has_thread:
+        if not self._has_thread and self.core.broker.hold_seconds < math.inf:
             self._has_thread = True
             start_thread(self._run)
 
@@ -53,9 +50,6 @@ class Renewal(Part):
     def _renew(self, broker: Broker) -> bool:
         """Returns whether every hold is now known to be in order."""
         now = time.monotonic()
-        self.beat()
-        if broker.hold_seconds == math.inf:
-            return True
         if now - self._renewed_at < renewal_seconds(broker.hold_seconds):
             return False
         broker.renew(self.core.deliveries.unacknowledged())

@@ -12,6 +12,7 @@ from kombu import Message
 
 from ..brokers.base import Fetched
 from ..brokers.message_copy import HANDED_BACK, MessageCopy
+from ..brokers.side_connection import is_timeout
 from ..contract import DEATHS_HEADER
 from ..support.native import log
 from ..upstream.worker import KombuMessage
@@ -34,8 +35,8 @@ class Settler(Part):
         self._deliveries = core.deliveries
         self._pending: deque[tuple[Delivery, Settle]] = deque()
         self._publishes_from = 0.0
-        for patch in (KombuMessage.ack_log_error, KombuMessage.reject_log_error):
-            self.feature.patch(patch, Message, _unless_settled)
+        self.feature.patch(KombuMessage.ack_log_error, Message, self._ack_unless_settled)
+        self.feature.patch(KombuMessage.reject_log_error, Message, _unless_settled)
 
     def take_over(self, delivery: Delivery) -> bool:
         """From here on Celery neither runs the task nor records an outcome. Any thread may call."""
@@ -68,36 +69,47 @@ class Settler(Part):
         deaths = delivery.deaths + more_deaths
         return self.core.broker.copy_of(delivery).with_headers({DEATHS_HEADER: deaths or None})
 
-    def replace(self, original: Fetched, copy: MessageCopy) -> bool:
-        """Publishes the copy, and only then acknowledges the original.
+    def replace(self, originals: Sequence[Fetched], copies: Sequence[MessageCopy]) -> bool:
+        """Publishes the copies, and only then acknowledges the originals.
 
-        A publish that is not confirmed counts as failed, and the original stays as it is. If the
-        copy arrives after all, the task runs twice, which is better than not at all.
+        If the broker does not confirm them, the originals stay as they are. After a timeout the
+        copies may arrive all the same, so those messages are never copied again.
         """
-        if time.monotonic() < self._publishes_from:
+        is_in_doubt = any(hasattr(each.message, "probe_may_have_copy") for each in originals)
+        if is_in_doubt or time.monotonic() < self._publishes_from:
             return False
         try:
-            self.core.side.publish(copy)
+            self.core.side.publish(copies)
         except Exception as error:
             self._publishes_from = time.monotonic() + _REST_SECONDS
-            log(f"could not publish a task to {copy.queue} again: {type(error).__name__}")
+            for each in originals if is_timeout(error) else ():
+                each.message.probe_may_have_copy = True
+            log(f"could not publish a task to {copies[0].queue} again: {type(error).__name__}")
             return False
-        if isinstance(original, Delivery):
-            self.acknowledge(original)
-        else:
-            original.message.ack()
+        for each in originals:
+            if isinstance(each, Delivery):
+                self.acknowledge(each)
+            else:
+                each.message.ack()
         return True
 
     def requeue(self, messages: Sequence[Fetched], have_run: bool, unmarked: bool = False) -> None:
         """`unmarked` prefers a copy to a requeue that the app would take for a redelivery."""
-        broker, rest = self.core.broker, []
-        for each in messages:
-            if (unmarked and broker.requeue_is_visible) or broker.needs_copy(each):
-                copy = self.copy_of(each) if isinstance(each, Delivery) else broker.copy_of(each)
-                copy = copy.with_redelivered(True) if have_run else copy
-                if self.replace(each, copy.with_headers({HANDED_BACK: 1})):
-                    continue
-            rest.append(each)
+        broker, batch = self.core.broker, self.core.side.batch
+        # Thousands of rejects keep RabbitMQ from all other work, and an ETA task needs no place.
+        is_many = len(messages) > batch > 1
+        copied = [
+            each
+            for each in messages
+            if (unmarked and broker.requeue_is_visible)
+            or (is_many and isinstance(each, Delivery) and each.eta > time.time())
+            or broker.needs_copy(each)
+        ]
+        replaced: set[int] = set()
+        for some in (copied[start : start + batch] for start in range(0, len(copied), batch)):
+            if self.replace(some, [self._copy_to_requeue(each, have_run) for each in some]):
+                replaced.update(map(id, some))
+        rest = [each for each in messages if id(each) not in replaced]
         if rest:
             broker.requeue(rest, have_run)
         for each in rest:
@@ -165,6 +177,18 @@ class Settler(Part):
                 if delivery.state != "Offered":
                     self.take_over(delivery)
                 self.finish(delivery, "dropped")
+
+    def _copy_to_requeue(self, each: Fetched, has_run: bool) -> MessageCopy:
+        copy = self.copy_of(each) if isinstance(each, Delivery) else self.core.broker.copy_of(each)
+        return (copy.with_redelivered(True) if has_run else copy).with_headers({HANDED_BACK: 1})
+
+    def _ack_unless_settled(self, ack: Any, message: Any, *args: Any, **kwargs: Any) -> None:
+        if message.acknowledged:
+            return
+        ack(message, *args, **kwargs)
+        delivery = getattr(message, "probe_delivery", lambda: None)()
+        if delivery is not None and message.acknowledged:
+            self.core.parts.call(Part.on_acknowledged, delivery)
 
     def _stop_from_starting(self, delivery: Delivery) -> bool:
         request = delivery.request

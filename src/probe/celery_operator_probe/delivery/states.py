@@ -19,7 +19,7 @@ TRANSITIONS: dict[State, tuple[State, ...]] = {
     "Settled": (),
 }
 
-Reason = Literal["eta", "rateLimit", "strategy", "unknownTask", "notice", "slot", "pause", "drain"]
+Reason = Literal["eta", "rateLimit", "strategy", "unknownTask", "chore", "slot", "pause", "drain"]
 
 HELD_BY_CELERY: tuple[Reason, ...] = ("eta", "rateLimit")
 """In Celery's timer or token bucket, which pass the task on when its time has come."""

@@ -48,7 +48,7 @@ class Strategies(Part):
             if self.feature.is_on:
                 delivery = self.core.new_delivery(message, message.headers)
                 self._sources[delivery.name] = delivery.source
-                self.core.deliveries.add(delivery, "strategy")
+                self.core.add(delivery, "strategy")
         return handle(message, *args, **kwargs)
 
     def _apply_async(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
 from celery.exceptions import WorkerLostError
 
 from ..contract import DrainState
 from ..delivery import Core, Delivery, Part, Settler
-from ..delivery.failures import record_request_failure, tell_request_class
+from ..delivery.failures import NotStored, record_failure, tell_request_class
 from ..shutdown.rules import may_repeat
 from ..support.native import log
 
@@ -48,8 +49,9 @@ class Cut:
                 lost.append(delivery)
         core.flush_report()
         for delivery in lost:
-            record_request_failure(requests[delivery], error)
-            core.parts.call(Part.on_done, delivery)
+            with contextlib.suppress(NotStored):
+                record_failure(requests[delivery], error)
+                core.parts.call(Part.on_done, delivery)
 
     def count_the_rest(self) -> None:
         """Counts those that a hanging broker has kept run() from settling."""
@@ -69,7 +71,7 @@ class Cut:
         )
         if delivery.message.acknowledged:
             copy = settler.copy_of(delivery).with_redelivered(True)
-            return repeats and settler.replace(delivery, copy)
+            return repeats and settler.replace([delivery], [copy])
         if not can_use_broker or (repeats and not self._core.can_hand_back(delivery)):
             return True
         try:

@@ -41,8 +41,8 @@ class FarEtas(Part):
                 continue
             if delivery.reason not in HELD_BY_CELERY:
                 continue
-            if not settler.replace(delivery, settler.copy_of(delivery)):
+            if not settler.replace([delivery], [settler.copy_of(delivery)]):
                 self._next_look = now + _LOOK_SECONDS
-                return
+                continue
             settler.take_over(delivery)
             settler.finish(delivery, "handedBack")

@@ -25,12 +25,17 @@ class MemoryGuard(Part):
 
     def __init__(self, core: Core) -> None:
         super().__init__(core)
-        self._cgroup = find_cgroup()
+        self._cgroup = find_cgroup() if core.config.memory_guard else None
         self._is_near_limit = False
         self._near_since = self._next_look = 0.0
         self._limit = 0
+        self._at_rest = 0
         self._warns_until = math.inf
         core.pool.prepare_to_resize(self.feature)
+
+    def on_connected(self) -> None:
+        if self._cgroup is not None and not self._at_rest:
+            self._at_rest = self._cgroup.memory_used()
 
     def decide(self, delivery: Delivery) -> Verdict:
         if not self._is_near_limit:
@@ -53,7 +58,11 @@ class MemoryGuard(Part):
         self._next_look = now + (_LOOK_SECONDS if limit else _LOOK_WITHOUT_LIMIT_SECONDS)
         used = self._cgroup.memory_used() if limit else 0
         was_near = self._is_near_limit
-        self._is_near_limit = limit > 0 and rules.is_near_limit(used, limit, was_near=was_near)
+        if limit:
+            self._note_rest(used)
+        self._is_near_limit = limit > 0 and rules.is_near_limit(
+            used, limit, self._at_rest, was_near=was_near
+        )
         if self._is_near_limit:
             if self._warns_until == math.inf:
                 log(f"{used // _MIB} of {limit // _MIB} MiB are in use: taking one task at a time")
@@ -70,6 +79,15 @@ class MemoryGuard(Part):
         slots = self.usable_slots()
         if slots and self._next_look - self._near_since > _WORTH_A_POD_SECONDS:
             report["worker"]["capacity"] = {"slots": slots, "limitedBy": "memory"}
+
+    def _note_rest(self, used: int) -> None:
+        """What tasks leave behind is rest too, unless the replacement of a child would free it."""
+        if self.core.deliveries.busy_slots:
+            return
+        children = self.core.pool.children
+        largest = children and children.largest_idle()
+        is_growth = largest and rules.is_worth_replacing(largest.grown_by, self._limit)
+        self._at_rest = min(used, self._at_rest) if is_growth else used
 
     def _replace_largest_child(self) -> None:
         children = self.core.pool.children

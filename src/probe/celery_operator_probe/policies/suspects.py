@@ -1,19 +1,18 @@
-"""A task whose earlier run ended with the death of its worker is run again, alone, or failed."""
+"""A task whose earlier run ended with the death of its worker runs again, or is failed."""
 
 from __future__ import annotations
 
 from functools import partial
 from typing import Any
 
-from celery.exceptions import WorkerLostError
-
+from ..brokers.message_copy import MessageCopy
+from ..contract import Report
 from ..delivery import Core, Delivery, Part, Settle, Settler, Verdict
-from ..delivery.failures import has_succeeded, record_request_failure, tell_request_class
+from ..delivery.failures import has_succeeded
 from ..recovery import rules
+from ..recovery.chores import Chores
+from ..recovery.lost import LostTasks
 from ..recovery.outcomes import Outcomes
-from ..recovery.quarantine import Quarantine
-from ..recovery.recorder import Recorder
-from ..support.native import log
 from .slots import WAIT_FOR_SLOT
 
 
@@ -23,48 +22,48 @@ class Suspects(Part):
     def __init__(self, core: Core) -> None:
         super().__init__(core)
         self._settler = core.parts.get(Settler)
-        self._recorder = core.parts.get(Recorder)
         self._outcomes = core.parts.get(Outcomes)
-        self._quarantine = core.parts.get(Quarantine)
-        self._sentences: dict[Delivery, rules.Sentence] = {}
-        """Of the deliveries that may not simply run."""
+        self._alone: set[Delivery] = set()
+        """Those on their last attempt. If the worker dies again, no other task is blamed."""
 
-    def on_due(self, delivery: Delivery) -> None:
-        is_redelivered = bool(delivery.message.delivery_info.get("redelivered"))
-        if not (delivery.is_shared and (delivery.deaths or is_redelivered)):
+    def on_received(self, delivery: Delivery) -> None:
+        if not (delivery.deaths and delivery.is_shared):
             return
         config = self.core.config
-        self._recorder.look_up_deaths(delivery)
+        # Celery would only revoke an expired task, and call no errback.
+        is_expired = rules.has_expired(delivery.request.expires, self.core.app.now())
         sentence = rules.judge(
             deaths=delivery.deaths,
             max_attempts=config.max_attempts,
-            may_repeat=delivery.acks_late or config.requeue_lost,
-            slots=config.max_concurrency or self.core.pool.slots(),
-            has_died_here=is_redelivered and self._recorder.has_died_here(delivery),
+            may_repeat=(delivery.acks_late or config.requeue_lost) and not is_expired,
         )
-        if sentence != "run":
-            self._sentences[delivery] = sentence
+        if sentence == "fail":
+            self._settler.later(delivery, Settle(self.feature, self._fail))
+        elif sentence == "runAlone":
+            self._alone.add(delivery)
 
     def decide(self, delivery: Delivery) -> Verdict:
-        if not self._sentences:
+        if not (self._alone and self.core.deliveries.busy_slots):
             return None
-        sentence = self._sentences.get(delivery)
-        if sentence in ("fail", "setAside"):
-            return Settle(self.feature, partial(self._fail, sets_aside=sentence == "setAside"))
-        if sentence == "runAlone" and self.core.deliveries.busy_slots:
-            return WAIT_FOR_SLOT
-        is_one_running = any(each.state in ("Offered", "Running") for each in list(self._sentences))
-        return WAIT_FOR_SLOT if is_one_running else None
+        is_one_running = any(each.state in ("Offered", "Running") for each in self._alone.copy())
+        return WAIT_FOR_SLOT if is_one_running or delivery in self._alone else None
 
     def usable_slots(self) -> int | None:
-        return 1 if "runAlone" in list(self._sentences.values()) else None
+        is_due = any(each.reason in (None, "slot") for each in self._alone.copy())
+        return 1 if is_due else None
+
+    def describe(self, report: Report, now: float) -> None:
+        if self.usable_slots():
+            slots = max(self.core.deliveries.count("Running"), 1)
+            report["worker"]["capacity"] = {"slots": slots, "limitedBy": "lastAttempt"}
 
     def on_starting(self, delivery: Delivery) -> None:
         if delivery.deaths and delivery.is_shared:
             self._outcomes.count("rerun")
+            self.core.broker.note_rerun(delivery.message, delivery.deaths)
 
     def on_done(self, delivery: Delivery) -> None:
-        self._sentences.pop(delivery, None)
+        self._alone.discard(delivery)
 
     def on_child_lost(self, delivery: Delivery) -> None:
         """A task that runs again goes as a copy, since the broker would not count its deaths."""
@@ -88,32 +87,20 @@ class Suspects(Part):
 
     def _rerun(self, delivery: Delivery) -> None:
         settler = self._settler
-        if not settler.replace(delivery, settler.copy_of(delivery, more_deaths=1)):
-            if not delivery.acks_late:
-                self._record_failure(delivery, WorkerLostError("The task's process died."))
-                settler.acknowledge(delivery)
-                settler.finish(delivery, "failed", "WorkerLostError")
-                return
+        copy = settler.copy_of(delivery, more_deaths=1)
+        if settler.replace([delivery], [copy]):
+            settler.finish(delivery, "requeued")
+        elif delivery.message.acknowledged:
+            settler.finish(delivery, "requeued")
+            self.core.parts.get(Chores).add(partial(self._settle, copy, may_repeat=True))
+        else:
             self.core.broker.requeue([delivery], have_run=True)
-        settler.finish(delivery, "requeued")
+            settler.finish(delivery, "requeued")
 
-    def _fail(self, delivery: Delivery, sets_aside: bool) -> None:
-        request, settler = delivery.request, self._settler
-        if has_succeeded(request.task, request.id):
-            settler.acknowledge(delivery)
-            settler.finish(delivery, "ignored")
-            return
-        times = "" if delivery.deaths == 1 else f", {delivery.deaths} times"
-        log(f"task {delivery.name}[{request.id}] was running when its worker died{times}: failed")
-        error = WorkerLostError(f"The worker died while it ran the task{times}.")
-        tell_request_class(request, error)
-        self._record_failure(delivery, error)
-        if sets_aside:
-            self._quarantine.set_aside(delivery, "WorkerLost")
-            self._recorder.forget_deaths(delivery)
-        settler.acknowledge(delivery)
-        settler.finish(delivery, "failed", "WorkerLostError")
+    def _fail(self, delivery: Delivery) -> None:
+        work = partial(self._settle, self._settler.copy_of(delivery), may_repeat=False)
+        self._settler.finish(delivery, "dropped")
+        self.core.parts.get(Chores).add(work, delivery.without_task())
 
-    def _record_failure(self, delivery: Delivery, error: Exception) -> None:
-        record_request_failure(delivery.request, error)
-        self._outcomes.count("failed")
+    def _settle(self, copy: MessageCopy, may_repeat: bool) -> None:
+        self.core.parts.get(LostTasks).settle(copy, may_repeat)

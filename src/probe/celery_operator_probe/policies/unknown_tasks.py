@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 import time
+from functools import partial
 from typing import Callable, NamedTuple
 
 from ..brokers.message_copy import UNKNOWN_SINCE_HEADER
 from ..contract import MAX_TASK_ROWS
 from ..delivery import Core, Delivery, Part, Settler
 from ..recovery import rules
+from ..recovery.chores import Chores
 from ..recovery.quarantine import Quarantine
 from ..support.native import log
 from .far_etas import longest_hold
@@ -45,10 +47,7 @@ class UnknownTasks(Part):
         until = now + hold if len(self._graces) < rules.MOST_UNKNOWN_HELD else now
         self._graces[delivery] = _Grace(since, until, fail)
         self._next_due = min(self._next_due, until)
-        # Like an ETA task, it takes up none of the prefetch count.
-        core.consumer.qos.increment_eventually()
-        delivery.let_go = core.consumer.qos.decrement_eventually
-        core.deliveries.add(delivery, "unknownTask")
+        core.keep(delivery, "unknownTask")
         if delivery.name not in self._logged and len(self._logged) < MAX_TASK_ROWS:
             self._logged.add(delivery.name)
             log(
@@ -68,9 +67,11 @@ class UnknownTasks(Part):
         for delivery, grace in list(self._graces.items()):
             if time.monotonic() > now + _STEP_SECONDS:
                 return
-            if (must_go or epoch >= grace.until) and self._settler.take_over(delivery):
+            if epoch - grace.since >= core.config.unknown_grace:
+                self._set_aside(delivery, self._graces.pop(delivery))
+            elif (must_go or epoch >= grace.until) and self._settler.take_over(delivery):
                 try:
-                    self._pass_on(delivery, grace, epoch)
+                    self._pass_on(delivery, grace)
                 finally:
                     self._settler.finish(delivery, "dropped")
         self._next_due = min((grace.until for grace in self._graces.values()), default=math.inf)
@@ -80,16 +81,16 @@ class UnknownTasks(Part):
             self._settler.take_over(delivery)
             self._settler.give_up(delivery)
 
-    def _pass_on(self, delivery: Delivery, grace: _Grace, epoch: float) -> None:
+    def _set_aside(self, delivery: Delivery, grace: _Grace) -> None:
+        """It is acknowledged. Celery would reject it, and so a dead-letter queue got it too."""
+        parts, copy = self.core.parts, self.core.broker.copy_of(delivery)
+        work = partial(parts.get(Quarantine).set_aside, copy, "NotRegistered")
+        parts.get(Chores).add(work, delivery, then=grace.fail)
+
+    def _pass_on(self, delivery: Delivery, grace: _Grace) -> None:
         core, settler = self.core, self._settler
-        if epoch - grace.since >= core.config.unknown_grace:
-            core.parts.get(Quarantine).set_aside(delivery, "NotRegistered")
-            # Celery would reject it, and a dead-letter exchange would then get a second copy.
-            settler.acknowledge(delivery)
-            grace.fail()
-            return
         copy = core.broker.copy_of(delivery).with_headers({UNKNOWN_SINCE_HEADER: grace.since})
-        if settler.replace(delivery, copy):
+        if settler.replace([delivery], [copy]):
             return
         if core.broker.can_requeue:
             settler.requeue([delivery], have_run=False)

@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 import json
-import time
-from typing import Callable, Iterator
+from functools import partial
+from typing import Any, Callable
 
-from celery.app.task import Context
-from celery.exceptions import WorkerLostError
-
-from ..contract import NOTICE_TASK, SCHEDULE_HEADER
-from ..delivery import Core, Delivery, Part, Settler
-from ..delivery.failures import has_succeeded, record_failure
-from ..support.native import log
-from .outcomes import Outcomes
+from ..brokers.message_copy import MessageCopy
+from ..contract import DEATHS_HEADER, MAX_NOTICES, MAX_TEXT, NOTICE_TASK, SCHEDULE_HEADER, Report
+from ..delivery import Core, Delivery, Part
+from .chores import Chores
+from .lost import LostTasks
 from .quarantine import Quarantine
 from .recorder import Recorder
-
-_STEP_SECONDS = 0.05
 
 
 class Notices(Part):
@@ -27,63 +22,48 @@ class Notices(Part):
 
     def __init__(self, core: Core) -> None:
         super().__init__(core)
-        self._settler = core.parts.get(Settler)
-        self._steps: dict[Delivery, Iterator[None]] = {}
+        self._lost = core.parts.get(LostTasks)
+        self._received: list[str] = []
 
     def keeps_unknown(self, delivery: Delivery, fail: Callable[[], None]) -> bool | None:
         if delivery.name != NOTICE_TASK:
             return None
-        self._steps[delivery] = self._carry_out(delivery)
-        self.core.deliveries.add(delivery, "notice")
+        try:
+            # Not message.decode(), since the app may not accept JSON.
+            [notice], _kwargs, _embed = json.loads(delivery.message.body)
+            work = self._work_for(notice, delivery.source)
+        except (KeyError, TypeError, ValueError):
+            return None
+        self._received = [*self._received, delivery.task_id[:MAX_TEXT]][-MAX_NOTICES:]
+        self.core.parts.get(Chores).add(work, delivery)
         return True
 
-    def on_done(self, delivery: Delivery) -> None:
-        self._steps.pop(delivery, None)
+    def describe(self, report: Report, now: float) -> None:
+        """A worker without the probe discards a notice, so the operator must hear that one came."""
+        report["recovery"]["notices"] = self._received
 
-    def step(self, now: float) -> None:
-        while self._steps and time.monotonic() < now + _STEP_SECONDS:
-            delivery, steps = next(iter(self._steps.items()))
-            try:
-                next(steps)
-                continue
-            except StopIteration:
-                pass
-            except Exception as error:
-                log(f"could not do as the operator asked: {type(error).__name__}")
-            self._settler.acknowledge(delivery)
-            self._settler.finish(delivery, "dropped")
-
-    def undo(self) -> None:
-        for delivery in self.core.deliveries.of("notice"):
-            self._settler.give_up(delivery)
-
-    def _carry_out(self, delivery: Delivery) -> Iterator[None]:
-        parts = self.core.parts
-        # Not message.decode(), since the app may not accept JSON.
-        [notice], _kwargs, _embed = json.loads(delivery.message.body)
+    def _work_for(self, notice: dict[str, Any], queue: str) -> Callable[[], None]:
         if notice["type"] == "replay":
-            yield from parts.get(Quarantine).replay(
-                delivery.source, notice.get("task"), notice.get("limit")
-            )
-        elif notice["type"] == "claim":
-            parts.get(Recorder).records.claim(notice["instance"])
-        elif notice["type"] == "lost":
-            for task in notice["tasks"]:
-                self._fail(task["name"], task["id"], delivery.source, task.get("scheduled"))
-                yield
+            quarantine = self.core.parts.get(Quarantine)
+            return quarantine.new_replay(queue, notice.get("task"), notice.get("limit"))
+        if notice["type"] == "claim":
+            return partial(self._claim, notice["instance"], bool(notice.get("takenAway")))
+        return partial(self._fail, list(notice["tasks"]), queue)
 
-    def _fail(self, name: str, task_id: str, source: str, is_scheduled: bool | None) -> None:
-        """The task's message went with its pod, so there are no arguments, errbacks or chord."""
-        app, error = self.core.app, WorkerLostError("The worker died while it ran the task.")
-        task = app.tasks.get(name)
-        if task is None:
-            app.backend.mark_as_failure(task_id, error)
-        elif has_succeeded(task, task_id):
-            return
-        else:
-            store = not task.ignore_result or task.store_errors_even_if_ignored
-            record_failure(task, Context(id=task_id, task=name), error, store)
-        log(f"task {name}[{task_id}] was running when its worker died: failed")
-        headers = {"id": task_id, "task": name, **({SCHEDULE_HEADER: ""} if is_scheduled else {})}
-        self.core.deliveries.count_failure(source, headers, "WorkerLostError")
-        self.core.parts.get(Outcomes).count("failed")
+    def _claim(self, instance: str, was_taken_away: bool) -> None:
+        with self.core.parts.get(Recorder).records.claim(instance) as claim:
+            for copy, delete in (claim or {}).values():
+                # A copy counts its run as a death. The loss of a pod is not the task's doing.
+                deaths = copy.headers[DEATHS_HEADER] - was_taken_away
+                counted = copy.with_headers({DEATHS_HEADER: deaths or None})
+                self._lost.settle(counted, may_repeat=self.core.config.requeue_lost)
+                delete()
+
+    def _fail(self, tasks: list[dict[str, Any]], queue: str) -> None:
+        """Their messages went with their pod, so there are no arguments, errbacks or chord."""
+        while tasks:
+            task = tasks[-1]
+            mark = {SCHEDULE_HEADER: ""} if task.get("scheduled") else {}
+            headers = {"id": task["id"], "task": task["name"], **mark}
+            self._lost.settle(MessageCopy(queue, b"", None, None, headers, {}), may_repeat=False)
+            tasks.pop()

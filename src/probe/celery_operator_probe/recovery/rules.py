@@ -6,41 +6,34 @@ from typing import Any, Literal
 
 from ..contract import QUARANTINE_SUFFIX
 
-# Writing to the broker would double the cost of a task this short. Its ack is held back instead.
-QUICK_SECONDS = 0.005
-OVERRUN_SECONDS = 0.05
 MOST_UNKNOWN_HELD = 10_000
-# With more slots, running all of a dead worker's tasks one by one would take too long.
-_MOST_SLOTS_TO_ISOLATE = 32
 _FIRST_OFFER_SECONDS = 5.0
 _LONGEST_OFFER_SECONDS = 60.0
-# So that one stall of the machine does not change what is usual for a task.
-_LONGEST_SAMPLE_SECONDS = 0.02
 
-Sentence = Literal["run", "runAlone", "fail", "setAside"]
+Sentence = Literal["run", "runAlone", "fail"]
 
 
-def judge(
-    *, deaths: int, max_attempts: int, may_repeat: bool, slots: int, has_died_here: bool = False
-) -> Sentence:
-    """For a task that arrives after `deaths` runs which ended with the death of their worker.
-
-    `has_died_here`: it was running as this pod's last worker died, though no death was counted.
-    """
+def judge(*, deaths: int, max_attempts: int, may_repeat: bool) -> Sentence:
+    """For a task that arrives after `deaths` runs which ended with the death of their worker."""
     if deaths <= 0:
-        return "runAlone" if has_died_here and slots <= _MOST_SLOTS_TO_ISOLATE else "run"
-    if deaths >= max_attempts:
-        return "setAside"
-    if not may_repeat:
+        return "run"
+    if deaths >= max_attempts or not may_repeat:
         return "fail"
-    is_last = deaths == max_attempts - 1
-    return "runAlone" if is_last or slots <= _MOST_SLOTS_TO_ISOLATE else "run"
+    return "runAlone" if deaths == max_attempts - 1 else "run"
 
 
-def usual_seconds(earlier: float | None, seconds: float) -> float:
-    """A moving mean of a task's time in its slot, which only tells the quickest tasks apart."""
-    sample = min(seconds, _LONGEST_SAMPLE_SECONDS)
-    return sample if earlier is None else 0.9 * earlier + 0.1 * sample
+def count_deaths(shown: int, ran_alone: list[bool], max_attempts: int) -> int:
+    """Adds to those that a message shows the ones that pods remember.
+
+    News of these comes late, so a task that only stood beside a killer still gets its last attempt.
+    """
+    deaths = shown + len(ran_alone)
+    return deaths if any(ran_alone) else min(deaths, max(shown, max_attempts - 1, 1))
+
+
+def has_expired(expires: Any, now: Any) -> bool:
+    """Both are datetimes with a time zone."""
+    return expires is not None and bool(expires < now)
 
 
 def unknown_since(header: Any, now: float) -> float:

@@ -96,7 +96,7 @@ class Shutdown(Part):
 
     def is_idle(self) -> bool:
         deliveries = self.core.deliveries
-        has_more = deliveries.waiting_count or deliveries.count("Settling", "notice")
+        has_more = deliveries.waiting_count or deliveries.count("Settling", "chore")
         return not (self._is_running() or has_more)
 
     def warn_if_due(self, now: float) -> None:
@@ -112,6 +112,7 @@ class Shutdown(Part):
         self.is_done = True
         try:
             self.core.flush_report()
+            self.core.parts.call(Part.before_exit)
         finally:
             os._exit(self._exit_code)
 

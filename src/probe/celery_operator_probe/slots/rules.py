@@ -31,8 +31,13 @@ _SMOOTHING_SECONDS = 1.0
 _PLATEAU_SECONDS = 2.0
 
 
-def is_near_limit(used: int, limit: int, *, was_near: bool) -> bool:
-    return used >= limit * (_GUARD_UNTIL if was_near else _GUARD_FROM)
+def is_near_limit(used: int, limit: int, at_rest: int, *, was_near: bool) -> bool:
+    """`at_rest`: what the app uses with no task, for which no task is held back."""
+    share = _GUARD_UNTIL if was_near else _GUARD_FROM
+    # A large app is near it once tasks have taken half of the room that it leaves them.
+    return used >= max(
+        limit * share, (at_rest + limit) / 2 - (_GUARD_FROM - share) * (limit - at_rest)
+    )
 
 
 def is_worth_replacing(grown_by: int, limit: int) -> bool:

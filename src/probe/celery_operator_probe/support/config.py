@@ -29,6 +29,7 @@ class Config:
         self.cpu_request = int(os.environ.get(contract.CPU_REQUEST_VARIABLE) or 0) / 1000
         self.memory_request = int(os.environ.get(contract.MEMORY_REQUEST_VARIABLE) or 0)
         self.share_memory: bool = fields.get("shareMemory", True)
+        self.memory_guard: bool = fields.get("memoryGuard", True)
         self.adaptive_prefetch: bool = fields["prefetch"] == "Adaptive"
         self.settings: dict[str, Any] = fields["settings"]
         self.transport_options: dict[str, Any] = fields["transportOptions"]

@@ -9,13 +9,15 @@ class Problems:
     def __init__(self) -> None:
         self._found: dict[tuple[ProblemCode, str | None], Problem] = {}
 
-    def add(self, code: ProblemCode, subject: str | None = None, cause: str | None = None) -> None:
-        problem = Problem(code=code)
+    def add(self, code: ProblemCode, subject: str | None = None, cause: str | None = None) -> bool:
+        """Returns whether it is new."""
+        is_new, problem = (code, subject) not in self._found, Problem(code=code)
         if subject is not None:
             problem["subject"] = subject
         if cause is not None:
             problem["cause"] = cause
         self._found[code, subject] = problem
+        return is_new
 
     def remove(self, code: ProblemCode, subject: str | None = None) -> None:
         self._found.pop((code, subject), None)

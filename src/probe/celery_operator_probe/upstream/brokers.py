@@ -157,10 +157,10 @@ class PubSubModule(View, of="kombu.transport.gcpubsub", feature="transport"):
 
 
 class ZooKeeperChannel(View, of="kombu.transport.zookeeper:Channel", feature="transport"):
-    basic_ack = Patch("basic_ack", "Removes the message's copy from the pod's volume.")
+    basic_ack = Patch("basic_ack", "Skips a message that a closed connection has restored.")
     basic_reject = Patch("basic_reject", "Requeues a message to the queue that it came from.")
     restore = Patch("_restore", "Restores a message to the queue that it came from.")
 
 
 class ZooKeeperQoS(View, of=f"{_VIRTUAL}:QoS", feature="transport"):
-    append = Patch("append", "Copies a fetched message to the pod's volume.")
+    append = Patch("append", "Notes the queue that a message came from.")

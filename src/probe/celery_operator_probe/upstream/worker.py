@@ -12,6 +12,7 @@ class StrategyModule(View, of="celery.worker.strategy", feature="reporting"):
 
 class CeleryRequest(View, of="celery.worker.request:Request", feature="reporting"):
     context = Name("_context")
+    retry_lost = Name("_retry_worker_lost", is_optional=True)
     on_failure = Patch(
         "on_failure",
         "Does nothing for a task that the probe settles. An app's own override still runs.",
@@ -51,8 +52,15 @@ class KombuConnection(View, of="kombu.connection:Connection", feature="reporting
 
 class KombuMessage(View, of="kombu.message:Message", feature="reporting"):
     state = Name("_state")
-    ack_log_error = Patch("ack_log_error", "Skips a message that the probe has settled.")
+    ack_log_error = Patch(
+        "ack_log_error", "Skips a message that the probe has settled, and notes the ack."
+    )
     reject_log_error = Patch("reject_log_error", "Skips a message that the probe has settled.")
+
+
+class OldProtocols(View, of="celery.worker.strategy", feature="recovery"):
+    convert_hybrid = Name("hybrid_to_proto2")
+    convert_version_1 = Name("proto1_to_proto2")
 
 
 class WorkerSignals(View, of="celery.apps.worker:Worker", feature="shutdown"):

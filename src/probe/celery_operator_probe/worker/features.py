@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..delivery import Admission, Core, Part, Settler
 from ..delivery.adapters import BrokerAdapter, PoolAdapter
 from ..delivery.intake import Intake
+from ..delivery.reconnects import Reconnects
 from ..delivery.renewal import Renewal
 from ..delivery.requests import Requests
 from ..delivery.strategies import Strategies
@@ -17,10 +18,14 @@ from ..policies.prefetch import AdaptivePrefetch
 from ..policies.slots import FreeSlot, GrowingSlots, InOrder
 from ..policies.suspects import Suspects
 from ..policies.unknown_tasks import UnknownTasks
-from ..recovery.acks import Acks
+from ..recovery.chores import Chores
+from ..recovery.copier import Copier
+from ..recovery.deaths import Deaths
+from ..recovery.lost import LostTasks
 from ..recovery.mingle import BackgroundMingle
 from ..recovery.notices import Notices
 from ..recovery.outcomes import Outcomes
+from ..recovery.predecessors import Predecessors
 from ..recovery.quarantine import Quarantine
 from ..recovery.recorder import Recorder
 from ..recovery.revocations import Revocations
@@ -31,10 +36,10 @@ from ..shutdown.shutdown import Shutdown
 
 PARTS: tuple[type[Part], ...] = (
     *(Settler, Admission, Intake, Requests, Strategies),
-    *(PoolAdapter, BrokerAdapter, Renewal),
+    *(PoolAdapter, BrokerAdapter, Reconnects, Renewal),
     *(Shutdown, ShutdownRequests, Health, Checks, ShareMemory),
-    *(Outcomes, Acks, Recorder, Quarantine, Notices, Revocations, BackgroundMingle),
-    *(UnknownTasks, FarEtas),
+    *(Outcomes, Recorder, Copier, Deaths, Chores, Quarantine, LostTasks, Predecessors, Notices),
+    *(Revocations, BackgroundMingle, UnknownTasks, FarEtas),
     # Admission asks these whether a task may start. The first objection counts.
     *(Drain, Pause, Suspects, InOrder, MemoryGuard, GrowingSlots, FreeSlot),
     AdaptivePrefetch,

@@ -78,5 +78,5 @@ class Supervisor:
 
     def _is_busy(self) -> bool:
         deliveries = self._core.deliveries
-        has_work = deliveries.count("Running", "Settling", "notice") or deliveries.waiting_count
+        has_work = deliveries.count("Running", "Settling", "chore") or deliveries.waiting_count
         return bool(has_work or self._core.is_draining)

@@ -121,6 +121,14 @@ class KafkaBroker(PollingBroker):
         for commits in list(self.commits.values()):
             commits.flush(even_unchanged=True)
 
+    def identity_of(self, fetched: Fetched) -> str:
+        message = fetched.message
+        return f"{fetched.source} {position_of(message)} {self.deaths_of(message)}"
+
+    def note_rerun(self, message: Any, deaths: int) -> None:
+        if deaths > self.deaths_of(message):
+            self.commits_of(message).note_deaths(position_of(message), deaths)
+
     def seconds_stalled(self) -> float:
         return max((member.seconds_stalled() for member in self._members.values()), default=0)
 

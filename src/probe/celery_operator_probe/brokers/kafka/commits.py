@@ -62,10 +62,6 @@ class Commits:
     def let_go(self, partitions: Iterable[int], can_commit: bool) -> None:
         with self.turn, self._lock:
             leaving = [each for each in partitions if each in self._owned]
-            for position in self._in_hand:
-                if position.partition in leaving:
-                    # The task still runs, so the next worker must not count a death.
-                    self._restore_deaths(position)
             is_committed = can_commit and self._send(leaving, beat=None, waits=True)
             for partition in leaving:
                 progress = self._owned.pop(partition)
@@ -104,15 +100,14 @@ class Commits:
                 return None
             return self._in_hand.setdefault(position, progress.deaths.get(position.offset, 0))
 
-    def note_start(self, position: Position, deaths: int) -> None:
-        """`deaths` counts this run too, which is what the next worker finds if it never ends."""
+    def note_deaths(self, position: Position, deaths: int) -> None:
         with self._lock:
             if position.partition not in self._owned or position not in self._in_hand:
                 return
             self._owned[position.partition].deaths[position.offset] = deaths
         self._commit({position.partition}, waits=True)
 
-    def finish(self, position: Position, waits: bool = False) -> None:
+    def finish(self, position: Position) -> None:
         with self._lock:
             if self._in_hand.pop(position, None) is None:
                 return
@@ -122,14 +117,12 @@ class Commits:
                     del self._finished_elsewhere[next(iter(self._finished_elsewhere))]
                 return
             self._owned[position.partition].note_finished(position.offset)
-        self._commit({position.partition}, waits)
+        self._commit({position.partition})
 
     def leave_unfinished(self, position: Position) -> None:
         """Lets go of the record, so that the partition's next worker runs it."""
         with self._lock:
-            if position in self._in_hand:
-                self._restore_deaths(position)
-                del self._in_hand[position]
+            self._in_hand.pop(position, None)
 
     def keep_only(self, positions: set[Position]) -> None:
         with self._lock:
@@ -164,11 +157,6 @@ class Commits:
     @staticmethod
     def _beat() -> str:
         return os.urandom(3).hex()
-
-    def _restore_deaths(self, position: Position) -> None:
-        progress = self._owned.get(position.partition)
-        if progress is not None and position.offset in progress.deaths:
-            progress.deaths[position.offset] = self._in_hand[position]
 
     def _commit(self, partitions: set[int], waits: bool = False) -> None:
         while not self._is_deferring:

@@ -22,7 +22,6 @@ _CREATE_SECONDS = 10
 class KafkaSetup(Setup):
     name = "kafka"
     broker_class = ".kafka.broker:KafkaBroker"
-    records_class = ".kafka.records:KafkaRecords"
     layout_options: ClassVar = {"group.id": ""}
 
     def client_errors(self) -> tuple[type[Exception], ...]:

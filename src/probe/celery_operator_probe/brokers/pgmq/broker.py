@@ -12,6 +12,7 @@ from psycopg.errors import Error, UndefinedTable
 from ...contract import DEATHS_HEADER
 from ...support.native import log
 from ...upstream.brokers import PgmqChannel, PgmqTransport, VirtualChannel
+from ...upstream.worker import KombuMessage
 from ..base import Broker, Fetched, Host, envelope_of
 from ..message_copy import HANDED_BACK, our_headers
 from ..polling import PollingBroker, is_message
@@ -25,15 +26,14 @@ _UNCLAIMED_SECONDS = 30
 
 class PgmqBroker(PollingBroker):
     needs = (*PollingBroker.needs, PgmqChannel, PgmqTransport)
-    is_thread_safe = True
+    is_thread_safe = acks_anew = True
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
         super().__init__(consumer, host, earlier)
         channel = self.channel
         self.hold_seconds = channel.visibility_timeout
         self.rest_seconds = max(channel.poll_interval_ms, 10) / 1000
-        self.running: set[Row] = earlier.running if isinstance(earlier, PgmqBroker) else set()
-        """The rows of early-ack tasks, which outlast Celery's ack until the task ends."""
+        self._taken: set[str] = earlier.queues_taken() if isinstance(earlier, PgmqBroker) else set()
         self._internals = PgmqChannel(channel)
         self.control_queue = self._internals.queue_name(
             consumer.app.control.mailbox.get_queue(consumer.hostname).name
@@ -43,9 +43,10 @@ class PgmqBroker(PollingBroker):
         host.feature.patch(PgmqChannel.basic_reject, channel, self._reject)
         host.feature.patch(PgmqChannel.close, channel, self._close)
 
-    def queue_names(self) -> list[str]:
-        """As pgmq knows them."""
-        return [self._internals.queue_name(queue.name) for queue in self._tasks.queues]
+    def queues_taken(self) -> set[str]:
+        """Every queue that this worker has taken from, by its name in pgmq."""
+        self._taken = self._taken | {self._internals.queue_name(q.name) for q in self._tasks.queues}
+        return self._taken
 
     def fetch(self, queue: str, most: int) -> list[Any]:
         channel, name = self.channel, self._internals.queue_name(queue)
@@ -86,9 +87,31 @@ class PgmqBroker(PollingBroker):
         self._requeue([each.message for each in messages])
 
     def renew(self, held: Sequence[Fetched]) -> None:
-        wanted = {*(Row.of(each.message) for each in held), *self.running.copy()}
-        for queue, some in rows.by_queue(wanted).items():
-            self._host.side.use(partial(self.run, statement=rows.RENEW, queue=queue, on=some))
+        self._run_aside(rows.RENEW, [Row.of(each.message) for each in held])
+
+    def resume_holds(self, held: list[Any]) -> None:
+        staying = rows.by_queue(map(Row.of, held))
+        for queue in self._taken:
+            self.run(self.channel, rows.REQUEUE_OTHERS, queue, staying.get(queue, []))
+
+    def acknowledge_anew(self, message: Any) -> None:
+        self._run_aside(rows.DELETE, [Row.of(message)])
+        KombuMessage(message).state = "ACK"
+        message.channel.qos.ack(message.delivery_tag)
+
+    def identity_of(self, fetched: Fetched) -> str:
+        return f"{self.receipt_of(fetched)} {self.deaths_of(fetched.message)}"
+
+    def receipt_of(self, fetched: Fetched) -> Any:
+        queue, number, enqueued_at = Row.of(fetched.message)
+        return [queue, number, enqueued_at.isoformat()]
+
+    def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
+        self._run_aside(rows.DELETE, [Row.in_receipt(each) for each in receipts if delete])
+
+    def note_death(self, receipt: Any, deaths: int) -> bool:
+        self._run_aside(rows.NOTE_DEATHS, [Row.in_receipt(receipt)], deaths=deaths)
+        return True
 
     def run(
         self, channel: Any, statement: str, queue: str, on: list[Row], **values: Any
@@ -99,10 +122,15 @@ class PgmqBroker(PollingBroker):
         except UndefinedTable:
             return []
 
+    def _run_aside(self, statement: str, on: list[Row], **values: Any) -> None:
+        for queue, some in rows.by_queue(on).items():
+            self._host.side.use(
+                partial(self.run, statement=statement, queue=queue, on=some, **values)
+            )
+
     def _acknowledge(self, _original: Any, tag: str, multiple: bool = False) -> None:
         row = Row.of(self.channel.qos.get(tag))
-        if row not in self.running:
-            self.run(self._live_channel(), rows.DELETE, row.queue, [row])
+        self.run(self._live_channel(), rows.DELETE, row.queue, [row])
         self.channel.qos.ack(tag)
 
     def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:
@@ -113,11 +141,6 @@ class PgmqBroker(PollingBroker):
 
     def _requeue(self, messages: list[Any]) -> None:
         channel = self._live_channel()
-        for message in messages:
-            self.running.discard(Row.of(message))
-            if hasattr(message, "probe_deaths_before"):
-                row, deaths = Row.of(message), message.probe_deaths_before
-                self.run(channel, rows.NOTE_DEATHS, row.queue, [row], deaths=deaths)
         stored = {
             Row(queue, *found)
             for queue, some in rows.by_queue(map(Row.of, messages)).items()

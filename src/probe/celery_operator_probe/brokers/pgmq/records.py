@@ -1,101 +1,96 @@
-"""Records in the queue's own table, where a running task stays hidden until it ends.
-
-If its worker dies it comes back with one more death: at once by the operator, or else at the
-visibility timeout.
-"""
+"""Recovery's tables. The operator's src/brokers/pgmq/recovery.ts reads them."""
 
 from __future__ import annotations
 
 import contextlib
-import time
 from functools import partial
-from typing import Any, Callable, Sequence
+from typing import Any, Iterator
 
 from psycopg import errors
 
-from ...contract import PGMQ_REVOKED, PGMQ_WORKERS
-from ...upstream.worker import KombuMessage
-from ..base import Broker, Fetched
-from ..records import Records, Refused, Run
-from . import rows
+from ...contract import PGMQ_COPIES, PGMQ_REVOKED, PGMQ_WORKERS
+from ..message_copy import MessageCopy
+from ..records import Claim, Claimed, Records
+from ..side_connection import DEADLINE_SECONDS
 from .broker import PgmqBroker
-from .rows import Row
 
-_BEAT_SECONDS = 1.5
-_CREATE = f"""
+_CREATE_WORKERS = f"""
 create table {PGMQ_WORKERS} (instance text primary key, pool text not null,
   seen_at timestamptz not null, queues text[] not null, control text not null)"""
-_REGISTER = f"""
-insert into {PGMQ_WORKERS} values (%s, %s, clock_timestamp(), %s, %s)
+_CREATE_COPIES = f"""
+create table {PGMQ_COPIES} (instance text, key text, message text not null,
+  primary key (instance, key))"""
+_BEAT = f"""
+insert into {PGMQ_WORKERS} values (%(instance)s, %(pool)s, clock_timestamp(), %(queues)s,
+  %(control)s)
 on conflict (instance) do update set seen_at = excluded.seen_at, queues = excluded.queues"""
+_COUNT = f"select count(*) from {PGMQ_COPIES} where instance = %(instance)s"
+_WRITE = f"""
+with ended as (delete from {PGMQ_COPIES} where instance = %(instance)s and key = any(%(ended)s))
+insert into {PGMQ_COPIES} select %(instance)s, * from unnest(%(keys)s::text[], %(texts)s::text[])
+on conflict do nothing"""
+_CLEAR = f"delete from {PGMQ_COPIES} where instance = %(instance)s"
+_CLAIM = f"select key, message from {PGMQ_COPIES} where instance = %s for update nowait"
+_DELETE = f"delete from {PGMQ_COPIES} where instance = %s and key = %s"
 
 
 class PgmqRecords(Records):
-    acks_anew = True
-    _broker: PgmqBroker
-    _queues: frozenset[str] = frozenset()
-    """Every queue that this worker has taken from."""
-    _beaten_at = 0.0
+    are_stored = True
+    refusals = (errors.InsufficientPrivilege,)
+    broker: PgmqBroker
 
-    def attach(self, broker: Broker, held: list[Any]) -> None:
-        assert isinstance(broker, PgmqBroker)
-        self._broker = broker
-        # What the last connection fetched and dropped would wait for the visibility timeout.
-        staying = rows.by_queue({*map(Row.of, held), *broker.running.copy()})
-        for queue in self._queues:
-            broker.run(broker.channel, rows.REQUEUE_OTHERS, queue, staying.get(queue, []))
-        try:
-            self._register(broker.channel)
-        except errors.InsufficientPrivilege as error:
-            raise Refused from error
+    def beat(self, copies: int) -> bool:
+        queues, control = sorted(self.broker.queues_taken()), self.broker.control_queue
+        self._run(_BEAT, _CREATE_WORKERS, pool=self._config.pool_id, queues=queues, control=control)
+        return not copies or self._run(_COUNT) == [(copies,)]
 
-    def write(self, run: Run) -> None:
-        row = Row.of(run.message)
-        run.message.probe_deaths_before = run.deaths
-        self._run(rows.NOTE_DEATHS, row, deaths=run.deaths + 1)
-        if run.acknowledged:
-            self._broker.running.add(row)
+    def write(self, started: dict[str, MessageCopy], ended: list[str]) -> None:
+        texts = [copy.to_json() for copy in started.values()]
+        self._run(_WRITE, ended=ended, keys=list(started), texts=texts)
 
-    def delete(self, run: Run) -> None:
-        row = Row.of(run.message)
-        if row in self._broker.running:
-            self._run(rows.DELETE, row)
-            self._broker.running.discard(row)
+    def clear(self) -> None:
+        self._run(_CLEAR)
 
-    def acknowledge(self, message: Any) -> None:
-        if Row.of(message) not in self._broker.running:
-            self._run(rows.DELETE, Row.of(message))
-        KombuMessage(message).state = "ACK"
-        message.channel.qos.ack(message.delivery_tag)
-
-    def beat(self, held: Callable[[], Sequence[Fetched]]) -> None:
-        if time.monotonic() - self._beaten_at >= _BEAT_SECONDS:
-            self._beaten_at = time.monotonic()
-            self._side.use(self._register)
+    @contextlib.contextmanager
+    def claim(self, instance: str) -> Iterator[Claim | None]:
+        pool = self._side.use(lambda channel: channel.pgmq.pool)
+        with pool.connection(DEADLINE_SECONDS) as connection:
+            connection.execute("begin")
+            try:
+                found = []
+                with contextlib.suppress(errors.UndefinedTable, errors.InsufficientPrivilege):
+                    found = connection.execute(_CLAIM, [instance]).fetchall()
+                delete = partial(connection.execute, _DELETE)
+                yield {
+                    key: Claimed(MessageCopy.from_json(text), partial(delete, [instance, key]))
+                    for key, text in found
+                } or None
+            finally:
+                # What has been settled stays deleted, whatever became of the rest.
+                connection.execute("commit")
 
     def read_revocations(self) -> str | bytes | None:
-        pool = self._broker.channel.pgmq.pool
+        pool = self.broker.channel.pgmq.pool
         with contextlib.suppress(errors.UndefinedTable), pool.connection() as connection:
             for (stored,) in connection.execute(f"select revocations from {PGMQ_REVOKED}"):
                 return str(stored)
         return None
 
-    def _run(self, statement: str, row: Row, **values: Any) -> None:
-        self._side.use(
-            partial(self._broker.run, statement=statement, queue=row.queue, on=[row], **values)
-        )
+    def _run(self, statement: str, creation: str = _CREATE_COPIES, **values: Any) -> list[Any]:
+        def run(channel: Any) -> list[Any]:
+            with channel.pgmq.pool.connection() as connection:
+                result = connection.execute(statement, {**values, "instance": instance})
+                return list(result) if result.description else []
 
-    def _register(self, channel: Any) -> None:
-        config, pool = self._config, channel.pgmq.pool
-        self._queues |= frozenset(self._broker.queue_names())
-        values = [config.instance, config.pool_id, sorted(self._queues), self._broker.control_queue]
-        try:
-            with pool.connection() as connection:
-                connection.execute(_REGISTER, values)
-        except errors.UndefinedTable:
+        def create(channel: Any) -> None:
             # Another worker may be creating it too.
             lost = (errors.UniqueViolation, errors.DuplicateTable, errors.DuplicateObject)
-            with contextlib.suppress(*lost), pool.connection() as connection:
-                connection.execute(_CREATE)
-            with pool.connection() as connection:
-                connection.execute(_REGISTER, values)
+            with contextlib.suppress(*lost), channel.pgmq.pool.connection() as connection:
+                connection.execute(creation)
+
+        instance = self._config.instance
+        try:
+            return self._side.use(run)
+        except errors.UndefinedTable:
+            self._side.use(create)
+            return self._side.use(run)

@@ -3,7 +3,7 @@
 A row's own headers are pgmq's, and lie apart from the message. They get two more entries:
 
   celery_operator_holder   "WORKER READ_CT", while a worker has the row
-  celery_operator_deaths   the task's deaths, with that of the present run, should it never end
+  celery_operator_deaths   the runs of the task that ended with the death of their worker
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ where {_IS_ONE}"""
 RENEW = f"update {{table}} set {_HIDE} where {_IS_ONE} and {_IS_OURS}"
 NOTE_DEATHS = f"""
 update {{table}} set headers = headers || jsonb_build_object('{DEATHS_HEADER}', %(deaths)s::int)
-where {_IS_ONE} and {_IS_OURS}"""
+where {_IS_ONE}"""
 _SHOW = f"update {{table}} set vt = clock_timestamp(), headers = headers - '{PGMQ_HOLDER}'"
 REQUEUE = f"""
 with shown as ({_SHOW} where {_IS_ONE} and {_IS_OURS})
@@ -49,6 +49,10 @@ class Row(NamedTuple):
     def of(message: Any) -> Row:
         row: Row = envelope_of(message)["probe_row"]
         return row
+
+    @staticmethod
+    def in_receipt(receipt: list[Any]) -> Row:
+        return Row(receipt[0], receipt[1], datetime.fromisoformat(receipt[2]))
 
 
 _tables: dict[str, Any] = {}

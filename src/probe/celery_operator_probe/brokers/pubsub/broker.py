@@ -52,7 +52,7 @@ def _set_deadlines(channel: Any, receipts: list[Any], seconds: int) -> None:
 
 class PubSubBroker(PollingBroker):
     needs = (*PollingBroker.needs, PubSubChannel, PubSubTransport)
-    is_thread_safe = True
+    is_thread_safe = receipts_expire = True
     rest_seconds = 0.25
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import contextlib
 import socket
-import struct
 import time
 from typing import Any, Callable, Iterator
 
@@ -19,8 +18,8 @@ from kombu import Queue
 
 from ...upstream.brokers import AmqpConsumer, AmqpPrefetch
 from ...upstream.feature import call_upstream
-from ...upstream.worker import KombuMessage
 from ..base import AdaptedBroker, Broker, Fetched, Host
+from ..message_copy import REPLAYED_HEADER, as_sent
 from .queue_types import is_quorum, stated_as_quorum, version_of
 
 # Such a queue is deleted, or passed to another worker, when its consumer is cancelled.
@@ -28,8 +27,6 @@ _NEEDS_CONSUMER = ("x-expires", "x-single-active-consumer")
 _MAX_PREFETCH = 0xFFFF
 _RETRY_OTHER_QUEUES_SECONDS = 0.05
 _FIRST_WITHOUT_CLASSIC_TIMEOUT = (4, 3)
-_FRAME_HEAD = struct.Struct(">BHI")
-_ACK_METHOD = struct.Struct(">HHQ?")
 
 
 class LibrabbitmqBroker(AdaptedBroker):
@@ -38,7 +35,7 @@ class LibrabbitmqBroker(AdaptedBroker):
 
 class RabbitMqBroker(AdaptedBroker):
     needs = (AmqpConsumer, AmqpPrefetch)
-    can_requeue = requeue_is_visible = acks_in_bulk = True
+    can_requeue = requeue_is_visible = True
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
         super().__init__(consumer, host, earlier)
@@ -129,17 +126,13 @@ class RabbitMqBroker(AdaptedBroker):
             return True
         return any(self._is_quorum(queue.name) is not False for queue in self.shared_queues())
 
-    def acknowledge_all(self, messages: list[Any]) -> None:
-        """Sends the acks in one write. AMQP's `multiple` would cover earlier messages too."""
-        channel, frames = self.channel, []
-        for message in messages:
-            if not message.acknowledged:
-                KombuMessage(message).state = "ACK"
-                method = _ACK_METHOD.pack(*spec.Basic.Ack, message.delivery_tag, False)
-                frames += [_FRAME_HEAD.pack(1, channel.channel_id, len(method)), method, b"\xce"]
-        if frames and channel.is_open:
-            with contextlib.suppress(*self._consumer.connection_errors):
-                channel.connection.transport.write(b"".join(frames))
+    def identity_of(self, fetched: Fetched) -> str:
+        message = fetched.message
+        headers = as_sent(message).headers
+        # Protocol 1 has the id only in its body, and in this property.
+        task_id = headers.get("id") or message.properties.get("correlation_id")
+        marks = (headers.get("retries"), headers.get(REPLAYED_HEADER), self.deaths_of(message))
+        return f"{fetched.source} {task_id} {marks}" if task_id else ""
 
     def _is_quorum(self, name: str) -> bool | None:
         if name not in self._quorum:

@@ -23,13 +23,25 @@ def arguments_of(queue: Any) -> dict[str, Any]:
     return dict(to_rabbitmq_queue_arguments(queue.queue_arguments or {}, **options))
 
 
-def exists(connection: Any, name: str) -> bool:
+def count_in(connection: Any, name: str) -> int | None:
+    """None if there is no such queue."""
     try:
         with connection.channel() as channel:
-            channel.queue_declare(name, passive=True)
+            return int(channel.queue_declare(name, passive=True).message_count)
     except ChannelError:
-        return False
-    return True
+        return None
+
+
+def exists(connection: Any, name: str) -> bool:
+    return count_in(connection, name) is not None
+
+
+def declare_replicated(channel: Any, name: str, arguments: dict[str, Any]) -> int:
+    """A queue of ours, which outlasts the loss of a node. Returns how many messages it has."""
+    # Readers put its messages back, which RabbitMQ 4 would allow only 20 times.
+    stated = {**arguments, "x-queue-type": "quorum", "x-delivery-limit": 2**31 - 1}
+    reply = channel.queue_declare(name, durable=True, auto_delete=False, arguments=stated)
+    return int(reply.message_count)
 
 
 def stated_as_quorum(connection: Any, queue: Any) -> bool | None:

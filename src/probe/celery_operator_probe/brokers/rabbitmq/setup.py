@@ -15,7 +15,15 @@ from ...upstream.brokers import AmqpTransport
 from ...upstream.feature import Feature
 from ...upstream.versions import write_setting
 from ..setup import Setup
-from .queue_types import arguments_of, exists, is_quorum, stated_as_quorum, version_of
+from .queue_types import (
+    arguments_of,
+    count_in,
+    declare_replicated,
+    exists,
+    is_quorum,
+    stated_as_quorum,
+    version_of,
+)
 
 _DEFAULT_ACK_SECONDS = 1800
 
@@ -23,6 +31,7 @@ _DEFAULT_ACK_SECONDS = 1800
 class RabbitMqSetup(Setup):
     name = "rabbitmq"
     records_class = ".rabbitmq.records:RabbitMqRecords"
+    link_class = ".rabbitmq.links:PublishingLink"
     follows_definitions = has_queue_arguments = True
     late_ack_problem = "BeyondAckTimeout"
 
@@ -50,6 +59,10 @@ class RabbitMqSetup(Setup):
 
     def declared_queue_class(self) -> type[Queue]:
         return _DeclaredQueue
+
+    def declare_quarantine(self, channel: Any, name: str) -> int:
+        count = count_in(channel.connection, name)
+        return declare_replicated(channel, name, {}) if count is None else count
 
     def prepare(self, app: Any, feature: Feature) -> None:
         """A quorum queue, and any from RabbitMQ 4.3 on, refuses a prefetch limit for the channel.

@@ -9,10 +9,11 @@ from typing import Any, Callable, ClassVar, Sequence
 
 import redis
 
-from ...support.native import log
+from ...contract import REDIS_RETURNED_FIELD
+from ...support.native import log, socket_owner
 from ...upstream.brokers import RedisChannel, RedisClient, RedisConnection, RedisQoS, RedisTransport
 from ...upstream.feature import call_upstream
-from ..base import Broker, Fetched, Host, VirtualBroker
+from ..base import Broker, Fetched, Host, VirtualBroker, envelope_of
 from ..side_connection import DEADLINE_SECONDS
 from .fetch import Fetch
 from .unacked import Unacked
@@ -25,7 +26,7 @@ class RedisBroker(VirtualBroker):
         *VirtualBroker.needs,
         *(RedisTransport, RedisChannel, RedisQoS, RedisClient, RedisConnection),
     )
-    can_requeue = can_limit = is_thread_safe = True
+    can_requeue = can_limit = is_thread_safe = acks_anew = True
     redelivery_headers: ClassVar = {"redelivered": True}
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
@@ -40,7 +41,11 @@ class RedisBroker(VirtualBroker):
         self._internals = RedisChannel(channel)
         self._checks_without_poll = 0
         self._polled_at = time.monotonic()
-        self._renewal_client: Any = None
+        self._clients: dict[int, Any] = {}
+        self.dropped: list[Any] | None = None
+        """The messages of earlier connections, until those that will not run here are requeued."""
+        if isinstance(earlier, RedisBroker):
+            self.dropped = [*(earlier.dropped or ()), *earlier.unacked.messages()]
         patch(RedisTransport.deliver, self._connection.transport, self._deliver)
         patch(RedisChannel.basic_get, channel, self._basic_get)
         patch(RedisChannel.start_poll, channel, self._poll_if_there_is_room)
@@ -92,16 +97,54 @@ class RedisBroker(VirtualBroker):
         self.unacked.requeue([each.message for each in messages], have_run)
 
     def renew(self, held: Sequence[Fetched]) -> None:
-        self.unacked.renew([each.message for each in held], self.renewal_client())
+        self.unacked.renew([each.message for each in held], self.thread_client())
 
-    def renewal_client(self) -> Any:
-        """For the renewal thread alone, since a green socket belongs to the thread that made it."""
-        if self._renewal_client is None:
+    def resume_holds(self, held: list[Any]) -> None:
+        if not self.channel.ack_emulation:
+            return
+        self.fetch.check(self.client)
+        if self.dropped is not None:
+            # They would wait for the visibility timeout, or be lost if Redis came back empty.
+            tags = {message.delivery_tag for message in held}
+            unheld = [each for each in self.dropped if each.delivery_tag not in tags]
+            self.unacked.requeue(unheld, have_run=True)
+            self.unacked.restore_unknown(tags)
+            self.dropped = None
+        self.fetch.enable()
+
+    def acknowledge_anew(self, message: Any) -> None:
+        self.unacked.acknowledge(message)
+
+    def is_passing(self, error: Exception) -> bool:
+        is_full = "maxmemory" in str(error)
+        return is_full or isinstance(error, redis.ReadOnlyError) or super().is_passing(error)
+
+    def deaths_of(self, message: Any) -> int:
+        return super().deaths_of(message) + int(envelope_of(message).get(REDIS_RETURNED_FIELD) or 0)
+
+    def identity_of(self, fetched: Fetched) -> str:
+        producers_tag = envelope_of(fetched.message)["properties"]["delivery_tag"]
+        return f"{fetched.source} {producers_tag} {self.deaths_of(fetched.message)}"
+
+    def receipt_of(self, fetched: Fetched) -> Any:
+        return fetched.message.delivery_tag if self.unacked.notes_owner else None
+
+    def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
+        for tag in receipts if delete else ():
+            self.unacked.removal(tag, self.thread_client()).execute()
+
+    def note_death(self, receipt: Any, deaths: int) -> bool:
+        self.unacked.mark_started(receipt, self.thread_client())
+        return True
+
+    def thread_client(self) -> Any:
+        """With deadlines, and for the calling thread: a green socket belongs to its own."""
+        if socket_owner() not in self._clients:
             pool = self._internals.new_pool()
             for name in ("socket_timeout", "socket_connect_timeout"):
                 pool.connection_kwargs[name] = DEADLINE_SECONDS
-            self._renewal_client = redis.Redis(connection_pool=pool)
-        return self._renewal_client
+            self._clients[socket_owner()] = redis.Redis(connection_pool=pool)
+        return self._clients[socket_owner()]
 
     def _deliver(self, deliver: Callable[..., None], envelope: Any, queue: str) -> None:
         self.unacked.deliver(queue, deliver, envelope, queue)

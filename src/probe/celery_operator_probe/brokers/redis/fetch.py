@@ -7,6 +7,7 @@ right behind it, empties. That watches one list: a worker with several in use wa
 
 from __future__ import annotations
 
+import math
 import time
 from typing import Any, Callable
 
@@ -31,7 +32,7 @@ for i = 6, #KEYS do
   item = redis.call('RPOP', list)
 end
 if not item then
-  if ARGV[3] ~= '' then redis.call('SET', KEYS[5], ARGV[3], 'EX', 604800) end
+  if ARGV[3] ~= '' then redis.pcall('SET', KEYS[5], ARGV[3], 'EX', 604800) end
   return false
 end
 local parsed, has_tag = pcall(function() return cjson.decode(item).properties.delivery_tag end)
@@ -43,6 +44,7 @@ redis.call('ZADD', KEYS[2], ARGV[2], tag)
 redis.call('HSET', KEYS[3], tag, ARGV[1] .. '\\n0\\n' .. list)
 return {list, item, 1}
 """
+_REST_SECONDS = 2
 # A list counts as in use for this long after its last message.
 _IN_USE_SECONDS = 600
 
@@ -62,7 +64,7 @@ class Fetch:
         self._replies_due = 0
         self._was_empty = False
         self._waits_on = ""
-        self._is_enabled = False
+        self._rests_until = math.inf
         self._tag = ""
         self._used_at: dict[str, float] = {}
 
@@ -73,12 +75,12 @@ class Fetch:
 
     def enable(self) -> None:
         self._feature.patch(RedisClient.parse_response, self._channel.client, self._read)
-        self._is_enabled = self._unacked.notes_owner = True
+        self._rests_until, self._unacked.notes_owner = 0, True
 
     def start(self) -> bool:
         """Returns False if kombu's own BRPOP is to be sent instead."""
         self._replies_due = 0
-        if not self._is_enabled:
+        if time.monotonic() < self._rests_until:
             return False
         channel, internals = self._channel, RedisChannel(self._channel)
         queues = internals.queue_cycle.consume(len(channel.active_queues))
@@ -130,7 +132,8 @@ class Fetch:
                 reply = connection.read_response()
             except ResponseError as error:
                 # kombu's own poll then meets the same fault, and deals with it as it always has.
-                log(f"Redis refused a fetch ({type(error).__name__}), so it polls as Celery does")
-                self._is_enabled = False
+                if time.monotonic() > self._rests_until + 30 * _REST_SECONDS:
+                    log(f"Redis refused a fetch ({type(error).__name__}); polling as Celery does")
+                self._rests_until = time.monotonic() + _REST_SECONDS
                 reply = None
         return reply

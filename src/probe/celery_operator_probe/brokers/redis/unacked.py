@@ -50,6 +50,20 @@ for i = 3, #KEYS do
   end
 end
 """
+# KEYS: owners. ARGV: a tag. The operator then returns that message with one more death.
+_MARK_STARTED = """
+local owner = redis.call('HGET', KEYS[1], ARGV[1])
+if not owner then return end
+redis.call('HSET', KEYS[1], ARGV[1], (string.gsub(owner, '\\n0\\n', '\\n1\\n', 1)))
+"""
+# KEYS: unacked, its index, owners. ARGV: a tag, the time, the entry, its owner.
+_RECORD = """
+-- Once a script has written, a full Redis lets it finish.
+redis.call('ZREM', KEYS[2], ARGV[1])
+redis.call('ZADD', KEYS[2], ARGV[2], ARGV[1])
+redis.call('HSET', KEYS[1], ARGV[1], ARGV[3])
+redis.call('HSET', KEYS[3], ARGV[1], ARGV[4])
+"""
 _BATCH = 200
 _TAG_PREFIX = os.urandom(12).hex()
 _tag_numbers = itertools.count()
@@ -125,10 +139,20 @@ class Unacked:
                 self._qos.restore_by_tag(tag)
                 self._client.hdel(self._owners, tag)
 
-    def removal(self, tag: str) -> Any:
-        """The pipeline of an ack. Unlike kombu's, it can be made once the channel has closed."""
-        steps = self._client.pipeline().zrem(self._index, tag).hdel(self._hash, tag)
+    def removal(self, tag: str, client: Any = None) -> Any:
+        """The pipeline of an ack. It is no transaction, which a full Redis would refuse."""
+        steps = (client or self._client).pipeline(transaction=False)
+        steps.hdel(self._hash, tag).zrem(self._index, tag)
         return steps.hdel(self._owners, tag) if self.notes_owner else steps
+
+    def acknowledge(self, message: Any) -> None:
+        """Unlike kombu's ack, this works once the message's channel has closed."""
+        self.removal(message.delivery_tag).execute()
+        KombuMessage(message).state = "ACK"
+        VirtualQoS(message.channel.qos).forget(message.delivery_tag)
+
+    def mark_started(self, tag: str, client: Any) -> None:
+        client.eval(_MARK_STARTED, 1, self._owners, tag)
 
     def renew(self, messages: list[Any], client: Any) -> None:
         for start in range(0, len(messages), 5 * _BATCH):
@@ -145,13 +169,18 @@ class Unacked:
         # First, so that the next connection finds the message if this one fails to record it.
         virtual.QoS.append(self._qos, message, entry.tag)
         if fetched is None and self._channel.ack_emulation:
-            steps = self._client.pipeline().zadd(self._index, {entry.tag: time.time()})
-            steps.hset(self._hash, entry.tag, dumps([envelope_of(message), "", queue]))
-            if self.notes_owner:
-                steps.hset(self._owners, entry.tag, f"{self._instance}\n0\n{entry.list_key}")
-            steps.execute()
+            self._record(entry, dumps([envelope_of(message), "", queue]))
         if REDIS_RETURNED_FIELD in envelope_of(message):
             message.delivery_info["redelivered"] = True
+
+    def _record(self, entry: Entry, text: str) -> None:
+        if self.notes_owner:
+            keys = (self._hash, self._index, self._owners)
+            owner = f"{self._instance}\n0\n{entry.list_key}"
+            self._client.eval(_RECORD, len(keys), *keys, entry.tag, time.time(), text, owner)
+        else:
+            steps = self._client.pipeline().zadd(self._index, {entry.tag: time.time()})
+            steps.hset(self._hash, entry.tag, text).execute()
 
     def _list_of(self, message: Any, queue: str) -> str:
         channel = RedisChannel(self._channel)

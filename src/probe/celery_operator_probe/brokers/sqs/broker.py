@@ -45,7 +45,7 @@ def _visibility_entries(receipts: list[str], seconds: int) -> list[dict[str, Any
 
 class SqsBroker(VirtualBroker):
     needs = (*VirtualBroker.needs, SqsChannel)
-    can_requeue = can_limit = is_thread_safe = True
+    can_requeue = can_limit = is_thread_safe = receipts_expire = True
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
         super().__init__(consumer, host, earlier)

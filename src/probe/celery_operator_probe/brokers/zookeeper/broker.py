@@ -13,10 +13,6 @@ from ..message_copy import HANDED_BACK, our_headers
 from ..polling import PollingBroker, is_message
 
 
-def _do_nothing(*_args: Any) -> None:
-    pass
-
-
 class ZooKeeperBroker(PollingBroker):
     needs = (*PollingBroker.needs, ZooKeeperChannel, ZooKeeperQoS)
     is_thread_safe = True
@@ -25,8 +21,6 @@ class ZooKeeperBroker(PollingBroker):
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
         super().__init__(consumer, host, earlier)
-        self.on_taken: Callable[[Any, str], None] = _do_nothing
-        self.on_settled: Callable[[Any], None] = _do_nothing
         self._connected_at = time.monotonic()
         channel, patch = self.channel, host.feature.patch
         patch(ZooKeeperQoS.append, channel.qos, self._append)
@@ -66,18 +60,17 @@ class ZooKeeperBroker(PollingBroker):
     def _append(self, append: Callable[..., None], message: Any, tag: str) -> None:
         message.probe_queue = self._source
         append(message, tag)
-        self.on_taken(message, self._source)
 
     def _settle(self, tag: str, requeue: bool = False) -> None:
         qos = self.channel.qos
         # A connection that closes puts back all that it holds.
         message = VirtualQoS(qos).delivered.get(tag)
         if message is not None:
-            (self._put_back if requeue else self.on_settled)(message)
+            if requeue:
+                self._put_back(message)
             qos.ack(tag)
 
     def _put_back(self, message: Any) -> None:
         envelope = {HANDED_BACK: 1, **message.serializable()}
         envelope["headers"].update(our_headers(message))
         VirtualChannel(self.channel).put(message.probe_queue, envelope)
-        self.on_settled(message)

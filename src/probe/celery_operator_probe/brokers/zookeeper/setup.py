@@ -10,7 +10,6 @@ from ..setup import Setup
 class ZooKeeperSetup(Setup):
     name = "zookeeper"
     broker_class = ".zookeeper.broker:ZooKeeperBroker"
-    records_class = ".zookeeper.records:ZooKeeperRecords"
 
     def client_errors(self) -> tuple[type[Exception], ...]:
         return (KazooException,)
