@@ -5,19 +5,29 @@ import os
 import signal
 import time
 
-from celery import chord, shared_task, signals
+from celery import chord, group, shared_task, signals
 
-from ledger_app.ledger import is_released, note, recorded
+from ledger_app.ledger import is_first_time, is_released, note, recorded
 from ledger_app.tasks import echo, hold
 
 
 @shared_task(name="crash", bind=True)
-def crash(self, what="worker", gate="mended"):
+def crash(self, what="worker", gate="mended", after=0.5):
     """Kills its own process, or all of the worker's as cgroup v2 does, until the gate opens."""
     with recorded(self):
         if not is_released(gate):
-            time.sleep(0.5)
+            time.sleep(after)
             os.kill(0 if what == "worker" else os.getpid(), signal.SIGKILL)
+
+
+@shared_task(name="crash_then_gather", bind=True, acks_late=True, reject_on_worker_lost=True)
+def crash_then_gather(self):
+    """Loses its process once, and then waits for tasks of its own queue."""
+    with recorded(self):
+        if is_first_time(self.request.id):
+            os.kill(os.getpid(), signal.SIGKILL)
+        queue = self.request.delivery_info["routing_key"]
+        group(echo.s().set(queue=queue) for _ in range(3))().get(disable_sync_subtasks=False)
 
 
 @shared_task(name="hog", bind=True)

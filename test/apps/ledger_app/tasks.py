@@ -33,8 +33,10 @@ def fail(self):
 
 
 @shared_task(name="noop")
-def noop():
+def noop(seconds=0):
     """Leaves no record, so that a benchmark measures Celery alone."""
+    if seconds:
+        time.sleep(seconds)
 
 
 @shared_task(name="retry_once", bind=True)

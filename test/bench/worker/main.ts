@@ -5,6 +5,7 @@ import { freshHubless, HUBLESS_KINDS } from '../../support/brokers/fresh-hubless
 import { BROKER_KINDS, startBroker } from '../../support/brokers/index.ts';
 import { chooseFrom, printTable, wholeNumber } from '../report.ts';
 import { measureDrains } from './drains.ts';
+import { cellsOf, measureRates, RATE_OPTIONS } from './rates.ts';
 import { measureSidecar } from './sidecar.ts';
 import { measureBacklog, measureThroughput } from './throughput.ts';
 
@@ -14,11 +15,13 @@ const { values } = parseArgs({
     brokers: { type: 'string' },
     rounds: { type: 'string', default: '5' },
     tasks: { type: 'string', default: '100000' },
+    ...RATE_OPTIONS,
   },
 });
-const parts = chooseFrom('parts', values.parts, ['throughput', 'drain', 'sidecar']);
+const parts = chooseFrom('parts', values.parts, ['throughput', 'rates', 'drain', 'sidecar']);
 const rounds = wholeNumber('rounds', values.rounds);
 const tasks = wholeNumber('tasks', values.tasks);
+const cells = cellsOf(values);
 
 const brokers = chooseFrom('brokers', values.brokers, [...BROKER_KINDS, ...HUBLESS_KINDS]);
 
@@ -27,6 +30,7 @@ for (const broker of BROKER_KINDS.filter((kind) => brokers.includes(kind))) {
   const target = { broker, brokerUrl: server.url };
   const measure = {
     throughput: () => measureThroughput(target, rounds),
+    rates: () => measureRates(target, cells, rounds),
     drain: () => measureDrains(target, rounds),
     sidecar: () => measureSidecar(target, tasks),
   };

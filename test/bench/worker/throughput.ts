@@ -1,7 +1,7 @@
 import { CONFIG_VARIABLE } from '../../../src/protocol/pod.ts';
 import { setStage, type Stage } from '../../integration/worker/stage.ts';
 import { median } from '../report.ts';
-import { cpuMs, queueNoops, type Rows, type Target } from './support.ts';
+import { cpuMs, describeRatios, queueNoops, type Rows, type Target } from './support.ts';
 
 const TASKS = 5000;
 const BACKLOG = 2000;
@@ -15,11 +15,6 @@ function startWorker(stage: Stage, queue: string, probe: boolean) {
     env: probe ? {} : { [CONFIG_VARIABLE]: undefined, PYTHONPATH: undefined },
     wait: false,
   });
-}
-
-function describeRatios(ratios: number[]): string {
-  const range = `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`;
-  return `${median(ratios).toFixed(3)} (${range})`;
 }
 
 /** Each round runs a worker with the probe and one without at once, so both meet the same load. */

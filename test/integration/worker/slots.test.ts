@@ -179,13 +179,17 @@ describe.concurrent('the memory guard, at a fixed size', () => {
     expect(site.cgroup.outOfMemoryKills()).toBe(0);
   });
 
-  test('never stalls a worker whose memory it cannot free', async () => {
+  test('holds nothing back in a worker that rests near its limit', async () => {
     const variant = { ...REDIS, pool: 'threads' } as const;
     await using site = await confinedPod(variant, { mebibytes: LIMIT }, { config: FIXED });
-    await site.send('leak', { args: [upTo(0.92, site)] });
-    await site.waitForLimit('memory');
-    const ids = await site.send('sleep', { count: 5, args: [0.2] });
-    await site.ledger.waitForEnds(ids);
-    expect(mostAtOnce(await site.ledger.entries(), ids)).toBe(1);
+    await site.ledger.waitForEnds(await site.send('leak', { args: [upTo(0.92, site)] }));
+    await site.pod.waitForState(
+      'it to rest',
+      (state) => !state.worker!.capacity && !state.running![0],
+    );
+    await site.ledger.waitForStarts(
+      await site.send('hold', { count: site.pod.state().worker!.slots }),
+    );
+    expect(site.pod.state().worker!.capacity).toBeUndefined();
   });
 });

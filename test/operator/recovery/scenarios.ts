@@ -6,12 +6,12 @@ import { LOST } from '../../support/ledger.ts';
 import { cli } from '../../support/operator.ts';
 import { KIND, PATIENTLY, startSite, type Site, type SiteOptions } from './site.ts';
 
-const ERRBACK = { task: 'errback', args: [], kwargs: {}, options: {} };
+export const ERRBACK = { task: 'errback', args: [], kwargs: {}, options: {} };
 
 type Death = 'killed' | 'vanished';
 
 /** Fills a pod's slots, and ends its worker. Afterwards some worker runs. */
-async function dieUnderTasks(site: Site, death: Death): Promise<string[]> {
+async function dieUnderTasks(site: Site, death: Death, hasCopies: boolean): Promise<string[]> {
   const pod = await site.pod();
   const ids = await site.send('hold', {
     count: site.slots,
@@ -20,6 +20,7 @@ async function dieUnderTasks(site: Site, death: Death): Promise<string[]> {
   });
   await site.ledger.waitForStarts(ids);
   await site.waitForMetric('celery_queue_tasks', ids.length, 'state="running"');
+  if (death === 'vanished' && hasCopies) await pod.waitForCopies(ids.length);
   await (death === 'killed' ? pod.worker.kill() : pod.vanish());
   await site.ledger.release('s3cret');
   if (death === 'vanished') await site.pod();
@@ -41,7 +42,7 @@ export async function expectEarlyAckToFail(
   options?: SiteOptions,
 ) {
   const site = await startSite(context, variant, options);
-  const ids = await dieUnderTasks(site, death);
+  const ids = await dieUnderTasks(site, death, /^(redis|amqp|pgmq)/.test(site.brokerUrl));
   await site.waitForResults(ids, LOST);
   await expectTold(site, death, ids);
   await site.waitForEvent('TasksLost');
@@ -66,7 +67,7 @@ export async function expectToRunAgain(
 ) {
   const pool = variant.acksLate ? {} : { recovery: { onWorkerLost: 'Requeue' } };
   const site = await startSite(context, variant, { ...options, pool });
-  const ids = await dieUnderTasks(site, death);
+  const ids = await dieUnderTasks(site, death, false);
   await site.waitForResults(ids, 'SUCCESS');
   await expectTold(site, death, ids);
   expect(await site.ledger.startsOf(ids)).toEqual(ids.map(() => 2));

@@ -1,5 +1,7 @@
 // A real operator, broker and workers, with the test in the kubelet's part.
 import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import type { TestContext } from 'vitest';
 import { celeryEnvironment } from '../../../rig/python.ts';
@@ -10,12 +12,14 @@ import { freshBroker } from '../../support/brokers/index.ts';
 import { startLedger } from '../../support/ledger.ts';
 import { namespaceWithOperator } from '../../support/operator.ts';
 import { freePort } from '../../support/ports.ts';
-import { startProducer } from '../../support/producer.ts';
+import { startProducer, type SendOptions } from '../../support/producer.ts';
+import { startWorker, type WorkerOptions } from '../../support/worker.ts';
 import { registerPod } from '../fake-pod.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
 
 export const KIND = 'CeleryWorkerPool';
 export const PATIENTLY = { timeoutMs: 90_000, intervalMs: 200 };
+export const PLAIN = { queue: 'plain' };
 
 export interface SiteOptions {
   /** Fields of the pool's spec. */
@@ -25,9 +29,19 @@ export interface SiteOptions {
   broker?: { url: string; python?: string };
   /** More pip requirements. */
   extras?: string[];
+  /** More settings of the app, in the producer and in every worker. */
+  settings?: Record<string, unknown>;
 }
 
 export type Site = Awaited<ReturnType<typeof startSite>>;
+
+function countCopies(folder: string): number {
+  const notes = readFileSync(join(folder, 'journal'), 'utf8').matchAll(
+    /\["(\d+)",0,(null|\{"copied":\d\})\]/g,
+  );
+  const latest = new Map([...notes].map(([, key, note]) => [key, note]));
+  return [...latest.values()].filter((note) => note === '{"copied":1}').length;
+}
 
 export async function startSite(context: TestContext, variant: Variant, options: SiteOptions = {}) {
   const { pool: poolType = 'prefork', acksLate } = variant;
@@ -41,7 +55,11 @@ export async function startSite(context: TestContext, variant: Variant, options:
   const brokerUrl = (options.broker ?? parts.use(await freshBroker(variant.broker, variant.newest)))
     .url;
   const ledger = parts.use(await startLedger());
-  const settings = { result_backend: ledger.url, broker_transport_options: transportOptions };
+  const settings = {
+    result_backend: ledger.url,
+    broker_transport_options: transportOptions,
+    ...options.settings,
+  };
   const app = { brokerUrl, python, settings };
   const { send, revoke } = parts.use(await startProducer(app));
   const { namespace, operator } = await namespaceWithOperator(context);
@@ -104,6 +122,14 @@ export async function startSite(context: TestContext, variant: Variant, options:
 
     return Object.assign(processes, {
       restarts: () => restarts,
+      /** Until the worker's journal says that the broker has copies of so many running tasks. */
+      waitForCopies: (count: number) =>
+        waitFor(
+          `${count} tasks to be copied`,
+          () =>
+            countCopies(join(processes.directory, 'workers', processes.state().instance)) === count,
+          PATIENTLY,
+        ),
       /** The API server's object goes, and the processes stay. */
       forget,
       /** The processes end, and the API server hears nothing. */
@@ -123,6 +149,12 @@ export async function startSite(context: TestContext, variant: Variant, options:
     });
   }
 
+  /** A worker without the probe. By default it has the queue PLAIN to itself. */
+  async function plainWorker(more: Partial<WorkerOptions> = {}) {
+    const shape = { concurrency: slots, queues: [PLAIN.queue], args: [`--pool=${poolType}`] };
+    return parts.use(await startWorker({ ...app, ledger, acksLate, ...shape, ...more }));
+  }
+
   const findEvent = async (reason: string, text = '') =>
     (await namespace.events('shop')).find((e) => e.reason === reason && e.message.includes(text));
 
@@ -135,6 +167,12 @@ export async function startSite(context: TestContext, variant: Variant, options:
     revoke,
     slots,
     pod,
+    plainWorker,
+    /** Sends the same to the pool and to the plain worker. */
+    sendToBoth: async (task: string, more: SendOptions = {}) => ({
+      probed: await send(task, more),
+      plain: await send(task, { ...more, ...PLAIN }),
+    }),
     findEvent,
     waitForEvent: (reason: string, text?: string) =>
       waitFor(`the Event ${reason} ${text ?? ''}`, () => findEvent(reason, text), PATIENTLY),

@@ -70,7 +70,7 @@ describe.concurrent('recovery', () => {
     await site.pod();
     await site.waitForResults(killer, LOST);
     await site.waitForResults(neighbours, 'SUCCESS');
-    expect(await site.ledger.startsOf([...killer, ...neighbours])).toEqual([3, 2, 2]);
+    expect(await site.ledger.startsOf([...killer, ...neighbours])).toEqual([3, 3, 3]);
   });
 
   test('on RabbitMQ, a redelivery that the dead worker never ran holds up no other task', async (context) => {
@@ -82,12 +82,12 @@ describe.concurrent('recovery', () => {
     await waitFor('a consumer', async () => (await queue()).consumerCount === 1);
     pod.worker.signal('SIGSTOP');
     const held = await site.send('hold', { count: site.slots + 1 });
-    await waitFor('all but one to be delivered', async () => (await queue()).messageCount === 1);
+    await waitFor('one to be delivered', async () => (await queue()).messageCount === site.slots);
     await connection.close();
     await pod.worker.kill();
 
     const starts = await site.ledger.waitForStarts(held.slice(0, site.slots));
-    expect(starts.map(({ redelivered }) => redelivered)).toEqual(Array(site.slots).fill(true));
+    expect(starts.filter(({ redelivered }) => redelivered)).toMatchObject([{ id: held[0] }]);
     await site.ledger.release();
     await site.waitForResults(held, 'SUCCESS');
     await site.ledger.expectRanOnce(held);

@@ -70,16 +70,52 @@ export function rabbitmqAdmin(address: () => RabbitmqAddress) {
     address,
     api,
     createVhost,
+    /** Has RabbitMQ block every connection that publishes, or ends that. */
+    setAlarm: (isOn: boolean) =>
+      run([...address().ctlCommand, 'set_vm_memory_high_watermark', isOn ? '0.000001' : '0.4']),
     /** Runs rabbitmqctl. Each call costs about a second of CPU, so prefer `api` in a loop. */
     ctl: (...args: string[]) => run([...address().ctlCommand, ...args]),
   };
 }
 
+interface Member {
+  name: string;
+  cookie: string;
+  /** Of the first node's epmd, which the others use too. */
+  epmdPort: number;
+  isFirst: boolean;
+}
+
+/** Three nodes. Its `url` lists them all, for failover. */
+export async function startRabbitmqCluster(options: ServerOptions = {}) {
+  await using parts = new AsyncDisposableStack();
+  const [cookie, epmdPort] = [randomUUID(), await freePort()];
+  const nodes: RabbitmqServer[] = [];
+  for (const name of ['first', 'second', 'third']) {
+    const member = { name, cookie, epmdPort, isFirst: nodes.length === 0 };
+    const node = parts.use(await startRabbitmq({ ...options, member }));
+    if (!member.isFirst) {
+      await node.ctl('stop_app');
+      await node.ctl('join_cluster', 'first@localhost');
+      await node.ctl('start_app');
+    }
+    nodes.push(node);
+  }
+  const owned = parts.move();
+  const dispose = () => owned.disposeAsync();
+  return {
+    nodes,
+    url: nodes.map(({ url }) => url).join(';'),
+    dispose,
+    [Symbol.asyncDispose]: dispose,
+  };
+}
+
 /** A RabbitMQ of the caller's own. It is slow to start: see `sharedRabbitmq`. */
 export async function startRabbitmq(
-  options: ServerOptions & { plugins?: string[] } = {},
+  options: ServerOptions & { plugins?: string[]; member?: Member } = {},
 ): Promise<RabbitmqServer> {
-  const { host = '127.0.0.1', password = 'guest', config = [], plugins = [] } = options;
+  const { host = '127.0.0.1', password = 'guest', config = [], plugins = [], member } = options;
   const { newest = NEWEST_BY_DEFAULT } = options;
   const port = options.port ?? (await freePort(host));
   const managementPort = await freePort(host);
@@ -105,14 +141,15 @@ export async function startRabbitmq(
     `[${['rabbitmq_management', ...plugins].join()}].\n`,
   );
   writeFileSync(join(folder, 'inetrc'), '{lookup, [file]}.\n{host, {127,0,0,1}, ["localhost"]}.\n');
+  if (member) writeFileSync(join(folder, '.erlang.cookie'), member.cookie, { mode: 0o400 });
   const env = {
     HOME: folder,
     LANG: 'C.UTF-8',
     ERL_EPMD_ADDRESS: '127.0.0.1',
-    ERL_EPMD_PORT: String(await freePort()),
+    ERL_EPMD_PORT: String(member?.epmdPort ?? (await freePort())),
     ERL_INETRC: join(folder, 'inetrc'),
     ERL_CRASH_DUMP_SECONDS: '0',
-    RABBITMQ_NODENAME: 'rabbit@localhost',
+    RABBITMQ_NODENAME: `${member?.name ?? 'rabbit'}@localhost`,
     RABBITMQ_DIST_PORT: String(await freePort()),
     RABBITMQ_CONF_ENV_FILE: join(folder, 'absent'),
     RABBITMQ_CONFIG_FILE: join(folder, 'rabbitmq.conf'),
@@ -127,7 +164,7 @@ export async function startRabbitmq(
   };
 
   // Left to itself, Erlang starts an epmd that outlives it.
-  const epmd = await launch(['epmd'], env);
+  const epmd = (member?.isFirst ?? true) ? await launch(['epmd'], env) : undefined;
   const base = { host, port, managementPort, username: 'guest', password };
   const { api } = rabbitmqAdmin(() => ({ ...base, ctlCommand: [] }));
   const server = await startServer({
@@ -135,7 +172,7 @@ export async function startRabbitmq(
     folder,
     launch: () => launch(['rabbitmq-server'], env),
     answers: () => api('GET', `/health/checks/port-listener/${port}`),
-    cleanUp: () => epmd.kill(),
+    cleanUp: async () => epmd?.kill(),
   });
   const address = () => ({ ...base, ctlCommand: [...server.beside(), 'rabbitmqctl'] });
   return { ...server, ...rabbitmqAdmin(address) };

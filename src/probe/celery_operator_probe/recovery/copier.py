@@ -107,7 +107,8 @@ class Copier(Part):
             delivery
             for delivery in keys
             if delivery.execution.began_at < now - COPY_AFTER_SECONDS
-            and not (delivery.acks_late or delivery in self._copied)
+            and delivery not in self._copied
+            and recorder.needs_copy(delivery)
         ][:_MOST_AT_ONCE]
         if not (long or ended) or now < self._copies_from:
             return
@@ -118,6 +119,9 @@ class Copier(Part):
             del self._copied[delivery]
         for delivery in long:
             self._note(delivery, is_copied=True)
+        if long and self.core.config.requeue_lost:
+            recorder.newly_copied.extend(long)
+            self.core.loop.wake()
 
     def _start_over(self) -> None:
         for delivery in self._copied:

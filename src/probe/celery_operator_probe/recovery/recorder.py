@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 import logging
+import math
+from collections import deque
 from typing import Any, Callable
 
 from ..brokers.message_copy import MessageCopy
@@ -14,7 +16,6 @@ from ..delivery import Core, Delivery, Part, Settler
 from ..support.native import log
 from .journal import Journal
 
-_LOOK_SECONDS = 0.02
 _LOGGER = logging.getLogger("celery.operator")
 
 
@@ -29,10 +30,10 @@ class Recorder(Part):
         )
         self.keys: dict[Delivery, str] = {}
         """Of the deliveries in the journal."""
+        self.newly_copied: deque[Delivery] = deque()
         self._numbers = itertools.count()
         self._held_acks: dict[Delivery, Any] = {}
         self._holds_acks = self._is_failing = False
-        self._next_look = 0.0
 
     def on_connected(self) -> None:
         broker = self.records.broker = self.core.broker
@@ -52,7 +53,7 @@ class Recorder(Part):
         if is_held:
             # Celery takes the message for acknowledged, and the broker hears at _release_ack().
             request = self._held_acks[delivery] = delivery.request
-            request.acknowledged = True
+            request.acknowledged = delivery.message.probe_stays_held = True
         elif kind == "early" and self.core.pool.holds_event_loop:
             # With solo, Celery's own ack would wait for the event loop, and so for the task's end.
             delivery.request.acknowledged = True
@@ -69,10 +70,8 @@ class Recorder(Part):
             self.write(self.journal.end, key)
 
     def step(self, now: float) -> None:
-        if self._held_acks and now >= self._next_look:
-            self._next_look = now + _LOOK_SECONDS
-            for delivery in [each for each in list(self._held_acks) if each.has_record_in_broker]:
-                self._release_ack(delivery)
+        while self.newly_copied:
+            self._release_ack(self.newly_copied.popleft())
 
     def undo(self) -> None:
         """An entry that stayed would count as a death."""
@@ -85,6 +84,11 @@ class Recorder(Part):
         if request is not None and not (delivery.is_taken_over or delivery.message.acknowledged):
             self.core.parts.call(Part.on_acknowledging, delivery)
             request.on_ack(_LOGGER, request.connection_errors)
+
+    def needs_copy(self, delivery: Delivery) -> bool:
+        """RabbitMQ would take a held message back at its timeout, or as a connection drops."""
+        can_stay_held = self._holds_acks and self.core.broker.hold_seconds < math.inf
+        return not (delivery.acks_late or can_stay_held)
 
     def copy_after_death(self, delivery: Delivery) -> MessageCopy:
         copy = self.core.broker.copy_of(delivery)

@@ -199,7 +199,7 @@ class Unacked:
 
     def _restore_on_close(self, _original: Any) -> None:
         """As in kombu, only those with an entry: any of the others may still be running."""
-        messages = self.messages()
+        messages = [each for each in self.messages() if not hasattr(each, "probe_stays_held")]
         questions = self._client.pipeline(transaction=False)
         for message in messages:
             questions.hexists(self._hash, message.delivery_tag)
