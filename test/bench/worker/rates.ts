@@ -7,8 +7,8 @@ import { startFarBroker } from './far-broker.ts';
 import { cpuMs, describeRatios, queueNoops, type Rows, type Target } from './support.ts';
 
 const SLOTS = 8;
-/** Enough for a few seconds. */
-const TASKS_BY_MS: Record<string, number> = { 0: 3000, 5: 2500, 20: 1200, 50: 600 };
+/** Enough for six seconds or so on RabbitMQ. */
+const TASKS_BY_MS: Record<string, number> = { 0: 8000, 5: 7000, 20: 2400, 50: 1000 };
 
 export const RATE_OPTIONS = {
   milliseconds: { type: 'string' },

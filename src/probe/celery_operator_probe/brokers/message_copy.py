@@ -42,8 +42,9 @@ def our_headers(message: Any) -> dict[str, Any]:
 
 def origin_of(headers: dict[str, Any]) -> dict[str, Any]:
     origin = headers.get(ORIGIN_HEADER)
-    names = ("exchange", "routing_key", "redelivered") if isinstance(origin, dict) else ()
-    return {name: headers[ORIGIN_HEADER][name] for name in names if name in headers[ORIGIN_HEADER]}
+    if not isinstance(origin, dict):
+        return {}
+    return {k: origin[k] for k in ("exchange", "routing_key", "redelivered") if k in origin}
 
 
 class MessageCopy(NamedTuple):
@@ -57,15 +58,21 @@ class MessageCopy(NamedTuple):
     @staticmethod
     def of(message: Any, queue: str) -> MessageCopy:
         body, properties, info = message.body, message.properties, message.delivery_info
-        headers = {k: v for k, v in as_sent(message).headers.items() if k not in _DROPPED_HEADERS}
-        route = {name: info.get(name) or "" for name in ("exchange", "routing_key")}
+        headers = dict(as_sent(message).headers)
+        for name in _DROPPED_HEADERS:
+            headers.pop(name, None)
+        route = {
+            "exchange": info.get("exchange") or "",
+            "routing_key": info.get("routing_key") or "",
+        }
         mark = {"redelivered": True} if info.get("redelivered") else {}
+        headers[ORIGIN_HEADER] = {**route, **origin_of(headers), **mark}
         return MessageCopy(
             queue,
             body.encode() if isinstance(body, str) else bytes(body),
             message.content_type,
             message.content_encoding,
-            {**headers, ORIGIN_HEADER: {**route, **origin_of(headers), **mark}},
+            headers,
             {name: properties[name] for name in _KEPT_PROPERTIES if name in properties},
         )
 

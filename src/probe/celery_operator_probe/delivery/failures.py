@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import TYPE_CHECKING, Any, Callable
 
 from billiard.einfo import ExceptionInfo
@@ -18,6 +19,7 @@ class NotStored(Exception):
     """The result backend did not take the failure, and nobody else has heard of it."""
 
 
+@functools.lru_cache(maxsize=1)
 def stores_results(app: Celery) -> bool:
     """Asking the rpc backend would take the result from whoever waits for it."""
     backend = app.backend_cls or app.conf.result_backend

@@ -14,8 +14,7 @@ from ..support.native import log, new_lock, sleep, start_thread
 from .recorder import Recorder
 
 COPY_AFTER_SECONDS = 0.25
-_LOOK_SECONDS = 0.05
-_BATCH_SECONDS = 0.01
+_BATCH_SECONDS = 0.02
 _BEAT_SECONDS = 1.5
 _RETRY_SECONDS = 1
 _RETRY_REFUSED_SECONDS = 30
@@ -67,10 +66,12 @@ class Copier(Part):
         problems, rest = self.core.problems, 0.0
         # Once the feature is out the journal is empty, and so the last round deletes the copies.
         while self.feature.is_on or self._has_stale():
-            self._woken.acquire(timeout=rest)
+            if self._woken.acquire(timeout=rest):
+                # Tasks often end together.
+                sleep(_BATCH_SECONDS)
             try:
                 self._follow_journal(time.monotonic())
-                rest, self._is_failing = _LOOK_SECONDS, False
+                rest, self._is_failing = self._seconds_to_next_copy(), False
                 if time.monotonic() > self._copies_from + _RETRY_REFUSED_SECONDS:
                     problems.remove("Unsupported", "recovery")
                 problems.remove("RecoveryFailing", "custody")
@@ -85,7 +86,15 @@ class Copier(Part):
                 if self._is_failing and self.core.is_connected:
                     self._report(error)
                 self._is_failing = True
-            sleep(_BATCH_SECONDS)
+
+    def _seconds_to_next_copy(self) -> float:
+        now = time.monotonic()
+        began = [each.execution.began_at for each in self._uncopied() if now >= self._copies_from]
+        return max(min([now, *began]) + COPY_AFTER_SECONDS - now, _BATCH_SECONDS)
+
+    def _uncopied(self) -> list[Delivery]:
+        recorder = self._recorder
+        return [d for d in recorder.keys.copy() if d not in self._copied and recorder.needs_copy(d)]
 
     def _report(self, error: Exception) -> None:
         if self.core.problems.add("RecoveryFailing", "custody"):
@@ -103,13 +112,9 @@ class Copier(Part):
             self._next_beat = now + _BEAT_SECONDS
         keys = recorder.keys.copy()
         ended = [delivery for delivery in self._copied if delivery not in keys]
-        long = [
-            delivery
-            for delivery in keys
-            if delivery.execution.began_at < now - COPY_AFTER_SECONDS
-            and delivery not in self._copied
-            and recorder.needs_copy(delivery)
-        ][:_MOST_AT_ONCE]
+        before = now - COPY_AFTER_SECONDS
+        long = [d for d in self._uncopied() if d in keys and d.execution.began_at <= before]
+        del long[_MOST_AT_ONCE:]
         if not (long or ended) or now < self._copies_from:
             return
         self._copied.update((delivery, keys[delivery]) for delivery in long)

@@ -13,7 +13,7 @@ import os
 import shutil
 from typing import Any, Iterator, NamedTuple
 
-from kombu.utils.json import dumps, loads
+from kombu.utils.json import JSONEncoder, loads
 
 from ..support.config import run_path
 from ..support.native import new_lock
@@ -21,6 +21,7 @@ from ..support.native import new_lock
 # The volume has 16 MiB, and a rewrite needs room for both files.
 _MOST_BYTES = 4 * 1024 * 1024
 _SPARE_BYTES = 1024 * 1024
+_encode = JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Entry(NamedTuple):
@@ -58,7 +59,7 @@ class Journal:
     def begin(self, key: str, fields: dict[str, Any], body: bytes) -> None:
         if self._open_bytes + len(body) > _MOST_BYTES:
             body = b""
-        record = f"{dumps([key, len(body), fields])}\n".encode() + body
+        record = f"{_encode([key, len(body), fields])}\n".encode() + body
         with self._lock:
             self._open_bytes += len(record) - len(self._open.get(key, b""))
             self._open[key] = record

@@ -30,7 +30,7 @@ class Reporter:
         self._instance = config.instance
         self._core: Core | None = None
         self._first_queues: list[str] = []
-        self._reported: object = None
+        self._reported: tuple[int, Report | None] = (-1, None)
         self._reported_at = self._next_report = 0.0
 
     def follow(self, core: Core) -> None:
@@ -42,7 +42,9 @@ class Reporter:
     def send_if_changed(self, now: float) -> None:
         if now < self._next_report:
             return
-        summary = (self._core and self._core.deliveries.changes, self._status(now))
+        changes = self._core.deliveries.changes if self._core else 0
+        # Under load there is always news, and so no need to build the status twice.
+        summary = (changes, self._status(now) if changes == self._reported[0] else None)
         is_due = now - self._reported_at >= _HEARTBEAT_SECONDS or self.sidecar.needs_everything
         cpu_before = time.thread_time()
         if (is_due or summary != self._reported) and self.sidecar.send_report():

@@ -151,7 +151,9 @@ class Features(Dict[FeatureName, Feature]):
 
     def undo_failed(self) -> bool:
         """A feature's dependents are undone first. Returns False if any step failed."""
-        failed = [feature for feature in self.values() if feature.awaits_undo]
+        failed = [each for each in self.values() if not each.is_on and each.awaits_undo]
+        if not failed:
+            return True
         return False not in [feature.undo() for feature in sorted(failed, key=_height)]
 
 

@@ -10,7 +10,7 @@ from ..delivery import Admission, Core, Part
 from ..upstream.worker import KombuConnection
 
 # The loop turns several times for each task, which only a limited fetch needs.
-_REST_SECONDS = 0.005
+_REST_SECONDS = 0.02
 _IDLE_TURN_SECONDS = 1
 
 
