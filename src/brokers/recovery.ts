@@ -22,8 +22,11 @@ export interface WorkerRecords {
   list(poolId: string): Promise<string[]>;
   /** It stays the same from call to call only if the worker no longer reaches the broker. */
   signOfLife(poolId: string, instance: string): Promise<string>;
-  /** For a dead worker. Returns to their queues the messages that it had not acknowledged. */
-  settle(poolId: string, instance: string): Promise<Settled>;
+  /**
+   * For a dead worker. Returns to their queues the messages that it had not acknowledged.
+   * `reportedAt`: the time of its last report by its own clock, if this leader had one.
+   */
+  settle(poolId: string, instance: string, reportedAt?: number): Promise<Settled>;
   forget(poolId: string, instances: readonly string[]): Promise<void>;
 }
 

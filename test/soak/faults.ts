@@ -1,7 +1,6 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { restartApiServer } from '../../rig/cluster/cluster.ts';
 import { API_SERVICE_ADDRESS } from '../../rig/cluster/layout.ts';
-import type { KubeObject } from '../../rig/kube/client.ts';
 import { waitFor } from '../../rig/wait.ts';
 import { SIDECAR_PORT } from '../../src/protocol/pod.ts';
 import { isReady } from '../support/cluster/recorder.ts';
@@ -15,6 +14,8 @@ import {
 import type { Site } from './site.ts';
 
 export type Fault = (site: Site) => Promise<unknown>;
+
+export const REDIS_ONLY = 'restore Redis from a snapshot';
 
 const PAST_THE_LEASE_MS = 18_000;
 
@@ -37,12 +38,12 @@ const servingPod = ({ namespace }: Site): Promise<string> =>
     { timeoutMs: 180_000, intervalMs: 500 },
   );
 
-async function endWorker(site: Site, end: (pod: KubeObject) => Promise<unknown>) {
+async function endWorker(site: Site, hasVanished: boolean) {
   const host = await servingPod(site);
   const pod = await site.namespace.get('Pod', host);
   const from = Date.now();
-  await end(pod);
-  site.deaths.push({ host, from, to: Date.now() + 500 });
+  await (hasVanished ? vanish(site.namespace, pod) : signalContainer(pod, 'worker', 'KILL'));
+  site.deaths.push({ host, from, to: Date.now() + 500, hasVanished });
 }
 
 /** These end the leader's process, or may. */
@@ -67,14 +68,23 @@ export const LEADER_FAULTS: Record<string, Fault> = {
 export const OTHER_FAULTS: Record<string, Fault> = {
   'restart the broker': (site) => site.restartBroker(),
   'drop packets from the broker': (site) =>
-    dropFor(10_000, `tcp sport ${site.brokerServer().port}`),
+    dropFor(10_000, `tcp sport { ${site.brokerPorts.join(', ')} }`),
   'drop packets from the sidecars': () => dropFor(17_000, `tcp sport ${SIDECAR_PORT}`),
   'drop packets from the API server briefly': () =>
     dropFor(3000, `ip saddr ${API_SERVICE_ADDRESS}`),
   'delete a worker': async (site) => site.namespace.delete('Pod', await servingPod(site)),
   'evict a worker': async (site) => evict(site.namespace, await servingPod(site)),
-  'kill a worker': (site) => endWorker(site, (pod) => signalContainer(pod, 'worker', 'KILL')),
-  'make a pod vanish': (site) => endWorker(site, (pod) => vanish(site.namespace, pod)),
+  'kill a worker': (site) => endWorker(site, false),
+  'make a pod vanish': (site) => endWorker(site, true),
+  "drop the broker's connections": (site) => site.dropConnections(),
+  'have the broker refuse writes': (site) => site.refuseWrites(),
+  [REDIS_ONLY]: (site) => site.rollBack(),
+  'kill a worker while the result backend is away': async (site) => {
+    await servingPod(site);
+    await site.withoutBackend(() => endWorker(site, false).then(() => delay(8000)));
+  },
+  'make a pod vanish beside a plain worker': (site) =>
+    site.withPlainWorker(() => endWorker(site, true).then(() => delay(20_000))),
   'run a worker out of memory': (site) => site.sendHog(),
   'release a new task': (site) => site.releaseNewTask(),
   'roll the pool': async (site) => {

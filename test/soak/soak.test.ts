@@ -4,7 +4,7 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { BROKER_KINDS } from '../support/brokers/index.ts';
 import { audit } from './audit.ts';
-import { LEADER_FAULTS, OTHER_FAULTS } from './faults.ts';
+import { LEADER_FAULTS, OTHER_FAULTS, REDIS_ONLY } from './faults.ts';
 import { metricsOf, metricValue, waitForLeader } from './operator-pods.ts';
 import { startSite } from './site.ts';
 
@@ -40,7 +40,8 @@ test(
     const inject = async (name: string) => {
       const count = (counts.get(name) ?? 0) + 1;
       counts.set(name, count);
-      const site = sites[(count + name.length + SEED) % sites.length]!;
+      const fitting = sites.filter(({ broker }) => name !== REDIS_ONLY || broker === 'redis');
+      const site = fitting[(count + name.length + SEED) % fitting.length]!;
       console.log(`${minutes().toFixed(1)} min: ${name} (${site.broker})`);
       await FAULTS[name]!(site);
       await delay(CALM_MS);

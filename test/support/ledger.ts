@@ -13,6 +13,7 @@ export interface LedgerEntry {
   /** Milliseconds since the Unix epoch. */
   time: number;
   redelivered: boolean;
+  acksLate: boolean;
   queue: string;
   /** The exception's class, for an `error`. */
   error?: string;

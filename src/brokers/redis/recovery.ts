@@ -84,6 +84,9 @@ redis.call('DEL', KEYS[2])
 return returned
 `);
 
+/** A worker gives a sign of life at least this often. */
+const LONGEST_SIGN_MS = 2000;
+
 /** When Redis started, unless it logs each write or will not say. */
 async function loadedSnapshotAt(redis: Redis): Promise<number> {
   const info = await redis.info().catch(() => '');
@@ -113,7 +116,7 @@ export class RedisWorkerRecords implements WorkerRecords {
     return (await this.#connection.use((redis) => redis.hget(key, instance))) ?? '';
   }
 
-  async settle(poolId: string, instance: string): Promise<Settled> {
+  async settle(poolId: string, instance: string, reportedAt = Infinity): Promise<Settled> {
     const { unacked, unackedIndex } = this.#keys;
     const keys = [
       unacked,
@@ -141,16 +144,17 @@ export class RedisWorkerRecords implements WorkerRecords {
         returned += count;
       } while (cursor !== '0');
     }
-    return { returned, needsClaim: await this.#hasCopies(poolId, instance) };
+    return { returned, needsClaim: await this.#hasCopies(poolId, instance, reportedAt) };
   }
 
   /** A snapshot brings back copies of tasks that have ended. A live worker would have noticed. */
-  #hasCopies(poolId: string, instance: string): Promise<boolean> {
+  #hasCopies(poolId: string, instance: string, reportedAt: number): Promise<boolean> {
     const copies = this.#keys.prefixed(REDIS_KEYS.copies(instance));
     return this.#connection.use(async (redis) => {
       if ((await redis.exists(copies)) === 0) return false;
       const sign = await redis.hget(this.#keys.prefixed(REDIS_KEYS.workers(poolId)), instance);
-      const isStale = Number(sign) < (await loadedSnapshotAt(redis));
+      const livedOn = reportedAt - Number(sign) > LONGEST_SIGN_MS;
+      const isStale = livedOn && Number(sign) < (await loadedSnapshotAt(redis));
       if (isStale) await redis.del(copies);
       return !isStale;
     });

@@ -30,6 +30,8 @@ const FRESH_MS = 15_000;
 
 interface Known {
   running: TaskMention[];
+  /** On its pod's clock: the last time that it was reported alive. */
+  reportedAt?: number;
   /** On the monotonic clock, like the two below. Absent for one that only the broker knows of. */
   heardAt?: number;
   silent?: { sign: string; since: number; isFresh: boolean };
@@ -70,7 +72,7 @@ export class Sweep {
     setNewest(this.#gonePods, pod.metadata.uid, pod, MOST_GONE_PODS);
   }
 
-  noteState(pod: WorkerPod, { instance, running = [], ended }: WorkerState): void {
+  noteState(pod: WorkerPod, { now, instance, running = [], ended }: WorkerState): void {
     const heardAt = this.#context.clock.monotonic();
     for (const [name, tasks] of [
       [instance, running],
@@ -80,6 +82,7 @@ export class Sweep {
       if (!name || !tasks || parseInstance(name)?.podUid !== pod.metadata.uid) continue;
       const known = this.#known(name);
       if (known) Object.assign(known, { running: tasks, heardAt });
+      if (known && name !== ended?.instance) known.reportedAt = now;
     }
   }
 
@@ -190,7 +193,11 @@ export class Sweep {
       return LOOK_AGAIN_MS;
     }
 
-    const settled = await broker.recovery.workers?.settle(poolId(pool.metadata), instance);
+    const settled = await broker.recovery.workers?.settle(
+      poolId(pool.metadata),
+      instance,
+      known.reportedAt,
+    );
     const { returned = 0, needsClaim = false } = settled ?? {};
     if (needsClaim || returned > 0 || known.running.length > 0) this.#tell(dead, returned);
     // The copies come first, since a task that has one may also be known by its id.

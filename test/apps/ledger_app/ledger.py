@@ -25,6 +25,7 @@ def record(task, event, **details):
         "pid": os.getpid(),
         "time": time.time() * 1000,
         "redelivered": bool(delivery.get("redelivered")),
+        "acksLate": bool(task.acks_late),
         "queue": delivery.get("routing_key"),
         **details,
     }

@@ -5,7 +5,7 @@ import { freePort } from '../../support/ports.ts';
 import { edited } from './support.ts';
 
 /** Stands before a broker, to count connections and to fail as networks do. */
-export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
+export async function startProxy(brokerUrl: string, tls?: TlsOptions, host = '127.0.0.1') {
   const { hostname, port: brokerPort } = new URL(brokerUrl);
   const clients = new Set<Socket>();
   const silenced = new WeakSet<Socket>();
@@ -42,9 +42,9 @@ export async function startProxy(brokerUrl: string, tls?: TlsOptions) {
   }
 
   const server = tls ? createTlsServer(tls, relay) : createServer(relay);
-  const port = await freePort();
+  const port = await freePort(host);
   const cut = () => clients.forEach((client) => client.destroy());
-  const start = () => once(server.listen(port, '127.0.0.1'), 'listening');
+  const start = () => once(server.listen(port, host), 'listening');
   const stop = () => (server.close(), cut());
   await start();
   return {

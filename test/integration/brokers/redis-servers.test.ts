@@ -67,8 +67,13 @@ describe.concurrent('Redis Cluster', () => {
 
     const doomed = await stage.pod({ config: { transportOptions } });
     await stage.ledger.waitForStarts(await stage.send('hold'));
+    const hasCopy = async () => (await node.client.keys('*:running:*')).length === 1;
+    await waitFor('its copy', hasCopy);
     await doomed.worker.kill();
-    expect(await broker.recovery.workers!.settle(doomed.state().instance)).toEqual({ returned: 2 });
+    expect(await broker.recovery.workers!.settle('local', doomed.state().instance)).toEqual({
+      returned: 1,
+      needsClaim: true,
+    });
   });
 
   test('says what is missing: the prefix, or the node that has its slot', async () => {

@@ -48,7 +48,7 @@ describe.concurrent('one publish to two queues', () => {
     } else {
       await audit.dispose();
       const workers = broker.recovery.workers!;
-      for (const instance of await workers.list('local')) await workers.settle(instance);
+      for (const instance of await workers.list('local')) await workers.settle('local', instance);
     }
     await ledger.release();
     const next = await stage.pod(on('audit'));
@@ -110,7 +110,7 @@ describe.concurrent('a hand-back repeats nothing', () => {
     await pod.waitForPhase('NotConsuming');
     const workers = broker.recovery.workers!;
     const [instance] = await workers.list('local');
-    expect(await workers.settle(instance!)).toEqual({ returned: 3 });
+    expect(await workers.settle('local', instance!)).toEqual({ returned: 3, needsClaim: false });
 
     await proxy.start();
     await ledger.waitForEnds(await send('sleep'));

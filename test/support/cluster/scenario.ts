@@ -27,6 +27,8 @@ export interface ScenarioOptions {
   pods: number;
   /** For a test that stops RabbitMQ. A Redis is always the test's own. */
   ownBroker?: boolean;
+  /** In place of the default one. The test ends it. */
+  server?: BrokerServer;
   /** For the CeleryBroker and the producer alike. */
   transportOptions?: Record<string, unknown>;
   namespaceLabels?: Record<string, string>;
@@ -48,13 +50,18 @@ export async function startScenario(
   options: ScenarioOptions,
 ) {
   const { broker: kind, transportOptions } = options;
-  const shared = kind === 'rabbitmq' && !options.ownBroker ? await sharedRabbitmq() : undefined;
+  const shared =
+    kind === 'rabbitmq' && !options.ownBroker && !options.server
+      ? await sharedRabbitmq()
+      : undefined;
   const resources = new AsyncDisposableStack();
   onTestFinished(() => resources.disposeAsync());
   resources.adopt(await reservePods(options.pods), (release) => release().then(() => {}));
 
   const own = { host: NODE_ADDRESS, password: BROKER_PASSWORD };
-  const server = shared ? undefined : resources.use(await startBroker(kind, own));
+  const server = shared
+    ? undefined
+    : (options.server ?? resources.use(await startBroker(kind, own)));
   const { url: brokerUrl } = server ?? resources.use(await shared!.createVhost());
   const ledger = resources.use(await startLedger({ host: NODE_ADDRESS }));
   const settings = { broker_transport_options: transportOptions };
