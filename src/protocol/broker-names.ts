@@ -28,6 +28,7 @@ export const RABBITMQ_QUEUES = {
   registry: (pool: string): string => `${RABBITMQ_PREFIX}.registry.${pool}`,
   classicRegistry: (pool: string): string => `${RABBITMQ_PREFIX}.workers.${pool}`,
   claim: (instance: string): string => `${RABBITMQ_PREFIX}.claim.${instance}`,
+  /** An exchange. */
   alive: (instance: string): string => `${RABBITMQ_PREFIX}.alive.${instance}`,
   running: (instance: string, side: string): string =>
     `${RABBITMQ_PREFIX}.running.${instance}.${side}`,

@@ -3,8 +3,10 @@
 //   registry.POOL            a message with the name of each worker that has a log
 //   workers.POOL             the same in format 2, as a classic queue
 //   running.WORKER.a and .b  its log: a copy of each early-ack task that runs long, and its end
-//   alive.WORKER             exclusive to a connection of that worker's, which has short heartbeats
 //   deaths                   lists of the messages that workers died under, which only they read
+//
+// A worker's sign of life is to declare the exchange alive.WORKER. A message would be blocked in an
+// alarm. An exclusive queue outlasts a lost worker by minutes, and hangs calls if its node is down.
 import { randomUUID } from 'node:crypto';
 import type { Channel, ChannelModel } from 'amqplib';
 import { RABBITMQ_QUEUES } from '../../protocol/broker-names.ts';
@@ -49,10 +51,13 @@ export class RabbitWorkerRecords implements WorkerRecords {
   }
 
   async signOfLife(_poolId: string, instance: string): Promise<string> {
+    const exchange = RABBITMQ_QUEUES.alive(instance);
     const answer = await this.#connection.use((connection) =>
-      onOwnChannel(connection, (channel) => channel.checkQueue(RABBITMQ_QUEUES.alive(instance))),
+      onOwnChannel(connection, async (channel) => {
+        await channel.checkExchange(exchange);
+        await channel.deleteExchange(exchange);
+      }),
     );
-    // While the worker's connection stands, the answer is that the queue is locked.
     return answer instanceof Refusal && saysMissing(answer.cause) ? '' : randomUUID();
   }
 
@@ -60,6 +65,9 @@ export class RabbitWorkerRecords implements WorkerRecords {
     const { running } = RABBITMQ_QUEUES;
     const logs = [running(instance, 'a'), running(instance, 'b')] as const;
     return this.#connection.use(async (connection) => {
+      await onOwnChannel(connection, (channel) =>
+        channel.deleteExchange(RABBITMQ_QUEUES.alive(instance)),
+      );
       const count = async (): Promise<(number | undefined)[]> => [
         await withQueue(connection, logs[0], (_channel, messages) => messages),
         await withQueue(connection, logs[1], (_channel, messages) => messages),

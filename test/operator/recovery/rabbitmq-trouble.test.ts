@@ -111,9 +111,7 @@ describe.concurrent('on RabbitMQ', () => {
 
     const [pod] = await Promise.all([site.pod(), site.plainWorker()]);
     await pod.waitForCounts({ running: site.slots });
-    const lasting = (await queues()).filter((name) =>
-      /^celery-operator\.(?!alive|control)/.test(name),
-    );
+    const lasting = (await queues()).filter((name) => /^celery-operator\.(?!control)/.test(name));
     expect(lasting).toEqual([]);
     await site.ledger.release();
     const starts = await site.ledger.waitForStarts([...probed, ...plain]);

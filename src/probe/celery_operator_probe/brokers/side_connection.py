@@ -35,7 +35,6 @@ class Link:
     batch = 1
     """So many publishes arrive either all or not at all."""
     options: ClassVar[dict[str, Any]] = {}
-    heartbeat = 0
 
     def __init__(self, app: Celery, adapt: Callable[[Any], None] = lambda _channel: None) -> None:
         """`adapt` gets the channel of each new connection."""
@@ -58,7 +57,8 @@ class Link:
             deadlines = dict.fromkeys(("socket_timeout", "pool_timeout"), DEADLINE_SECONDS)
             self.connection = self._app.connection_for_read(
                 connect_timeout=_CONNECT_SECONDS,
-                heartbeat=self.heartbeat,
+                # No loop would send them.
+                heartbeat=0,
                 transport_options={**deadlines, **self.options},
             )
             self.connection.ensure_connection(max_retries=1, interval_start=0)

@@ -60,7 +60,6 @@ class Suspects(Part):
     def on_starting(self, delivery: Delivery) -> None:
         if delivery.deaths and delivery.is_shared:
             self._outcomes.count("rerun")
-            self.core.broker.note_rerun(delivery.message, delivery.deaths)
 
     def on_done(self, delivery: Delivery) -> None:
         self._alone.discard(delivery)

@@ -37,7 +37,7 @@ class Recorder(Part):
 
     def on_connected(self) -> None:
         broker = self.records.broker = self.core.broker
-        can_hold = self.records.are_stored or broker.receipts_expire
+        can_hold = self.records.are_stored or broker.hold_seconds < math.inf
         self._holds_acks = self.core.config.requeue_lost and can_hold
 
     def on_kept(self, delivery: Delivery) -> None:
@@ -47,6 +47,8 @@ class Recorder(Part):
     def on_starting(self, delivery: Delivery) -> None:
         if not delivery.is_shared:
             return
+        if delivery.deaths:
+            self.core.broker.note_rerun(delivery.message, delivery.deaths)
         is_held = self._holds_acks and not delivery.acks_late
         kind = "late" if delivery.acks_late else "held" if is_held else "early"
         self._begin(delivery, self.copy_after_death(delivery), kind)

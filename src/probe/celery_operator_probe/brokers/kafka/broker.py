@@ -123,10 +123,12 @@ class KafkaBroker(PollingBroker):
 
     def identity_of(self, fetched: Fetched) -> str:
         message = fetched.message
-        return f"{fetched.source} {position_of(message)} {self.deaths_of(message)}"
+        shown = getattr(message, "probe_noted_deaths", self.deaths_of(message))
+        return f"{fetched.source} {position_of(message)} {shown}"
 
     def note_rerun(self, message: Any, deaths: int) -> None:
         if deaths > self.deaths_of(message):
+            message.probe_noted_deaths = deaths
             self.commits_of(message).note_deaths(position_of(message), deaths)
 
     def seconds_stalled(self) -> float:

@@ -49,11 +49,6 @@ def _take_all(channel: Any, queue: str, count: int) -> Iterator[Any]:
     return filter(None, (channel.basic_get(queue) for _ in range(count)))
 
 
-class _PresenceLink(ReadingLink):
-    heartbeat = 10
-    """RabbitMQ would take minutes to give up the consumer's connection of a lost node."""
-
-
 class RabbitMqRecords(Records):
     are_stored = True
     refusals = (AccessRefused,)
@@ -61,8 +56,8 @@ class RabbitMqRecords(Records):
     _registers_at = 0.0
 
     @cached_property
-    def _presence(self) -> _PresenceLink:
-        return _PresenceLink(self._app)
+    def _presence(self) -> ReadingLink:
+        return ReadingLink(self._app)
 
     @cached_property
     def _live(self) -> dict[str, MessageCopy]:
@@ -74,8 +69,9 @@ class RabbitMqRecords(Records):
         return {}
 
     def beat(self, copies: int) -> bool:
+        # The operator deletes this exchange, to see whether it comes back.
         alive = RABBITMQ_ALIVE.format(instance=self._config.instance)
-        self._presence.run(lambda channel: channel.queue_declare(alive, exclusive=True))
+        self._presence.run(lambda channel: channel.exchange_declare(alive, "fanout", durable=True))
         for log, length in self._lengths.items():
             stored = self._declare(log, _LASTING)
             if stored < length:
