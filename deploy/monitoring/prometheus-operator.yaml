@@ -8,7 +8,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 spec:
   namespaceSelector:
     any: true
@@ -31,7 +31,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 spec:
   groups:
     - name: celery-operator
@@ -161,7 +161,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.2.0"
+    app.kubernetes.io/version: "0.3.0"
 spec:
   selector:
     matchLabels:

@@ -32,6 +32,7 @@ const ENDINGS = [
   'slotSentAgain',
   'recordedAsFailed',
   'setAside',
+  'finishedWithoutBackend',
   'lostAsItsPodVanished',
   'lostWithRedisData',
   'ranAgainFromSnapshot',
@@ -68,6 +69,10 @@ function endingOf(
     return starts.length === MAX_ATTEMPTS ? 'setAside' : 'recordedAsFailed';
   }
   if (result === 'PENDING') {
+    // Celery itself stores no result for a task that ends while its backend is away.
+    const endedAt = starts.length === 1 ? endOf(starts[0]!)?.time : undefined;
+    if (site.backendOutages.some(({ from, to }) => endedAt! > from - STORING_MS && endedAt! < to))
+      return 'finishedWithoutBackend';
     const vanished = deaths.filter(({ hasVanished }) => hasVanished);
     const wasUnreported = ({ host, time, acksLate }: LedgerEntry) =>
       !acksLate &&

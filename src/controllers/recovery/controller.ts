@@ -186,6 +186,18 @@ export class RecoveryController {
     }
   }
 
+  #tellOfShrinking(pool: PoolResource, queues: readonly string[], counts: number[]): void {
+    const { caches, clock, events } = this.#context;
+    const replayedAt = this.#replayedAt.get(brokerKeyOf(pool)) ?? -Infinity;
+    if (clock.monotonic() - replayedAt <= REPLAY_MS) return;
+    const { setAside = [] } = this.#fleet.recovery.ofPool(keyOf(pool.metadata));
+    for (const { queue, tasks } of setAside) {
+      const gone = tasks - (counts[queues.indexOf(queue)] ?? tasks);
+      if (gone > 0)
+        events.record(caches.pools.type, pool, quarantineShrankEvent(quarantineOf(queue), gone));
+    }
+  }
+
   /** Resolves to the delay until the next count. */
   async #countSetAside(
     pool: PoolResource,
@@ -206,16 +218,8 @@ export class RecoveryController {
     const setAside = queues
       .map((queue, index) => ({ queue, tasks: counts[index] ?? 0 }))
       .filter(({ tasks }) => tasks > 0);
-    const key = keyOf(pool.metadata);
-    if (now - (this.#replayedAt.get(brokerKeyOf(pool)) ?? -Infinity) > REPLAY_MS) {
-      for (const { queue, tasks } of this.#fleet.recovery.ofPool(key).setAside ?? []) {
-        const gone = tasks - (counts[queues.indexOf(queue)] ?? tasks);
-        const { caches, events } = this.#context;
-        if (gone > 0)
-          events.record(caches.pools.type, pool, quarantineShrankEvent(quarantineOf(queue), gone));
-      }
-    }
-    this.#fleet.recovery.updatePool(key, { setAside });
+    if (broker.abilities.countsExactly) this.#tellOfShrinking(pool, queues, counts);
+    this.#fleet.recovery.updatePool(keyOf(pool.metadata), { setAside });
     const delayMs = setAside.length > 0 ? ROUTINE_MS.withSetAside : ROUTINE_MS.otherwise;
     attended.countAt = Math.min(attended.countAt, now + delayMs);
     return delayMs;

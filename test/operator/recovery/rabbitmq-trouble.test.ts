@@ -212,6 +212,8 @@ test.runIf(IN_FULL)(
     await pod.vanish();
     await site.pod({ env: { LEDGER_RELEASE: '1' } });
     await site.waitForResults(probed, LOST);
+    // docs/rabbitmq.md, "Clusters": what a cancelled consumer held waits for its node.
+    await broker.nodes[0]!.start();
     await site.waitForResults(unknown, 'SUCCESS');
     await ledger.release();
     await site.waitForResults(plain, 'SUCCESS');

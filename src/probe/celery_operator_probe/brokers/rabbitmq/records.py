@@ -120,7 +120,8 @@ class RabbitMqRecords(Records):
             logs = {log: count for log, count in counts.items() if count is not None}
             yield _read_logs(channel, logs) if logs else None
             for log in logs:
-                channel.queue_delete(log)
+                # While a node is down, the answer takes longer than any deadline of ours.
+                channel.queue_delete(log, nowait=True)
 
     def read_revocations(self) -> str | bytes | None:
         with self._reading() as channel:
