@@ -181,7 +181,8 @@ describe.concurrent('on RabbitMQ', () => {
     const found: [string, boolean][] = [];
     for (let message; (message = await channel.get('celery'));)
       found.push([message.properties.headers!.id, message.fields.redelivered]);
-    expect(found.toSorted()).toEqual(ids.toSorted().map((id) => [id, false]));
+    expect(found).toHaveLength(ids.length);
+    expect(new Map(found)).toEqual(new Map(ids.map((id) => [id, false])));
   });
 });
 

@@ -99,8 +99,7 @@ describe.concurrent('on Redis', () => {
 
       await site.pod({ env: { LEDGER_RELEASE: '1' } });
       await site.ledger.waitForEnds(1, PATIENTLY);
-      const isOne = async () =>
-        expect((await site.ledger.startsOf(ids)).toSorted()).toEqual([0, 0, 1]);
+      const isOne = async () => expect(await site.ledger.startsOf(ids)).toEqual([1, 0, 0]);
       await expectToHold('only one is replayed', isOne, { forMs: 20_000, intervalMs: 1000 });
     },
   );
