@@ -243,7 +243,7 @@ class Bench:
         return self.core.parts.call(Part.usable_slots)
 
     def die(self):
-        """Leaves its journal as it stands, and its unacknowledged messages to be delivered again."""
+        """Leaves its journal as it stands, and what it has not acknowledged to come again."""
         self.consumer.perform_pending_operations()
         journal = self.core.parts.get(Recorder).journal
         journal.end = lambda _key: None
