@@ -25,7 +25,9 @@ export async function expectCutAtDeadline(
   const start = async (onTimeout: string) => {
     const name = onTimeout.toLowerCase();
     const ids = await producer.send('hold', { queue: name });
-    const scaling = { maxReplicas: 1, scaleDownAfter: '5s' };
+    // A pod that is scaled in just as the task comes back would take it, and cut it off again.
+    const minReplicas = onTimeout === 'Requeue' ? 1 : 0;
+    const scaling = { minReplicas, maxReplicas: 1, scaleDownAfter: '5s' };
     const shutdown = { timeout, onTimeout };
     const pool = await applyPool({ name, queues: [name], scaling, shutdown });
     const [{ host }] = (await ledger.waitForStarts(ids, SLOWLY)) as [any];
