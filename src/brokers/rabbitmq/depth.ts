@@ -123,12 +123,12 @@ export class RabbitDepthReader {
       await sample.take(channel, name).catch((error: unknown) => {
         if (!isChannelError(error)) throw error;
       });
-      // Or the next reading could overtake the sampled messages on their way back.
       await lane.release(channel);
     }
-    if (counts.messageCount === 0) return EMPTY_DEPTH;
-    const probablyDeferred = sample.deferredAmong(counts.messageCount);
-    return { ...EMPTY_DEPTH, ready: counts.messageCount - probablyDeferred, probablyDeferred };
+    const messageCount = sample.addReturning(counts.messageCount);
+    if (messageCount === 0) return EMPTY_DEPTH;
+    const probablyDeferred = sample.deferredAmong(messageCount);
+    return { ...EMPTY_DEPTH, ready: messageCount - probablyDeferred, probablyDeferred };
   }
 
   async #setAside(queue: Watched, error: unknown, lane: Lane): Promise<void> {

@@ -38,3 +38,29 @@ test.each<[string, Reading[], { samples: number; deferred: number }]>([
   }
   expect({ samples, deferred: sample.deferredAmong(10) }).toEqual(expected);
 });
+
+/** After a sample of three messages from ten at time 0. */
+test.each<[string, [time: number, seen: number, counted: number][]]>([
+  ['none is back yet', [[10, 7, 10]]],
+  ['some are back', [[10, 9, 10]]],
+  ['more tasks have come', [[10, 25, 25]]],
+  ['a worker took the rest', [[10, 0, 3]]],
+  [
+    'they came back, and a worker took them',
+    [
+      [10, 10, 10],
+      [20, 7, 7],
+    ],
+  ],
+  ['they have had their time to return', [[2000, 7, 7]]],
+])('the count of a sampled queue when %s', async (_, readings) => {
+  let time = 0;
+  const sample = new HeadSample({ ...systemClock, now: () => time, monotonic: () => time });
+  sample.observe({ messageCount: 10, consumerCount: 0 });
+  await sample.take({ get: () => Promise.resolve(message) }, 'q');
+  for (const [at, messageCount, counted] of readings) {
+    time = at;
+    sample.observe({ messageCount, consumerCount: 0 });
+    expect(sample.addReturning(messageCount)).toBe(counted);
+  }
+});

@@ -20,6 +20,8 @@ export class HeadSample {
   #consumerSince: number | undefined;
   #lastCount = 0;
   #etas: number[] = [];
+  /** What the queue held when it was sampled, until a reading shows as many again. */
+  #countToRegain = 0;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -28,10 +30,13 @@ export class HeadSample {
   /** Notes the queue's counts, and says whether to take the sample now. */
   observe({ messageCount, consumerCount }: Counts): boolean {
     if (this.#takenAt === undefined) {
+      this.#countToRegain = messageCount;
       return consumerCount === 0 && messageCount >= FEWEST_WORTH_SAMPLING;
     }
     const now = this.#clock.monotonic();
-    if (now - this.#takenAt < RETURN_WITHIN_MS) return false;
+    const mayBeReturning = now - this.#takenAt < RETURN_WITHIN_MS;
+    if (!mayBeReturning || messageCount >= this.#countToRegain) this.#countToRegain = 0;
+    if (mayBeReturning) return false;
     // A full worker has no consumer, so it may show only in a count that falls.
     if (consumerCount > 0 || messageCount < this.#lastCount) this.#consumerSince ??= now;
     this.#lastCount = messageCount;
@@ -61,6 +66,11 @@ export class HeadSample {
       this.#takenAt = this.#clock.monotonic();
     }
     this.#etas = etas;
+  }
+
+  /** RabbitMQ confirms the close of a channel before its messages are back, and says no more. */
+  addReturning(messageCount: number): number {
+    return Math.max(messageCount, Math.min(this.#countToRegain, messageCount + this.#etas.length));
   }
 
   deferredAmong(messageCount: number): number {

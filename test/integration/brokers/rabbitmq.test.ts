@@ -121,7 +121,7 @@ describe.concurrent('the sample of a queue without consumers', () => {
     );
   });
 
-  test('is back in a classic queue before the next reading', async () => {
+  test('still counts in the next reading of a classic queue', async () => {
     await using vhost = await startVhost();
     await using broker = open(vhost.url);
     const queues = Array.from({ length: 100 }, (_, i) => `queue-${i}`);
