@@ -1,6 +1,7 @@
 // Metrics that are worked out at each scrape, from a snapshot. Nothing is kept per series, so
 // a series goes when its subject does.
-import { Registry } from './prometheus.ts';
+// The library's main entry would load TLS, zlib and cluster into every sidecar.
+import Registry from 'prom-client/lib/registry.js';
 
 export type Labels = Readonly<Record<string, string | number>>;
 

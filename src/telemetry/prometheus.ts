@@ -1,4 +1,4 @@
-// The one import of prom-client, which is being renamed upstream. Always pass `registers`:
+// prom-client is being renamed upstream, so only this folder imports it. Always pass `registers`:
 // the library's global registry is never served.
 import { collectDefaultMetrics, Registry } from 'prom-client';
 

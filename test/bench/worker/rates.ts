@@ -1,14 +1,24 @@
 // Tasks that take time, with the broker near or far: a probed and a plain worker in turn.
 import { connect } from 'amqplib';
-import { CONFIG_VARIABLE } from '../../../src/protocol/pod.ts';
 import { setStage, type PoolType } from '../../integration/worker/stage.ts';
-import { chooseFrom, median } from '../report.ts';
+import { chooseFrom } from '../report.ts';
 import { startFarBroker } from './far-broker.ts';
-import { cpuMs, describeRatios, queueNoops, type Rows, type Target } from './support.ts';
+import { cpuMs, queueNoops, type Rows, type Target } from './support.ts';
+import { inTurns, startWorker, variantFor } from './turns.ts';
 
 const SLOTS = 8;
-/** Enough for six seconds or so on RabbitMQ. */
-const TASKS_BY_MS: Record<string, number> = { 0: 8000, 5: 7000, 20: 2400, 50: 1000 };
+/** Enough for three seconds or so on RabbitMQ. */
+const TASKS_BY_MS: Record<string, number> = { 0: 5000, 5: 4000, 20: 1200, 50: 500 };
+/** A plain worker on a far Redis runs some 170 tasks a second, however short they are. */
+const MOST_FOR_FAR_REDIS = 600;
+
+export const RATE_COLUMNS = [
+  'Ratio',
+  'Tasks a second',
+  "Main process's CPU, ms",
+  "Broker's CPU, ms",
+  'Commands',
+];
 
 export const RATE_OPTIONS = {
   milliseconds: { type: 'string' },
@@ -48,38 +58,38 @@ async function redeliverAll(url: string, queue: string): Promise<void> {
 
 async function measureCell(target: Target, cell: Cell, rounds: number): Promise<Rows[number]> {
   const { distance, pool, ack, ms, redelivered } = cell;
-  const count = TASKS_BY_MS[ms]!;
-  await using stage = await setStage({ ...target, pool, acksLate: ack === 'late' }, target);
+  await using stage = await setStage({ ...variantFor(target, pool), acksLate: ack === 'late' }, target);
   using far = await startFarBroker(stage.brokerUrl);
-  const results = { probed: [] as number[], plain: [] as number[] };
-  const cpu = { probed: [] as number[], plain: [] as number[] };
-  for (let round = 0; round < rounds; round++) {
-    for (const side of round % 2
-      ? (['probed', 'plain'] as const)
-      : (['plain', 'probed'] as const)) {
-      const queue = [distance, pool, ack, ms, side, round].join('-');
-      const marks = await queueNoops(stage, queue, count, Number(ms) / 1000);
-      if (redelivered) await redeliverAll(stage.brokerUrl, queue);
-      await using pod = await stage.pod({
-        args: [`--concurrency=${SLOTS}`, '--loglevel=WARNING', `--queues=${queue}`],
-        env: side === 'probed' ? {} : { [CONFIG_VARIABLE]: undefined, PYTHONPATH: undefined },
-        brokerUrl: distance === 'far' ? far.url : stage.brokerUrl,
-        wait: false,
-      });
-      await stage.ledger.waitForEnds(marks.slice(0, 1), { intervalMs: 10 });
-      const cpuAtStart = cpuMs(pod.worker.pid);
-      const [first, last] = await stage.ledger.waitForEnds(marks, { timeoutMs: 600_000 });
-      cpu[side].push((cpuMs(pod.worker.pid) - cpuAtStart) / count);
-      results[side].push((count * 1000) / (last!.time - first!.time));
-    }
-  }
-  const pair = (figures: typeof results, digits: number) =>
-    [figures.probed, figures.plain].map((each) => median(each).toFixed(digits)).join(' / ');
-  const ratios = results.probed.map((rate, round) => rate / results.plain[round]!);
-  return [
-    `${distance}, ${pool}, ${ack} ack, ${ms} ms`,
-    `${describeRatios(ratios)}: ${pair(results, 0)} a second, ${pair(cpu, 2)} ms of CPU`,
-  ];
+  const name = `${distance}, ${pool}, ${ack} ack, ${ms} ms`;
+  const { pair, ratio } = await inTurns(rounds, async (side, round) => {
+    const isSlow = side === 'plain' && distance === 'far' && target.broker === 'redis';
+    const count = Math.min(TASKS_BY_MS[ms]!, isSlow ? MOST_FOR_FAR_REDIS : Infinity);
+    const queue = [distance, pool, ack, ms, side, round].join('-');
+    const marks = await queueNoops(stage, queue, count, { seconds: Number(ms) / 1000 });
+    if (redelivered) await redeliverAll(stage.brokerUrl, queue);
+    await using pod = await startWorker(stage, side, {
+      args: [`--concurrency=${SLOTS}`, `--queues=${queue}`],
+      brokerUrl: distance === 'far' ? far.url : stage.brokerUrl,
+    });
+    const read = async () => ({
+      worker: cpuMs(pod.worker.pid),
+      methods: distance === 'far' ? far.amqpMethods() : Number.NaN,
+      ...(await target.readLoad()),
+    });
+    await stage.ledger.waitForEnds(marks.slice(0, 1), { intervalMs: 10 });
+    const before = await read();
+    const [first, last] = await stage.ledger.waitForEnds(marks, { timeoutMs: 600_000 });
+    const after = await read();
+    const each = (figure: keyof typeof before) => (after[figure] - before[figure]) / count;
+    return {
+      rate: (count * 1000) / (last!.time - first!.time),
+      worker: each('worker'),
+      broker: each('cpuMs'),
+      commands: each(target.broker === 'redis' ? 'commands' : 'methods'),
+    };
+  });
+  const costs = [pair('worker', 2), pair('broker', 3), pair('commands', 1)];
+  return [name, ratio('rate'), pair('rate'), ...costs];
 }
 
 export async function measureRates(target: Target, cells: Cell[], rounds: number): Promise<Rows> {

@@ -27,7 +27,8 @@ export async function measureSidecar(target: Target, tasks: number): Promise<Row
     ["Sidecar's CPU to start, ms", startMs.toFixed(0)],
     ["Sidecar's share of a core, idle (goal: under 0.5%)", share(cpuMs(sidecar) - before[0])],
     ["Worker's share of a core, idle", share(cpuMs(worker) - before[1])],
-    ['Sidecar resident, idle, MiB (goal: 64)', memoryMiB(sidecar).toFixed(1)],
+    ['Sidecar resident, idle, MiB (goal: 45)', memoryMiB(sidecar).toFixed(1)],
+    ['Of that, not shared with other sidecars', memoryMiB(sidecar, 'RssAnon').toFixed(1)],
   ];
 
   const queued = queueNoops(stage, 'celery', tasks);
@@ -37,5 +38,6 @@ export async function measureSidecar(target: Target, tasks: number): Promise<Row
     rows.push([`Sidecar / worker resident after ${count} tasks, MiB`, resident]);
   }
   await queued;
+  rows.push(["Of the sidecar's, not shared", memoryMiB(sidecar, 'RssAnon').toFixed(1)]);
   return [...rows, ['Sidecar at its peak, MiB (goal: 96)', memoryMiB(sidecar, 'VmHWM').toFixed(1)]];
 }

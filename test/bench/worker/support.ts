@@ -1,18 +1,14 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import type { Stage, StageOptions } from '../../integration/worker/stage.ts';
 import type { BrokerKind } from '../../support/brokers/index.ts';
-import { median } from '../report.ts';
+import type { ReadLoad } from './broker-load.ts';
 
 export interface Target extends StageOptions {
   broker: BrokerKind;
+  readLoad: ReadLoad;
 }
 
-export type Rows = [figure: string, value: string][];
-
-export function describeRatios(ratios: number[]): string {
-  const range = `${Math.min(...ratios).toFixed(2)} to ${Math.max(...ratios).toFixed(2)}`;
-  return `${median(ratios).toFixed(3)} (${range})`;
-}
+export type Rows = string[][];
 
 /** The time that a process's threads have spent on a core, which other load hardly changes. */
 export function cpuMs(pid: number): number {
@@ -22,20 +18,25 @@ export function cpuMs(pid: number): number {
   return nanoseconds.reduce((sum, time) => sum + time) / 1e6;
 }
 
-export function memoryMiB(pid: number, field: 'VmRSS' | 'VmHWM' = 'VmRSS'): number {
+export function memoryMiB(pid: number, field: 'VmRSS' | 'VmHWM' | 'RssAnon' = 'VmRSS'): number {
   const status = readFileSync(`/proc/${pid}/status`, 'utf8');
   return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)![1]) / 1024;
 }
 
 /** Queues no-ops between two tasks that the ledger records, at a fraction of send_task's cost. */
-export async function queueNoops(stage: Stage, queue: string, count: number, seconds = 0) {
+export async function queueNoops(
+  stage: Stage,
+  queue: string,
+  count: number,
+  { seconds = 0, padding = 0, eta }: { seconds?: number; padding?: number; eta?: Date } = {},
+) {
   const [first] = await stage.send('sleep', { queue });
   const script = `
 from ledger_app import app
 with app.producer_or_acquire() as producer:
     for index in range(${count}):
-        headers = {"task": "noop", "id": f"noop-{index}"}
-        producer.publish(([${seconds}], {}, {}), routing_key="${queue}", headers=headers, delivery_mode=1)
+        headers = {"task": "noop", "id": f"noop-{index}", "eta": "${eta?.toISOString() ?? ''}" or None}
+        producer.publish(([${seconds}], {}, {"padding": "x" * ${padding}}), routing_key="${queue}", headers=headers, delivery_mode=1)
     producer.channel.queue_declare("${queue}", passive=True)`;
   const output = await stage.runPython('-c', script);
   if (output !== '') throw new Error(output);

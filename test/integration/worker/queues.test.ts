@@ -46,6 +46,23 @@ describe.concurrent('queues', () => {
     expect(pod.counts().handedBack).toBeLessThanOrEqual(1);
   });
 
+  test('a limited worker fills its slots from any of its queues, and then takes no more', async () => {
+    await using stage = await setStage({ broker: 'rabbitmq', acksLate: true });
+    const queues = ['a', 'b', 'c', 'empty'];
+    const pod = await stage.pod({ config: { queues, concurrency: 5 } });
+    const ids = [];
+    for (const queue of 'aabca') {
+      ids.push(...(await stage.send('hold', { queue })));
+      await stage.ledger.waitForStarts(ids);
+    }
+    for (const queue of 'abc') ids.push(...(await stage.send('sleep', { queue })));
+    await waitForFreshState(pod);
+    expect(pod.counts()).toMatchObject({ received: 5, handedBack: 0 });
+    await stage.ledger.release();
+    await stage.ledger.waitForEnds(ids);
+    await stage.ledger.expectRanOnce(ids);
+  });
+
   test.for(sample(BROKER_KINDS))('no message is handed back twice on %s', async (broker) => {
     await using stage = await setStage({ broker });
     const pod = await stage.pod({ config: { concurrency: 1 } });

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from typing import Any, Callable, ClassVar, NamedTuple, NoReturn, Protocol, Sequence
 
 from amqp.exceptions import RecoverableConnectionError
@@ -34,6 +35,7 @@ class Host(NamedTuple):
     side: SideConnection
     runs_on_delivery: bool
     """A task runs inside the call that delivers it, as with the solo pool."""
+    slots: Callable[[], int]
     held: Callable[[], Sequence[Fetched]]
     """The messages that the worker holds and has not acknowledged."""
     requeue: Callable[[Sequence[Fetched]], None]
@@ -79,6 +81,8 @@ class Broker:
 
     def __init__(self, consumer: Any) -> None:
         self.channel = consumer.task_consumer.channel
+        self.woken = threading.Event()
+        """Under gevent and eventlet it is green, so a wait lets tasks run."""
         self._consumer = consumer
         self._connection = consumer.connection
         self._tasks = consumer.task_consumer
@@ -126,7 +130,13 @@ class Broker:
         """Follows the limit. Called on every turn of the event loop."""
 
     def wake(self) -> None:
-        """A task has ended, so there may be room. Any thread may call it."""
+        """A task has ended or is being acknowledged, so there may be room. Any thread may call."""
+        if self._consumer.hub is None:
+            self.woken.set()
+
+    def is_waiting_for_room(self) -> bool:
+        """No task can arrive before wake(), which would not end kombu's wait for messages."""
+        return False
 
     def stop(self) -> None:
         """Takes no more messages, for good."""
@@ -186,6 +196,9 @@ class Broker:
 
     def acknowledge_anew(self, message: Any) -> None:
         """If acks_anew. It does nothing if the broker has since passed the message on."""
+
+    def confirm_acks(self, waits: bool) -> None:
+        """Where an ack does not wait for its reply: reads those, and repeats what failed."""
 
     def is_passing(self, error: Exception) -> bool:
         """The broker is away or in trouble, as opposed to refusing."""
@@ -253,6 +266,14 @@ class VirtualBroker(AdaptedBroker):
         super().leave(name)
         if callback is not None:
             callbacks[name] = callback
+
+    def how_many_to_take(self, most: int) -> int:
+        qos = self.channel.qos
+        window = qos.can_consume_max_estimate() if qos.prefetch_count else math.inf
+        room = math.inf if self._room is None else self._room()
+        # With solo, the first of a batch would run before the others were in the report.
+        most = 1 if self._host.runs_on_delivery else most
+        return 0 if self._is_stopped else int(min(most, window, room))
 
     def was_handed_back(self, message: Any) -> bool:
         return HANDED_BACK in envelope_of(message) or super().was_handed_back(message)

@@ -6,9 +6,7 @@ kombu would wait on one empty queue while another has work, and sleep through th
 from __future__ import annotations
 
 import contextlib
-import math
 import socket
-import threading
 import time
 import uuid
 from queue import Empty
@@ -48,8 +46,6 @@ class PollingBroker(VirtualBroker):
         self._last_served = ""
         self._rests_until: dict[str, float] = {}
         self._next_control = 0.0
-        # Under gevent and eventlet this Event is green, so a wait lets tasks run.
-        self._woken = threading.Event()
         host.feature.patch(PollingTransport.drain_events, self._transport, self._drain_events)
 
     def fetch(self, queue: str, most: int) -> list[Any]:
@@ -72,9 +68,6 @@ class PollingBroker(VirtualBroker):
     def stop(self) -> None:
         self._is_stopped = True
 
-    def wake(self) -> None:
-        self._woken.set()
-
     def deliver(self, payload: Any, queue: str) -> None:
         # A message that comes twice must not share a tag with itself.
         payload["properties"]["delivery_tag"] = uuid.uuid4().hex
@@ -92,7 +85,7 @@ class PollingBroker(VirtualBroker):
     ) -> None:
         ends_at = time.monotonic() + (timeout or _LONGEST_WAIT_SECONDS)
         while True:
-            self._woken.clear()
+            self.woken.clear()
             self.tend()
             if time.monotonic() >= self._next_control:
                 self._next_control = time.monotonic() + _CONTROL_REST_SECONDS
@@ -100,14 +93,14 @@ class PollingBroker(VirtualBroker):
             if self._take():
                 return
             left = ends_at - time.monotonic()
-            if left <= 0 or self._woken.wait(min(left, self.rest_seconds)):
+            if left <= 0 or self.woken.wait(min(left, self.rest_seconds)):
                 raise socket.timeout
 
     def _take(self) -> bool:
         queues = self.active_queues()
         first = queues.index(self._last_served) + 1 if self._last_served in queues else 0
         for queue in queues[first:] + queues[:first]:
-            most = self._how_many_to_take()
+            most = self.how_many_to_take(self.most_at_once)
             if most <= 0 or time.monotonic() < self._rests_until.get(queue, 0):
                 continue
             payloads = self.fetch(queue, most)
@@ -119,11 +112,3 @@ class PollingBroker(VirtualBroker):
             # Slightly shorter than the wait between rounds, so that the next round asks again.
             self._rests_until[queue] = time.monotonic() + 0.9 * self.rest_seconds
         return False
-
-    def _how_many_to_take(self) -> int:
-        qos = self.channel.qos
-        window = qos.can_consume_max_estimate() if qos.prefetch_count else math.inf
-        room = math.inf if self._room is None else self._room()
-        # With solo, the first of a batch would run before the others were in the report.
-        most = 1 if self._host.runs_on_delivery else self.most_at_once
-        return 0 if self._is_stopped else int(min(most, window, room))

@@ -51,6 +51,7 @@ class BrokerAdapter(Part):
             self.feature,
             core.side,
             core.pool.holds_event_loop,
+            lambda: core.pool.slots(),
             core.deliveries.unacknowledged,
             lambda messages: settler.requeue(messages, have_run=True),
             self._hand_back,

@@ -73,6 +73,9 @@ class Intake(Part):
         if core.deliveries.count("slot"):
             core.pool.after_task(self._admission.start_next)
 
+    def on_acknowledging(self, delivery: Delivery) -> None:
+        self.core.broker.wake()
+
     def step(self, now: float) -> None:
         """Finds what has gone with no callback, such as a task that raised WorkerShutdown."""
         if now < self._next_sweep:

@@ -13,6 +13,7 @@ from .delivery import Delivery
 from .parts import Part
 
 _ACK_LOST_AFTER_SECONDS = 1
+_STEP_SECONDS = 0.05
 _RETRY_SECONDS = 5
 _MOST_UNCONFIRMED = 100_000
 
@@ -37,13 +38,14 @@ class Reconnects(Part):
             self._acks.append((time.monotonic(), delivery.message))
 
     def step(self, now: float) -> None:
-        if now < self._next_try or (self._is_resumed and not self._acks):
+        if now < self._next_try:
             return
         self._next_try = now + _RETRY_SECONDS
+        self.core.broker.confirm_acks(waits=False)
         self._repeat_acks(now - _ACK_LOST_AFTER_SECONDS)
         if not self._is_resumed:
             self._resume()
-        self._next_try = 0
+        self._next_try = now + _STEP_SECONDS
 
     def _resume(self) -> None:
         # Those whose ack was lost must not be returned to their queues either.
@@ -64,3 +66,4 @@ class Reconnects(Part):
         """A drain that lost its broker takes no more steps."""
         with contextlib.suppress(Exception):
             self._repeat_acks(time.monotonic())
+            self.core.broker.confirm_acks(waits=True)

@@ -27,7 +27,7 @@ class VirtualQoS(View, of=f"{_VIRTUAL}:QoS", feature="transport"):
 
 
 class RedisTransport(View, of="kombu.transport.redis:Transport", feature="transport"):
-    deliver = Patch("_deliver", "Notes the queue that a message came from.")
+    deliver = Patch("_deliver", "Delivers a batch, and notes each message's queue.")
 
 
 class RedisChannel(View, of="kombu.transport.redis:Channel", feature="transport"):
@@ -40,7 +40,7 @@ class RedisChannel(View, of="kombu.transport.redis:Channel", feature="transport"
     priority_of = Name("_get_message_priority")
     new_pool = Name("_get_pool")
     start_poll = Patch(
-        "_brpop_start", "Polls only while there is room, and pops and records in one script."
+        "_brpop_start", "Polls only while there is room, and takes a batch in one script."
     )
     basic_get = Patch("basic_get", "Notes the queue that a message came from.")
     close = Patch("close", "Gives up a poll that Redis never answers.")
@@ -49,7 +49,7 @@ class RedisChannel(View, of="kombu.transport.redis:Channel", feature="transport"
 class RedisQoS(View, of="kombu.transport.redis:QoS", feature="transport"):
     append = Patch("append", "Gives each delivery its own tag, and records its one queue.")
     reject = Patch("reject", "Requeues from memory, since Redis may have lost the record.")
-    remove_entry = Patch("_remove_from_indices", "Also removes the entry's owner.")
+    ack = Patch("ack", "Does not wait for the reply, and also removes the entry's owner.")
     restore_unacked = Patch("restore_unacked", "Restores each message to its one queue.")
     can_consume = Patch("can_consume", "In a drain, lets the last poll's reply be read.")
 
@@ -74,6 +74,17 @@ class AmqpConsumer(View, of="kombu.messaging:Consumer", feature="transport"):
     subscribe = Name("_basic_consume")
     consume = Patch("consume", "Subscribes only while there is room.")
     receive = Patch("_receive_callback", "Cancels a limited subscription at its first message.")
+
+
+class AmqpChannel(View, of="amqp.channel:Channel", feature="transport"):
+    listeners = Name("_callbacks")
+
+
+class AmqpLoops(View, of="celery.worker.loops", feature="transport"):
+    quick_drain = Patch(
+        "_quick_drain",
+        "Under gevent and eventlet, spares Celery 5.7 its wait of 0.1 s after every message.",
+    )
 
 
 class AmqpPrefetch(View, of="kombu.common:QoS", feature="transport"):

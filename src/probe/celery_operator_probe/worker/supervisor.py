@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import socket
 import time
 from typing import Any, Callable
 
@@ -12,6 +13,7 @@ from ..upstream.worker import KombuConnection
 # The loop turns several times for each task, which only a limited fetch needs.
 _REST_SECONDS = 0.02
 _IDLE_TURN_SECONDS = 1
+_GLANCE_SECONDS = 0.001
 
 
 class Supervisor:
@@ -20,6 +22,7 @@ class Supervisor:
         self._feature = core.features["reporting"]
         self._is_turning = False
         self._turned_at = 0.0
+        self._had_message = False
         core.loop.turn = self._turn
 
     def on_connected(self) -> None:
@@ -50,9 +53,20 @@ class Supervisor:
     def _wait(
         self, drain_events: Callable[..., Any], timeout: float | None = None, **options: Any
     ) -> Any:
+        broker = self._core.broker
         self._turn()
         longest = self._core.loop.longest_wait(self._is_busy())
-        return drain_events(timeout=min(timeout or longest, longest), **options)
+        longest = min(timeout or longest, longest)
+        if not self._is_turning and broker.is_waiting_for_room():
+            # Only events and a ConsumerStep's messages can come. One may have others behind it.
+            if not self._had_message and broker.woken.wait(longest):
+                broker.woken.clear()
+                raise socket.timeout
+            longest = _GLANCE_SECONDS
+        self._had_message = False
+        result = drain_events(timeout=longest, **options)
+        self._had_message = True
+        return result
 
     def _turn(self) -> None:
         core, now = self._core, time.monotonic()

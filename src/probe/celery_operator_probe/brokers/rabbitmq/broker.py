@@ -4,6 +4,7 @@ AMQP has no prefetch of zero, and an early ack opens the window again. So to tak
 start, each subscription gets a prefetch count of its own, and is cancelled at its first delivery,
 ahead of any ack. A quorum queue takes back what is on its way to a cancelled consumer, and marks it
 as redelivered. So the count is no more than the queue can fill at once, and 1 if that is empty.
+The other queues' subscriptions stay for as long as there is room.
 """
 
 from __future__ import annotations
@@ -14,9 +15,10 @@ import time
 from typing import Any, Callable, Iterator
 
 from amqp import spec
+from celery.worker import loops
 from kombu import Queue
 
-from ...upstream.brokers import AmqpConsumer, AmqpPrefetch
+from ...upstream.brokers import AmqpChannel, AmqpConsumer, AmqpLoops, AmqpPrefetch
 from ...upstream.feature import call_upstream
 from ..base import AdaptedBroker, Broker, Fetched, Host
 from ..message_copy import REPLAYED_HEADER, as_sent
@@ -26,7 +28,19 @@ from .queue_types import is_quorum, stated_as_quorum, version_of
 _NEEDS_CONSUMER = ("x-expires", "x-single-active-consumer")
 _MAX_PREFETCH = 0xFFFF
 _RETRY_OTHER_QUEUES_SECONDS = 0.05
+_READ_HEARTBEATS_SECONDS = 0.25
 _FIRST_WITHOUT_CLASSIC_TIMEOUT = (4, 3)
+
+
+class _HeartbeatReader:
+    """Celery reads the broker's heartbeats on its connection for events, and waits for more."""
+
+    _next_at = 0.0
+
+    def __call__(self, drain: Callable[..., None], connection: Any, **_: float) -> None:
+        if time.monotonic() >= self._next_at:
+            self._next_at = time.monotonic() + _READ_HEARTBEATS_SECONDS
+            drain(connection, timeout=0.001)
 
 
 class LibrabbitmqBroker(AdaptedBroker):
@@ -34,7 +48,7 @@ class LibrabbitmqBroker(AdaptedBroker):
 
 
 class RabbitMqBroker(AdaptedBroker):
-    needs = (AmqpConsumer, AmqpPrefetch)
+    needs = (AmqpChannel, AmqpConsumer, AmqpLoops, AmqpPrefetch)
     can_requeue = requeue_is_visible = True
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
@@ -51,16 +65,19 @@ class RabbitMqBroker(AdaptedBroker):
         self._is_limited = False
         self._cancelling: dict[str, str] = {}
         """The queues of the consumer tags whose cancellation is not yet confirmed."""
-        self._granted = 0
-        """The free slots that the present subscription was made for."""
+        self._granted: dict[str, int] = {}
+        """The prefetch count of each limited subscription, by its queue."""
+        self._has_all_queues = False
         self._prefetch = 0
-        self._turn = 0
+        self._served_at: dict[str, float] = {}
         self._widen_at: float | None = None
         self._has_begun = False
         patch = host.feature.patch
         self._set_app_prefetch = patch(AmqpPrefetch.callback, consumer.qos, self._on_app_prefetch)
         self._consume_all = patch(AmqpConsumer.consume, self._tasks, self._consume)
         patch(AmqpConsumer.receive, self._tasks, self._on_delivery)
+        if consumer.hub is None and earlier is None:
+            patch(AmqpLoops.quick_drain, loops, _HeartbeatReader())
 
     def source_of(self, message: Any) -> str:
         tag = message.delivery_info.get("consumer_tag")
@@ -81,8 +98,8 @@ class RabbitMqBroker(AdaptedBroker):
             return
         with self._reopening_channel():
             if self._room is not None:
-                self._take(self._room())
-            elif not self._granted or self._widen_at is not None:
+                self._take(self._room)
+            elif not self._has_all_queues:
                 self._restore_app_prefetch()
 
     def limit(self, room: Callable[[], int] | None) -> None:
@@ -92,7 +109,7 @@ class RabbitMqBroker(AdaptedBroker):
             self._cancel()
 
     def stop_limiting(self) -> None:
-        self._granted = 0
+        self._has_all_queues = False
         super().stop_limiting()
 
     def stop(self) -> None:
@@ -100,10 +117,10 @@ class RabbitMqBroker(AdaptedBroker):
         self._cancel(private_too=True)
 
     def is_quiet(self) -> bool:
-        # py-amqp drops a consumer's callback when the broker confirms the cancel.
-        if self._cancelling and not any(tag in self.channel.callbacks for tag in self._cancelling):
-            self._cancelling.clear()
-        return not self._cancelling and not self._granted
+        return not self._is_cancelling() and not self._granted
+
+    def is_waiting_for_room(self) -> bool:
+        return self._room is not None and not self._internals.tags and self.is_quiet()
 
     def keep_alive(self) -> None:
         with contextlib.suppress(socket.timeout):
@@ -178,59 +195,79 @@ class RabbitMqBroker(AdaptedBroker):
 
     def _on_delivery(self, receive: Callable[[Any], Any], message: Any) -> Any:
         if self._granted:
-            self._cancel()
+            if self._room is None or self._room() <= 1:
+                self._cancel()
+            elif (source := self.source_of(message)) in self._granted:
+                self._cancel_one(source)
+                self._widen_at = None
         return receive(message)
 
-    def _take(self, room: int) -> None:
-        if self._granted:
-            widen = self._widen_at is not None and time.monotonic() >= self._widen_at
-            if room < self._granted or widen:
-                self._cancel()
-            return
-        if room <= 0 or not self.is_quiet():
+    def _take(self, room: Callable[[], int]) -> None:
+        is_overdue = self._widen_at is not None and time.monotonic() >= self._widen_at
+        if is_overdue or (self._granted and room() < max(self._granted.values())):
+            self._cancel()
+        if self._has_all_queues or self._widen_at or room() <= 0 or self._is_cancelling():
             return
         queues = self.shared_queues()
-        if not queues:
-            return
-        if not self._prefetch:
+        if not self._prefetch and queues:
             # Through Celery, which knows whether its limit is on the whole channel.
             self._set_app_prefetch(prefetch_count=0)
+        in_turn = sorted(queues, key=lambda queue: self._served_at.get(queue.name, 0))
+        chosen = [queue for queue in in_turn if queue.name not in self._granted]
+        counts = self._count_messages(chosen)
         # One queue with a backlog at a time: several would each fill the same free slots.
-        backlog, waiting = self._next_with_backlog(queues)
-        chosen = queues if backlog is None else [backlog]
-        prefetch = min(room, waiting or 1, _MAX_PREFETCH)
-        if prefetch != self._prefetch:
-            self.channel.basic_qos(0, prefetch, False)
-            self._prefetch = prefetch
-        if self._is_stopped:
+        backlog = next((queue for queue in chosen if counts[queue.name]), None)
+        prefetch = min(room(), counts[backlog.name] if backlog else 1, _MAX_PREFETCH)
+        if self._is_stopped or prefetch <= 0 or not chosen:
+            self._has_all_queues = len(self._granted) == len(queues) > 0
             return
-        self._granted = min(room, prefetch * len(chosen))
-        # Another worker may get to that backlog first.
-        partial = len(chosen) < len(queues)
-        self._widen_at = time.monotonic() + _RETRY_OTHER_QUEUES_SECONDS if partial else None
-        for queue in chosen:
+        if prefetch != self._prefetch:
+            self.channel.send_method(spec.Basic.Qos, "lBb", (0, prefetch, False))
+            self._prefetch = prefetch
+        for queue in [backlog] if backlog else chosen:
+            self._granted[queue.name] = prefetch
             self._subscribe(queue)
+        self._has_all_queues = len(self._granted) == len(queues)
+        if backlog:
+            self._served_at[backlog.name] = time.monotonic()
+            if not self._has_all_queues:
+                # Another worker may get to that backlog first.
+                self._widen_at = time.monotonic() + _RETRY_OTHER_QUEUES_SECONDS
 
-    def _next_with_backlog(self, queues: list[Queue]) -> tuple[Queue | None, int]:
-        for _ in queues:
-            self._turn += 1
-            queue = queues[self._turn % len(queues)]
-            waiting = self.channel.queue_declare(queue.name, passive=True).message_count
-            if waiting:
-                return queue, waiting
-        return None, 0
+    def _count_messages(self, queues: list[Queue]) -> dict[str, int]:
+        """Passive declares, all in one round trip. Other queues may deliver meanwhile."""
+        counts: list[int] = []
+        listeners = AmqpChannel(self.channel).listeners
+        listeners[spec.Queue.DeclareOk] = lambda _name, count, _consumers: counts.append(count)
+        try:
+            for queue in queues:
+                arguments = (0, queue.name, True, False, False, False, False, None)
+                self.channel.send_method(spec.Queue.Declare, "BsbbbbbF", arguments)
+            while len(counts) < len(queues):
+                self.channel.connection.drain_events()
+        finally:
+            listeners.pop(spec.Queue.DeclareOk, None)
+        return {queue.name: count for queue, count in zip(queues, counts)}
+
+    def _is_cancelling(self) -> bool:
+        # py-amqp drops a consumer's callback when the broker confirms the cancel.
+        if self._cancelling and not any(tag in self.channel.callbacks for tag in self._cancelling):
+            self._cancelling.clear()
+        return bool(self._cancelling)
 
     def _subscribe(self, queue: Queue) -> None:
         self._internals.subscribe(queue, no_ack=self._tasks.no_ack, nowait=True)
 
     def _cancel(self, private_too: bool = False) -> None:
         """Does not wait for the reply, which would deliver messages from within a delivery."""
-        self._granted = 0
+        self._has_all_queues, self._widen_at = False, None
         for name in list(self._internals.tags):
             if private_too or self.is_shared(name):
                 self._cancel_one(name)
 
     def _cancel_one(self, name: str) -> None:
+        self._has_all_queues = False
+        self._granted.pop(name, None)
         tag = self._internals.tags.pop(name, None)
         if tag is not None:
             self._cancelling[tag] = name

@@ -1,4 +1,4 @@
-"""Redis, where a worker fetches one message with each poll."""
+"""Redis, where a worker has one poll under way at a time."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from queue import Empty
 from typing import Any, Callable, ClassVar, Sequence
 
 import redis
+from kombu.utils.json import loads
 
 from ...contract import REDIS_RETURNED_FIELD
 from ...support.native import log, socket_owner
@@ -15,6 +16,7 @@ from ...upstream.brokers import RedisChannel, RedisClient, RedisConnection, Redi
 from ...upstream.feature import call_upstream
 from ..base import Broker, Fetched, Host, VirtualBroker, envelope_of
 from ..side_connection import DEADLINE_SECONDS
+from .acks import Acks
 from .fetch import Fetch
 from .unacked import Unacked
 
@@ -34,7 +36,8 @@ class RedisBroker(VirtualBroker):
         channel, patch = self.channel, host.feature.patch
         self.client = redis.Redis(connection_pool=channel.pool)
         """Unlike kombu's client, it adds no prefix to keys."""
-        self.unacked = Unacked(channel, self.client, host.instance, host.feature)
+        self.acks: Acks = earlier.acks if isinstance(earlier, RedisBroker) else Acks()
+        self.unacked = Unacked(channel, self.client, self.acks, host.instance, host.feature)
         self.fetch = Fetch(channel, host.instance, self.unacked, host.feature)
         if channel.ack_emulation:
             self.hold_seconds = float(channel.visibility_timeout)
@@ -42,6 +45,8 @@ class RedisBroker(VirtualBroker):
         self._checks_without_poll = 0
         self._polled_at = time.monotonic()
         self._clients: dict[int, Any] = {}
+        self.acks.pool = self.thread_client().connection_pool
+        self.acks.commands_for = self.unacked.removal
         self.dropped: list[Any] | None = None
         """The messages of earlier connections, until those that will not run here are requeued."""
         if isinstance(earlier, RedisBroker):
@@ -61,6 +66,7 @@ class RedisBroker(VirtualBroker):
     def undo(self) -> None:
         # kombu could not read the reply to our script.
         self.keep_alive()
+        self.confirm_acks(waits=True)
 
     def is_quiet(self) -> bool:
         if self.unacked.delivering is not None:
@@ -68,6 +74,9 @@ class RedisBroker(VirtualBroker):
         if self._is_stopped:
             self._give_up_silent_poll(waits=False)
         return not self._internals.polling_connection
+
+    def is_waiting_for_room(self) -> bool:
+        return not self._internals.polling_connection and self.how_many_to_take(1) <= 0
 
     def seconds_stalled(self) -> float:
         poll_seconds = getattr(self.channel, "brpop_timeout", 1)
@@ -105,7 +114,7 @@ class RedisBroker(VirtualBroker):
         self.fetch.check(self.client)
         if self.dropped is not None:
             # They would wait for the visibility timeout, or be lost if Redis came back empty.
-            tags = {message.delivery_tag for message in held}
+            tags = {*(message.delivery_tag for message in held), *self.acks.unconfirmed()}
             unheld = [each for each in self.dropped if each.delivery_tag not in tags]
             self.unacked.requeue(unheld, have_run=True)
             self.unacked.restore_unknown(tags)
@@ -114,6 +123,14 @@ class RedisBroker(VirtualBroker):
 
     def acknowledge_anew(self, message: Any) -> None:
         self.unacked.acknowledge(message)
+
+    def confirm_acks(self, waits: bool) -> None:
+        self.acks.confirm()
+        if waits:
+            self.settle_receipts(self.acks.unconfirmed(), delete=True)
+
+    def before_abrupt_exit(self) -> None:
+        self.confirm_acks(waits=True)
 
     def is_passing(self, error: Exception) -> bool:
         is_full = "maxmemory" in str(error)
@@ -130,8 +147,8 @@ class RedisBroker(VirtualBroker):
         return fetched.message.delivery_tag if self.unacked.notes_owner else None
 
     def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
-        for tag in receipts if delete else ():
-            self.unacked.removal(tag, self.thread_client()).execute()
+        for command in self.unacked.removal(receipts) if delete and receipts else ():
+            self.thread_client().execute_command(*command)
 
     def note_death(self, receipt: Any, deaths: int) -> bool:
         self.unacked.mark_started(receipt, self.thread_client())
@@ -147,16 +164,36 @@ class RedisBroker(VirtualBroker):
         return self._clients[socket_owner()]
 
     def _deliver(self, deliver: Callable[..., None], envelope: Any, queue: str) -> None:
-        self.unacked.deliver(queue, deliver, envelope, queue)
+        batch, self.fetch.popped = self.fetch.popped, []
+        if not batch:
+            self.unacked.deliver(queue, deliver, envelope, queue)
+        errors = []
+        for entry, source, text in batch:
+            self._internals.queue_cycle.rotate(source)
+            self.unacked.fetched, self.unacked.delivering = entry, source
+            try:
+                deliver(call_upstream(loads, text), source)
+            except Exception as error:
+                # The rest must reach the channel, which restores them if the error ends it.
+                errors.append(error)
+                if self.unacked.fetched is not None:
+                    # kombu cannot read it, and would fail on it again wherever it was restored.
+                    self.acks.send(entry.tag)
+            finally:
+                self.unacked.fetched = self.unacked.delivering = None
+        if errors:
+            raise errors[0]
 
     def _basic_get(self, get: Callable[..., Any], queue: str, *args: Any, **kwargs: Any) -> Any:
         return self.unacked.deliver(queue, get, queue, *args, **kwargs)
 
     def _poll_if_there_is_room(self, brpop: Callable[..., None], *args: Any, **kwargs: Any) -> None:
         self._checks_without_poll = 0
-        if not self._is_stopped and (self._room is None or self._room() > 0):
+        # No more than can start at once, so that idle workers get their share of a burst.
+        most = self.how_many_to_take(self._host.slots())
+        if most > 0:
             self._polled_at = time.monotonic()
-            if not self.fetch.start():
+            if not self.fetch.start(most):
                 brpop(*args, **kwargs)
 
     def _close(self, close: Callable[[], None]) -> None:

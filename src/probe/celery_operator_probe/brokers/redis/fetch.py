@@ -1,4 +1,4 @@
-"""Takes a message and records it as unacknowledged in one step.
+"""Takes several messages and records them as unacknowledged, in one step and one round trip.
 
 kombu pops first and then records, and loses a message if Redis or the worker ends in between.
 A script cannot block. So an idle worker waits with BRPOPLPUSH, into an inbox that the script, sent
@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import time
-from typing import Any, Callable
+from typing import Any, Callable, NamedTuple
 
 from kombu.utils.encoding import bytes_to_str
 from redis.exceptions import ResponseError
@@ -20,39 +20,70 @@ from ...upstream.brokers import RedisChannel, RedisClient
 from ...upstream.feature import Feature
 from .unacked import Entry, Unacked, new_tag
 
-# KEYS: unacked, its index, owners, the inbox, its source, then the lists in the order of service.
-# ARGV: the worker, the time, the list that it will wait on if any, the entry's tag, the prefix of
-# keys, and what separates a queue's name from a priority.
+# It takes what as many BRPOPs would, with kombu's turns among the queues, but stops after 1 MB.
+# KEYS: unacked, its index, owners, the inbox, its source, then each priority's list of each queue.
+# ARGV: as its first line names them. `waits_on` is the list that the worker will wait on, if any.
 _FETCH = """
+local worker, now, waits_on, tags, prefix, separator, most, queues, takes_turns = unpack(ARGV)
+local reply, entries, times, owners, bytes, order, is_empty = {}, {}, {}, {}, 0, {}, {}
+for queue = 1, queues do order[queue] = queue end
+local function pop()
+  for base = 5, #KEYS - 1, queues do
+    for place, queue in ipairs(order) do
+      local list = KEYS[base + queue]
+      -- An error must not lose the messages that were popped before it.
+      local item = not is_empty[list] and (reply[1] and redis.pcall or redis.call)('RPOP', list)
+      if type(item) == 'string' then
+        if takes_turns == '1' then table.insert(order, table.remove(order, place)) end
+        return item, list
+      end
+      is_empty[list] = true
+    end
+  end
+end
+local priority = '^(.*)' .. string.gsub(separator, '%p', '%%%0') .. '%d+$'
 local item, list = redis.call('RPOP', KEYS[4]), nil
-if item then list = redis.call('GET', KEYS[5]) or KEYS[6] end
-for i = 6, #KEYS do
-  if item then break end
-  list = KEYS[i]
-  item = redis.call('RPOP', list)
+if item then list = redis.call('GET', KEYS[5]) or KEYS[6] else item, list = pop() end
+while item do
+  local n, name = #reply, string.sub(list, #prefix + 1)
+  local tag, queue = tags .. '.' .. n / 2, string.match(name, priority) or name
+  reply[n + 1], reply[n + 2] = name, item
+  entries[n + 1], entries[n + 2] = tag, '[' .. item .. ', "", ' .. cjson.encode(queue) .. ']'
+  times[n + 1], times[n + 2] = now, tag
+  owners[n + 1], owners[n + 2] = tag, worker .. '\\n0\\n' .. list
+  bytes = bytes + #item
+  if #reply >= 2 * most or bytes >= 1e6 then break end
+  item, list = pop()
 end
-if not item then
-  if ARGV[3] ~= '' then redis.pcall('SET', KEYS[5], ARGV[3], 'EX', 604800) end
-  return false
+if reply[1] then
+  redis.call('HSET', KEYS[1], unpack(entries))
+  redis.call('ZADD', KEYS[2], unpack(times))
+  redis.call('HSET', KEYS[3], unpack(owners))
+elseif waits_on ~= '' then
+  redis.pcall('SET', KEYS[5], waits_on, 'EX', 604800)
 end
-local parsed, has_tag = pcall(function() return cjson.decode(item).properties.delivery_tag end)
-if not (parsed and has_tag) then return {list, item, 0} end
-local tag, name = ARGV[4], string.sub(list, #ARGV[5] + 1)
-local queue = string.match(name, '^(.*)' .. string.gsub(ARGV[6], '%p', '%%%0') .. '%d+$') or name
-redis.call('HSET', KEYS[1], tag, '[' .. item .. ', "", ' .. cjson.encode(queue) .. ']')
-redis.call('ZADD', KEYS[2], ARGV[2], tag)
-redis.call('HSET', KEYS[3], tag, ARGV[1] .. '\\n0\\n' .. list)
-return {list, item, 1}
+return reply
 """
+_MOST_AT_ONCE = 100
+# Whether a queue goes to the back once it is served, by kombu's queue_order_strategy.
+_TAKES_TURNS = {"round_robin": 1, "priority": 0, "sorted": 0}
 _REST_SECONDS = 2
 # A list counts as in use for this long after its last message.
 _IN_USE_SECONDS = 600
+
+
+class Popped(NamedTuple):
+    entry: Entry
+    queue: str
+    text: bytes
 
 
 class Fetch:
     """Takes the place of one channel's BRPOP, from enable() on."""
 
     def __init__(self, channel: Any, instance: str, unacked: Unacked, feature: Feature) -> None:
+        self.popped: list[Popped] = []
+        """The script's messages, until they are delivered."""
         self._channel = channel
         self._instance = instance
         self._unacked = unacked
@@ -71,13 +102,13 @@ class Fetch:
     def check(self, client: Any) -> None:
         """Raises if Redis refuses scripts or our keys. It names no list, and so takes nothing."""
         empty = [*self._keys[:3], self._keys[3] + ".check", self._keys[4]]
-        client.eval(_FETCH, len(empty), *empty, self._instance, 0, "")
+        client.eval(_FETCH, len(empty), *empty, self._instance, 0, "", "", "", "", 1, 1, 0)
 
     def enable(self) -> None:
         self._feature.patch(RedisClient.parse_response, self._channel.client, self._read)
         self._rests_until, self._unacked.notes_owner = 0, True
 
-    def start(self) -> bool:
+    def start(self, most: int) -> bool:
         """Returns False if kombu's own BRPOP is to be sent instead."""
         self._replies_due = 0
         if time.monotonic() < self._rests_until:
@@ -90,7 +121,12 @@ class Fetch:
             return False
         all_keys = [*self._keys, *(self._prefix + name for name in lists)]
         self._tag = new_tag()
-        arguments = (self._instance, time.time(), sole, self._tag, self._prefix, channel.sep)
+        takes_turns = _TAKES_TURNS.get(channel.queue_order_strategy)
+        most = 1 if takes_turns is None else min(most, _MOST_AT_ONCE)
+        arguments = (
+            *(self._instance, time.time(), sole, self._tag, self._prefix, channel.sep),
+            *(most, len(queues), takes_turns or 0),
+        )
         commands = [("EVAL", _FETCH, len(all_keys), *all_keys, *arguments)]
         if self._was_empty and self._waits_on == sole:
             # It blocks for a second at most, since it does not watch the other priorities.
@@ -119,11 +155,20 @@ class Fetch:
         self._was_empty = not reply
         if not reply:
             return None
-        name = bytes_to_str(reply[0])[len(self._prefix) if due else 0 :]
-        self._used_at[name] = time.monotonic()
-        if due and reply[2]:
-            self._unacked.fetched = Entry(self._tag, self._prefix + name)
-        return name, reply[1]
+        names = [bytes_to_str(name) for name in reply[::2]]
+        self._used_at.update(dict.fromkeys(names, time.monotonic()))
+        if not due:
+            return reply
+        self.popped = [
+            Popped(
+                Entry(f"{self._tag}.{index}", self._prefix + name),
+                name.rsplit(self._channel.sep, 1)[0],
+                text,
+            )
+            for index, (name, text) in enumerate(zip(names, reply[1::2]))
+        ]
+        # kombu delivers this as one message, and RedisBroker then delivers `popped` in its place.
+        return names[0], "null"
 
     def _read_script(self, connection: Any, due: int) -> Any:
         reply = None

@@ -25,6 +25,7 @@ from ...upstream.feature import Feature
 from ...upstream.worker import KombuMessage
 from ..base import envelope_of
 from ..message_copy import HANDED_BACK
+from .acks import Acks
 
 # A missing entry does not show that the message is back in its queue: Redis may have lost its data.
 # Three things do. Our mark, from a call whose reply never came. An owner that has outlasted the
@@ -80,7 +81,9 @@ class Entry(NamedTuple):
 
 
 class Unacked:
-    def __init__(self, channel: Any, client: Any, instance: str, feature: Feature) -> None:
+    def __init__(
+        self, channel: Any, client: Any, acks: Acks, instance: str, feature: Feature
+    ) -> None:
         """`client` adds no prefix to keys."""
         self.delivering: str | None = None
         """The queue of the message that kombu is delivering."""
@@ -89,6 +92,7 @@ class Unacked:
         self.notes_owner = False
         self._channel = channel
         self._client = client
+        self._acks = acks
         self._instance = instance
         names = (channel.unacked_key, channel.unacked_index_key, REDIS_OWNERS)
         self._hash, self._index, self._owners = (channel.global_keyprefix + n for n in names)
@@ -97,7 +101,7 @@ class Unacked:
         feature.patch(RedisQoS.append, qos, self._append)
         feature.patch(RedisQoS.reject, qos, self._reject)
         if channel.ack_emulation:
-            feature.patch(RedisQoS.remove_entry, qos, self._remove_entry)
+            feature.patch(RedisQoS.ack, qos, self._ack)
             feature.patch(RedisQoS.restore_unacked, qos, self._restore_on_close)
 
     def deliver(self, queue: str, call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
@@ -139,15 +143,14 @@ class Unacked:
                 self._qos.restore_by_tag(tag)
                 self._client.hdel(self._owners, tag)
 
-    def removal(self, tag: str, client: Any = None) -> Any:
-        """The pipeline of an ack. It is no transaction, which a full Redis would refuse."""
-        steps = (client or self._client).pipeline(transaction=False)
-        steps.hdel(self._hash, tag).zrem(self._index, tag)
-        return steps.hdel(self._owners, tag) if self.notes_owner else steps
+    def removal(self, tags: list[str]) -> list[tuple[str, ...]]:
+        """The commands of an ack. They are no transaction, which a full Redis would refuse."""
+        owners = [("HDEL", self._owners, *tags)] if self.notes_owner else []
+        return [("HDEL", self._hash, *tags), ("ZREM", self._index, *tags), *owners]
 
     def acknowledge(self, message: Any) -> None:
         """Unlike kombu's ack, this works once the message's channel has closed."""
-        self.removal(message.delivery_tag).execute()
+        self._acks.send(message.delivery_tag)
         KombuMessage(message).state = "ACK"
         VirtualQoS(message.channel.qos).forget(message.delivery_tag)
 
@@ -193,9 +196,9 @@ class Unacked:
         elif delivery_tag in VirtualQoS(self._qos).delivered:
             self.requeue([self._qos.get(delivery_tag)], have_run=True, push="LPUSH")
 
-    def _remove_entry(self, original: Any, delivery_tag: str, pipe: Any = None) -> Any:
-        # Only a restore passes a pipe. It leaves the owner, by which the holder learns of it.
-        return self.removal(delivery_tag) if pipe is None else original(delivery_tag, pipe)
+    def _ack(self, _original: Any, delivery_tag: str) -> None:
+        self._acks.send(delivery_tag)
+        VirtualQoS(self._qos).forget(delivery_tag)
 
     def _restore_on_close(self, _original: Any) -> None:
         """As in kombu, only those with an entry: any of the others may still be running."""
