@@ -17,8 +17,8 @@ process.on('exit', () => {
     rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
 });
 
-export function temporaryFolder(name: string): string {
-  const folder = mkdtempSync(join(tmpdir(), `celery-operator-${name}-`));
+export function temporaryFolder(name: string, parent = tmpdir()): string {
+  const folder = mkdtempSync(join(parent, `celery-operator-${name}-`));
   temporaryFolders.push(folder);
   return folder;
 }

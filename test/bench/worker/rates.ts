@@ -8,7 +8,7 @@ import { inTurns, startWorker, variantFor } from './turns.ts';
 
 const SLOTS = 8;
 /** Enough for three seconds or so on RabbitMQ. */
-const TASKS_BY_MS: Record<string, number> = { 0: 5000, 5: 4000, 20: 1200, 50: 500 };
+const TASKS_BY_MS: Record<string, number> = { 0: 7000, 5: 5000, 20: 1400, 50: 560 };
 /** A plain worker on a far Redis runs some 170 tasks a second, however short they are. */
 const MOST_FOR_FAR_REDIS = 600;
 

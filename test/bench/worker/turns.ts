@@ -17,6 +17,8 @@ export function startWorker(stage: Stage, side: Side, options: Partial<PodOption
     ...options,
     args: ['--loglevel=WARNING', ...(options.args ?? [])],
     env: side === 'probed' ? {} : { [CONFIG_VARIABLE]: undefined, PYTHONPATH: undefined },
+    // In memory, as in a cluster.
+    volumeIn: '/dev/shm',
     wait: false,
   });
 }

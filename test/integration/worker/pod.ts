@@ -52,6 +52,8 @@ export interface PodOptions extends AppOptions {
   host?: string;
   /** The sidecar's address. By default a free port of 127.0.0.1. */
   address?: { host: string; port: number };
+  /** The folder in which the pod's volume is made. */
+  volumeIn?: string;
   /** False returns at once, without waiting until the worker consumes. */
   wait?: boolean;
 }
@@ -71,7 +73,7 @@ async function findBundle(): Promise<string> {
 
 export async function startPod(options: PodOptions) {
   const host = options.host ?? `pod-${randomUUID().slice(0, 8)}`;
-  const directory = temporaryFolder('pod');
+  const directory = temporaryFolder('pod', options.volumeIn);
   const address = options.address ?? { host: '127.0.0.1', port: await freePort() };
   const url = `http://${address.host}:${address.port}`;
   const script = join(await (bundle ??= findBundle()), 'sidecar.js');
