@@ -41,11 +41,13 @@ def test_the_next_worker_reads_what_has_not_ended_and_the_file_stays_small(seed)
 def test_a_death_within_a_write_spoils_only_that_record():
     journal = Journal("a")
     journal.begin("1", {}, b"first")
-    whole = os.path.getsize(path_of(journal))
     journal.begin("2", {}, b"second")
-    for size in range(os.path.getsize(path_of(journal)) - 1, whole - 1, -1):
-        os.truncate(path_of(journal), size)
-        assert Journal("a").entries() == {"1": ({}, b"first")}
+    with open(path_of(journal), "rb+", buffering=0) as file:
+        data = file.read()
+        start, end = data.index(b'["2"'), data.index(b"second") + 6
+        for unwritten in (start, *range(end - 1, start, -1)):
+            os.pwrite(file.fileno(), b"\0", unwritten)
+            assert Journal("a").entries() == {"1": ({}, b"first")}
 
 
 def test_a_message_that_has_no_room_is_noted_without_its_body():
@@ -62,7 +64,7 @@ def test_on_a_full_volume_no_task_that_has_ended_stays_in_it():
     journal = Journal("a")
     journal.begin("1", {}, b"")
     journal.begin("2", {}, b"")
-    journal._is_whole = False
+    journal._map = None
     os.symlink("/dev/full", f"{path_of(journal)}.new")
     with pytest.raises(OSError, match="No space"):
         journal.end("1")

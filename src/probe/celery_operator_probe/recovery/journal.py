@@ -1,7 +1,9 @@
 """The tasks that a worker has begun, in a file on the pod's volume. It outlives the container.
 
 A record is a line of JSON, [key, size, fields], and then a body of that size. Fields add to the
-earlier ones of their key, and null ends it.
+earlier ones of their key, and null ends it. Zeros follow the last record.
+
+The file is mapped, since a system call would cost each task three turns of the interpreter's lock.
 """
 
 from __future__ import annotations
@@ -9,6 +11,7 @@ from __future__ import annotations
 import contextlib
 import fcntl
 import io
+import mmap
 import os
 import shutil
 from typing import Any, Iterator, NamedTuple
@@ -20,7 +23,7 @@ from ..support.native import new_lock
 
 # The volume has 16 MiB, and a rewrite needs room for both files.
 _MOST_BYTES = 4 * 1024 * 1024
-_SPARE_BYTES = 1024 * 1024
+_SPARE_BYTES = 512 * 1024
 _encode = JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -45,15 +48,15 @@ class Journal:
         self._lock = new_lock()
         self._open: dict[str, bytes] = {}
         """The records of each key that has not ended."""
-        self._file = open(self._path, "ab+", buffering=0)  # noqa: SIM115
-        self._file.seek(0)
-        for key, fields, record, _body in _records_in(self._file.read()):
+        with open(self._path, "ab+") as file:
+            file.seek(0)
+            stored = file.read()
+        for key, fields, record, _body in _records_in(stored):
             earlier = self._open.pop(key, b"")
             if fields is not None:
                 self._open[key] = earlier + record
         self._open_bytes = sum(map(len, self._open.values()))
-        self._is_whole = False
-        """Until it is written anew, the file may end within a record."""
+        self._map: mmap.mmap | None = None
         self._size = 0
 
     def begin(self, key: str, fields: dict[str, Any], body: bytes) -> None:
@@ -86,30 +89,37 @@ class Journal:
             found[key] = Entry({**earlier.fields, **fields}, body or earlier.body)
         return found
 
+    def unmap(self) -> None:
+        self._map = None
+
     def delete(self) -> None:
-        self._file.close()
+        self.unmap()
         shutil.rmtree(self.folder, ignore_errors=True)
 
     def _write(self, record: bytes) -> None:
-        self._size += len(record)
-        if self._is_whole and self._size < self._open_bytes + _SPARE_BYTES:
-            self._is_whole = False
-            with contextlib.suppress(OSError):
-                self._is_whole = self._file.write(record) == len(record)
-            if self._is_whole:
-                return
-        self._is_whole = False
+        start, mapped = self._size, self._map
+        end = self._size = start + len(record)
+        if mapped is None or end > len(mapped) or end > self._open_bytes + 2 * _SPARE_BYTES:
+            self._write_anew()
+        else:
+            # The first byte goes last, so that a death leaves no part of a record to be read.
+            mapped[start + 1 : end] = record[1:]
+            mapped[start] = record[0]
+
+    def _write_anew(self) -> None:
+        self._map = None
         try:
-            with open(f"{self._path}.new", "wb") as file:
-                file.writelines(self._open.values())
+            with open(f"{self._path}.new", "wb+") as file:
+                # Real zeros: on a full volume, a write into a mapped hole would kill the worker.
+                file.writelines((*self._open.values(), bytes(_SPARE_BYTES)))
+                file.flush()
+                mapped = mmap.mmap(file.fileno(), 0)
             os.replace(f"{self._path}.new", self._path)
         except OSError:
             # A journal that lacks an end would have that task fail.
-            self._file.truncate(0)
+            os.truncate(self._path, 0)
             raise
-        self._file.close()
-        self._file = open(self._path, "ab+", buffering=0)  # noqa: SIM115
-        self._size, self._is_whole = self._open_bytes, True
+        self._map, self._size = mapped, self._open_bytes
 
 
 def journals_of_the_dead(own: Journal) -> Iterator[Journal]:
@@ -121,12 +131,10 @@ def journals_of_the_dead(own: Journal) -> Iterator[Journal]:
 
 
 def _records_in(data: bytes) -> Iterator[tuple[str, Any, bytes, bytes]]:
-    """A death can cut the last one short."""
     stream = io.BytesIO(data)
     for line in stream:
-        if not line.endswith(b"\n"):
+        if not line.startswith(b"["):
             return
         key, size, fields = loads(line)
         body = stream.read(size)
-        if len(body) == size:
-            yield key, fields, line + body, body
+        yield key, fields, line + body, body

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import logging
 import math
+import os
 from collections import deque
 from typing import Any, Callable
 
@@ -25,6 +26,8 @@ class Recorder(Part):
     def __init__(self, core: Core) -> None:
         super().__init__(core)
         self.journal = Journal(core.config.instance)
+        # A prefork child would keep a file that has since been replaced on the volume.
+        os.register_at_fork(after_in_child=self.journal.unmap)
         self.records: Records = load_class(core.setup.records_class)(
             core.app, core.config, core.side, core.problems
         )

@@ -66,6 +66,7 @@ class AmqpTransport(View, of="kombu.transport.pyamqp:Transport", feature="transp
     qos_semantics_matches_spec = Patch(
         "qos_semantics_matches_spec", "Avoids a global prefetch where RabbitMQ would refuse it."
     )
+    on_readable = Patch("on_readable", "Reads all that has come with one system call.")
 
 
 class AmqpConsumer(View, of="kombu.messaging:Consumer", feature="transport"):
@@ -78,6 +79,10 @@ class AmqpConsumer(View, of="kombu.messaging:Consumer", feature="transport"):
 
 class AmqpChannel(View, of="amqp.channel:Channel", feature="transport"):
     listeners = Name("_callbacks")
+
+
+class AmqpSocket(View, of="amqp.transport:TCPTransport", feature="transport"):
+    unread = Name("_read_buffer")
 
 
 class AmqpLoops(View, of="celery.worker.loops", feature="transport"):

@@ -18,29 +18,18 @@ from amqp import spec
 from celery.worker import loops
 from kombu import Queue
 
-from ...upstream.brokers import AmqpChannel, AmqpConsumer, AmqpLoops, AmqpPrefetch
+from ...upstream.brokers import AmqpChannel, AmqpConsumer, AmqpLoops, AmqpPrefetch, AmqpSocket, AmqpTransport
 from ...upstream.feature import call_upstream
 from ..base import AdaptedBroker, Broker, Fetched, Host
 from ..message_copy import REPLAYED_HEADER, as_sent
 from .queue_types import is_quorum, stated_as_quorum, version_of
+from .reading import HeartbeatReader, read_all_frames
 
 # Such a queue is deleted, or passed to another worker, when its consumer is cancelled.
 _NEEDS_CONSUMER = ("x-expires", "x-single-active-consumer")
 _MAX_PREFETCH = 0xFFFF
 _RETRY_OTHER_QUEUES_SECONDS = 0.05
-_READ_HEARTBEATS_SECONDS = 0.25
 _FIRST_WITHOUT_CLASSIC_TIMEOUT = (4, 3)
-
-
-class _HeartbeatReader:
-    """Celery reads the broker's heartbeats on its connection for events, and waits for more."""
-
-    _next_at = 0.0
-
-    def __call__(self, drain: Callable[..., None], connection: Any, **_: float) -> None:
-        if time.monotonic() >= self._next_at:
-            self._next_at = time.monotonic() + _READ_HEARTBEATS_SECONDS
-            drain(connection, timeout=0.001)
 
 
 class LibrabbitmqBroker(AdaptedBroker):
@@ -48,7 +37,7 @@ class LibrabbitmqBroker(AdaptedBroker):
 
 
 class RabbitMqBroker(AdaptedBroker):
-    needs = (AmqpChannel, AmqpConsumer, AmqpLoops, AmqpPrefetch)
+    needs = (AmqpChannel, AmqpConsumer, AmqpLoops, AmqpPrefetch, AmqpSocket)
     can_requeue = requeue_is_visible = True
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
@@ -76,8 +65,12 @@ class RabbitMqBroker(AdaptedBroker):
         self._set_app_prefetch = patch(AmqpPrefetch.callback, consumer.qos, self._on_app_prefetch)
         self._consume_all = patch(AmqpConsumer.consume, self._tasks, self._consume)
         patch(AmqpConsumer.receive, self._tasks, self._on_delivery)
-        if consumer.hub is None and earlier is None:
-            patch(AmqpLoops.quick_drain, loops, _HeartbeatReader())
+        hub, transport, link = consumer.hub, self._connection.transport, self.channel.connection
+        if hub is not None and not host.runs_on_delivery:
+            patch(AmqpTransport.on_readable, transport, read_all_frames)
+            hub.add_reader(link.sock, transport.on_readable, link, hub)
+        elif hub is None and earlier is None:
+            patch(AmqpLoops.quick_drain, loops, HeartbeatReader())
 
     def source_of(self, message: Any) -> str:
         tag = message.delivery_info.get("consumer_tag")
