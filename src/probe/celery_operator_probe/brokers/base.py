@@ -36,6 +36,8 @@ class Host(NamedTuple):
     runs_on_delivery: bool
     """A task runs inside the call that delivers it, as with the solo pool."""
     slots: Callable[[], int]
+    waiting: Callable[[], int]
+    """How many tasks wait for a slot."""
     held: Callable[[], Sequence[Fetched]]
     """The messages that the worker holds and has not acknowledged."""
     requeue: Callable[[Sequence[Fetched]], None]

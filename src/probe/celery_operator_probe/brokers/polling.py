@@ -19,6 +19,7 @@ from .base import Broker, Host, VirtualBroker
 
 _CONTROL_REST_SECONDS = 0.25
 _LONGEST_WAIT_SECONDS = 1.0
+_GATHER_SECONDS = 0.05
 
 
 def is_message(payload: Any) -> bool:
@@ -45,7 +46,7 @@ class PollingBroker(VirtualBroker):
         self._source = ""
         self._last_served = ""
         self._rests_until: dict[str, float] = {}
-        self._next_control = 0.0
+        self._next_control = self._fetched_at = 0.0
         host.feature.patch(PollingTransport.drain_events, self._transport, self._drain_events)
 
     def fetch(self, queue: str, most: int) -> list[Any]:
@@ -71,7 +72,7 @@ class PollingBroker(VirtualBroker):
     def deliver(self, payload: Any, queue: str) -> None:
         # A message that comes twice must not share a tag with itself.
         payload["properties"]["delivery_tag"] = uuid.uuid4().hex
-        self._source = queue
+        self._source, self._fetched_at = queue, time.monotonic()
         call_upstream(self._deliver, payload, queue)
 
     def active_queues(self) -> list[str]:
@@ -97,6 +98,10 @@ class PollingBroker(VirtualBroker):
                 raise socket.timeout
 
     def _take(self) -> bool:
+        # A fetch costs as much for one message as for ten, so with short tasks the window empties.
+        is_recent = time.monotonic() < self._fetched_at + _GATHER_SECONDS
+        if is_recent and self._host.waiting() > self._host.slots():
+            return False
         queues = self.active_queues()
         first = queues.index(self._last_served) + 1 if self._last_served in queues else 0
         for queue in queues[first:] + queues[:first]:

@@ -52,6 +52,7 @@ class BrokerAdapter(Part):
             core.side,
             core.pool.holds_event_loop,
             lambda: core.pool.slots(),
+            lambda: core.deliveries.count("slot"),
             core.deliveries.unacknowledged,
             lambda messages: settler.requeue(messages, have_run=True),
             self._hand_back,

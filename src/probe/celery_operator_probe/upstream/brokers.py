@@ -111,6 +111,9 @@ class PollingTransport(View, of=f"{_VIRTUAL}:Transport", feature="transport"):
 
 class PgmqTransport(View, of="kombu.transport.pgmq:Transport", feature="transport"):
     notify_waiter = Name("_get_notify_waiter")
+    verify_connection = Patch(
+        "verify_connection", "Spares a query before each poll, which would meet the same fault."
+    )
 
 
 class PgmqChannel(View, of="kombu.transport.pgmq:Channel", feature="transport"):

@@ -17,6 +17,7 @@ _HAND_OVER_SECONDS = 10
 _CALL_SECONDS = 10
 # A pause throws away what librdkafka has fetched, so it comes only when this many have waited.
 _MOST_BUFFERED = 64
+_POLL_WHILE_FULL_SECONDS = 0.1
 _POLLS_A_ROUND = 1000
 _LOST_TOUCH = (KafkaError._ALL_BROKERS_DOWN, KafkaError._AUTHENTICATION)
 
@@ -51,6 +52,7 @@ class Member:
         self._hand_back = hand_back
         self._settle_acks = settle_acks
         self._is_paused = self._is_closing = False
+        self._polled_at = 0.0
         self._refused_since: float | None = None
         self._out_of_touch_since: float | None = None
         callbacks = {"on_commit": commits.on_committed, "error_cb": self._on_error}
@@ -61,6 +63,11 @@ class Member:
 
     def poll(self) -> None:
         """A member that stops polling is put out of its group, and its tasks are repeated."""
+        now = time.monotonic()
+        # Each poll brings a record, and so polling faster than tasks end would force a pause.
+        if len(self.records) >= _MOST_BUFFERED and now < self._polled_at + _POLL_WHILE_FULL_SECONDS:
+            return
+        self._polled_at = now
         if self._is_paused and len(self.records) < _MOST_BUFFERED / 2:
             self._set_paused(False)
         for _ in range(_POLLS_A_ROUND):

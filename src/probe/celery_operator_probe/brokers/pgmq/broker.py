@@ -39,6 +39,7 @@ class PgmqBroker(PollingBroker):
             consumer.app.control.mailbox.get_queue(consumer.hostname).name
         )
         channel.visibility_timeout = min(self.hold_seconds, _UNCLAIMED_SECONDS)
+        host.feature.patch(PgmqTransport.verify_connection, self._transport, lambda *_: True)
         host.feature.patch(PgmqChannel.basic_ack, channel, self._acknowledge)
         host.feature.patch(PgmqChannel.basic_reject, channel, self._reject)
         host.feature.patch(PgmqChannel.close, channel, self._close)
@@ -130,7 +131,7 @@ class PgmqBroker(PollingBroker):
 
     def _acknowledge(self, _original: Any, tag: str, multiple: bool = False) -> None:
         row = Row.of(self.channel.qos.get(tag))
-        self.run(self._live_channel(), rows.DELETE, row.queue, [row])
+        self.run(self._live_channel(), rows.DELETE_ONE, row.queue, [], id=row.id, time=row.enqueued_at)
         self.channel.qos.ack(tag)
 
     def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:

@@ -36,6 +36,8 @@ select msg_id, enqueued_at from {{table}} where {_IS_ONE}"""
 """It returns the rows that the table still has, whoever holds them."""
 REQUEUE_OTHERS = f"{_SHOW} where vt > now() and {_IS_OURS} and not {_IS_ONE}"
 DELETE = f"delete from {{table}} where {_IS_ONE}"
+DELETE_ONE = "delete from {table} where msg_id = %(id)s and enqueued_at = %(time)s"
+"""For an ack, since it is far cheaper to plan."""
 
 
 class Row(NamedTuple):
@@ -55,7 +57,7 @@ class Row(NamedTuple):
         return Row(receipt[0], receipt[1], datetime.fromisoformat(receipt[2]))
 
 
-_tables: dict[str, Any] = {}
+_tables: dict[str, str] = {}
 
 
 def run(channel: Any, statement: str, queue: str, rows: list[Row], **values: Any) -> list[Any]:
@@ -63,10 +65,9 @@ def run(channel: Any, statement: str, queue: str, rows: list[Row], **values: Any
         if queue not in _tables:
             # pgmq puts the name in lower case, which depends on the database's locale.
             found = connection.execute("select pgmq.format_table_name(%s, 'q')", [queue])
-            _tables[queue] = sql.Identifier("pgmq", found.fetchone()[0])
+            _tables[queue] = sql.Identifier("pgmq", found.fetchone()[0]).as_string(connection)
         keys = {"ids": [row.id for row in rows], "times": [row.enqueued_at for row in rows]}
-        query = sql.SQL(statement).format(table=_tables[queue])
-        result = connection.execute(query, {**keys, **values})
+        result = connection.execute(statement.format(table=_tables[queue]), {**keys, **values})
         return list(result) if result.description else []
 
 
