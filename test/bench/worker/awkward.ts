@@ -10,12 +10,12 @@ export async function measureManySlots(target: Target, rounds: number): Promise<
   await using stage = await setStage(variantFor(target, 'gevent'), target);
   const { pair, ratio } = await inTurns(rounds, async (side, round) => {
     const queue = `slots-${side}-${round}`;
-    const ids = await stage.send('sleep', { queue, count, args: [2] });
+    const marks = await queueNoops(stage, queue, count, { seconds: 2 });
     const args = ['--concurrency=1000', `--queues=${queue}`];
     await using _pod = await startWorker(stage, side, { args });
-    const ends = await stage.ledger.waitForEnds(ids, { timeoutMs: 600_000, intervalMs: 1000 });
-    const times = ends.map(({ time }) => time);
-    return { rate: (count * 1000) / (Math.max(...times) - Math.min(...times) + 2000) };
+    // The last mark gets a slot as the first task of the last thousand ends.
+    const [first, last] = await stage.ledger.waitForEnds(marks, { timeoutMs: 600_000 });
+    return { rate: (count * 1000) / (last!.time - first!.time) };
   });
   return [['gevent, 1,000 slots of 2 s tasks, a second', `${pair('rate')}: ${ratio('rate')}`]];
 }

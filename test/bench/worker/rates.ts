@@ -58,7 +58,10 @@ async function redeliverAll(url: string, queue: string): Promise<void> {
 
 async function measureCell(target: Target, cell: Cell, rounds: number): Promise<Rows[number]> {
   const { distance, pool, ack, ms, redelivered } = cell;
-  await using stage = await setStage({ ...variantFor(target, pool), acksLate: ack === 'late' }, target);
+  await using stage = await setStage(
+    { ...variantFor(target, pool), acksLate: ack === 'late' },
+    target,
+  );
   using far = await startFarBroker(stage.brokerUrl);
   const name = `${distance}, ${pool}, ${ack} ack, ${ms} ms`;
   const { pair, ratio } = await inTurns(rounds, async (side, round) => {

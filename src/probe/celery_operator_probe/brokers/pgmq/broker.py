@@ -131,7 +131,9 @@ class PgmqBroker(PollingBroker):
 
     def _acknowledge(self, _original: Any, tag: str, multiple: bool = False) -> None:
         row = Row.of(self.channel.qos.get(tag))
-        self.run(self._live_channel(), rows.DELETE_ONE, row.queue, [], id=row.id, time=row.enqueued_at)
+        self.run(
+            self._live_channel(), rows.DELETE_ONE, row.queue, [], id=row.id, time=row.enqueued_at
+        )
         self.channel.qos.ack(tag)
 
     def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:

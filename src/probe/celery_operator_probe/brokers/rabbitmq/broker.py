@@ -18,7 +18,14 @@ from amqp import spec
 from celery.worker import loops
 from kombu import Queue
 
-from ...upstream.brokers import AmqpChannel, AmqpConsumer, AmqpLoops, AmqpPrefetch, AmqpSocket, AmqpTransport
+from ...upstream.brokers import (
+    AmqpChannel,
+    AmqpConsumer,
+    AmqpLoops,
+    AmqpPrefetch,
+    AmqpSocket,
+    AmqpTransport,
+)
 from ...upstream.feature import call_upstream
 from ..base import AdaptedBroker, Broker, Fetched, Host
 from ..message_copy import REPLAYED_HEADER, as_sent

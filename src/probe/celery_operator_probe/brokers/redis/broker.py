@@ -38,7 +38,7 @@ class RedisBroker(VirtualBroker):
         """Unlike kombu's client, it adds no prefix to keys."""
         self.acks: Acks = earlier.acks if isinstance(earlier, RedisBroker) else Acks()
         self.unacked = Unacked(channel, self.client, self.acks, host.instance, host.feature)
-        self.fetch = Fetch(channel, host.instance, self.unacked, host.feature)
+        self.fetch = Fetch(channel, self.client, host.instance, self.unacked, host.feature)
         if channel.ack_emulation:
             self.hold_seconds = float(channel.visibility_timeout)
         self._internals = RedisChannel(channel)
@@ -111,7 +111,7 @@ class RedisBroker(VirtualBroker):
     def resume_holds(self, held: list[Any]) -> None:
         if not self.channel.ack_emulation:
             return
-        self.fetch.check(self.client)
+        self.fetch.check()
         if self.dropped is not None:
             # They would wait for the visibility timeout, or be lost if Redis came back empty.
             tags = {*(message.delivery_tag for message in held), *self.acks.unconfirmed()}

@@ -3,10 +3,13 @@
 kombu pops first and then records, and loses a message if Redis or the worker ends in between.
 A script cannot block. So an idle worker waits with BRPOPLPUSH, into an inbox that the script, sent
 right behind it, empties. That watches one list: a worker with several in use waits with BRPOP.
+Lua is slow with large texts. So after a large message, the next goes through the inbox alone.
 """
 
 from __future__ import annotations
 
+import contextlib
+import json
 import math
 import time
 from typing import Any, Callable, NamedTuple
@@ -21,6 +24,7 @@ from ...upstream.feature import Feature
 from .unacked import Entry, Unacked, new_tag
 
 # It takes what as many BRPOPs would, with kombu's turns among the queues, but stops after 1 MB.
+# With `most` 0 it takes nothing, and answers with the next message's list and where that lies now.
 # KEYS: unacked, its index, owners, the inbox, its source, then each priority's list of each queue.
 # ARGV: as its first line names them. `waits_on` is the list that the worker will wait on, if any.
 _FETCH = """
@@ -38,6 +42,17 @@ local function pop()
         return item, list
       end
       is_empty[list] = true
+    end
+  end
+end
+if most == '0' then
+  if redis.call('LLEN', KEYS[4]) > 0 then
+    return {redis.call('GET', KEYS[5]) or KEYS[6], KEYS[4], 0}
+  end
+  for i = 6, #KEYS do
+    if redis.call('LLEN', KEYS[i]) > 0 then
+      redis.call('SET', KEYS[5], KEYS[i], 'EX', 604800)
+      return {KEYS[i], KEYS[i], 0}
     end
   end
 end
@@ -65,6 +80,7 @@ end
 return reply
 """
 _MOST_AT_ONCE = 100
+_LARGE_BYTES = 500_000
 # Whether a queue goes to the back once it is served, by kombu's queue_order_strategy.
 _TAKES_TURNS = {"round_robin": 1, "priority": 0, "sorted": 0}
 _REST_SECONDS = 2
@@ -81,10 +97,13 @@ class Popped(NamedTuple):
 class Fetch:
     """Takes the place of one channel's BRPOP, from enable() on."""
 
-    def __init__(self, channel: Any, instance: str, unacked: Unacked, feature: Feature) -> None:
+    def __init__(
+        self, channel: Any, client: Any, instance: str, unacked: Unacked, feature: Feature
+    ) -> None:
         self.popped: list[Popped] = []
         """The script's messages, until they are delivered."""
         self._channel = channel
+        self._client = client
         self._instance = instance
         self._unacked = unacked
         self._feature = feature
@@ -93,16 +112,16 @@ class Fetch:
         names = (channel.unacked_key, channel.unacked_index_key, REDIS_OWNERS, *inbox)
         self._keys = [self._prefix + name for name in names]
         self._replies_due = 0
-        self._was_empty = False
+        self._was_empty = self._was_large = False
         self._waits_on = ""
         self._rests_until = math.inf
         self._tag = ""
         self._used_at: dict[str, float] = {}
 
-    def check(self, client: Any) -> None:
+    def check(self) -> None:
         """Raises if Redis refuses scripts or our keys. It names no list, and so takes nothing."""
         empty = [*self._keys[:3], self._keys[3] + ".check", self._keys[4]]
-        client.eval(_FETCH, len(empty), *empty, self._instance, 0, "", "", "", "", 1, 1, 0)
+        self._client.eval(_FETCH, len(empty), *empty, self._instance, 0, "", "", "", "", 1, 1, 0)
 
     def enable(self) -> None:
         self._feature.patch(RedisClient.parse_response, self._channel.client, self._read)
@@ -125,7 +144,7 @@ class Fetch:
         most = 1 if takes_turns is None else min(most, _MOST_AT_ONCE)
         arguments = (
             *(self._instance, time.time(), sole, self._tag, self._prefix, channel.sep),
-            *(most, len(queues), takes_turns or 0),
+            *(0 if self._was_large else most, len(queues), takes_turns or 0),
         )
         commands = [("EVAL", _FETCH, len(all_keys), *all_keys, *arguments)]
         if self._was_empty and self._waits_on == sole:
@@ -153,8 +172,11 @@ class Fetch:
         due, self._replies_due = self._replies_due, 0
         reply = self._read_script(connection, due) if due else parse(connection, command)
         self._was_empty = not reply
+        if reply and len(reply) % 2:
+            reply = self._take_large(bytes_to_str(reply[0]), reply[1])
         if not reply:
             return None
+        self._was_large = len(reply[-1]) >= _LARGE_BYTES
         names = [bytes_to_str(name) for name in reply[::2]]
         self._used_at.update(dict.fromkeys(names, time.monotonic()))
         if not due:
@@ -169,6 +191,21 @@ class Fetch:
         ]
         # kombu delivers this as one message, and RedisBroker then delivers `popped` in its place.
         return names[0], "null"
+
+    def _take_large(self, list_key: str, lies_in: bytes) -> tuple[str, bytes] | None:
+        """If either step fails, the script finds the message where it was, or in the inbox."""
+        self._was_large = False
+        name, inbox = list_key[len(self._prefix) :], self._keys[3]
+        with contextlib.suppress(ResponseError):
+            text = self._client.rpoplpush(lies_in, inbox)
+            if text is not None:
+                queue = json.dumps(name.rsplit(self._channel.sep, 1)[0]).encode()
+                tag, steps = f"{self._tag}.0", self._client.pipeline().ltrim(inbox, 1, -1)
+                steps.hset(self._keys[0], tag, b'[%b, "", %b]' % (text, queue))
+                steps.zadd(self._keys[1], {tag: time.time()})
+                steps.hset(self._keys[2], tag, f"{self._instance}\n0\n{list_key}").execute()
+                return name, text
+        return None
 
     def _read_script(self, connection: Any, due: int) -> Any:
         reply = None
