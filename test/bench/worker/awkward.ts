@@ -69,7 +69,9 @@ export async function measureEtaDrain(target: Target, rounds: number): Promise<R
   const { pair } = await inTurns(rounds, async (side, round) => {
     const queue = `eta-${side}-${round}`;
     const marks = await queueNoops(stage, queue, 10_000, { eta: new Date(Date.now() + 6e5) });
-    await using pod = await startWorker(stage, side, { args: [`--queues=${queue}`] });
+    // With the default, a plain worker on RabbitMQ takes many minutes to fetch them.
+    const args = [`--queues=${queue}`, '--prefetch-multiplier=10000'];
+    await using pod = await startWorker(stage, side, { args });
     await stage.ledger.waitForEnds(marks, { timeoutMs: 600_000 });
     await stage.send('noop', { queue: 'bystander' });
     const began = performance.now();
