@@ -12,9 +12,10 @@ export async function measureManySlots(target: Target, rounds: number): Promise<
     const queue = `slots-${side}-${round}`;
     const marks = await queueNoops(stage, queue, count, { seconds: 2 });
     const args = ['--concurrency=1000', `--queues=${queue}`];
-    await using _pod = await startWorker(stage, side, { args });
+    const pod = await startWorker(stage, side, { args });
     // The last mark gets a slot as the first task of the last thousand ends.
     const [first, last] = await stage.ledger.waitForEnds(marks, { timeoutMs: 600_000 });
+    await pod.dispose();
     return { rate: (count * 1000) / (last!.time - first!.time) };
   });
   return [['gevent, 1,000 slots of 2 s tasks, a second', `${pair('rate')}: ${ratio('rate')}`]];
@@ -25,7 +26,7 @@ export async function measureManyQueues(target: Target, rounds: number): Promise
   const { pair } = await inTurns(rounds, async (side, round) => {
     const queues = Array.from({ length: 50 }, (_, i) => `${side}-${round}-${i}`);
     const args = ['--concurrency=32', `--queues=${queues.join(',')}`];
-    await using _pod = await startWorker(stage, side, { args });
+    const pod = await startWorker(stage, side, { args });
     // The producer declares each queue with its first task, and these are not short.
     for (const queue of queues) await stage.send('sleep', { queue, args: [0.3] });
     await stage.ledger.waitForEnds(await stage.send('sleep', { queue: queues[0], args: [1.5] }));
@@ -38,6 +39,7 @@ export async function measureManyQueues(target: Target, rounds: number): Promise
     }
     const starts = await stage.ledger.waitForStarts([...sentAt.keys()]);
     const waits = starts.map(({ id, time }) => time - sentAt.get(id)!);
+    await pod.dispose();
     return { median: median(waits), p95: quantile(waits, 0.95) };
   });
   return [
@@ -53,9 +55,10 @@ export async function measureLargeMessages(target: Target, rounds: number): Prom
     const queue = `large-${side}-${round}`;
     const marks = await queueNoops(stage, queue, count, { padding: 5e6 });
     const before = await target.readLoad();
-    await using _pod = await startWorker(stage, side, { args: [`--queues=${queue}`] });
+    const pod = await startWorker(stage, side, { args: [`--queues=${queue}`] });
     const [first, last] = await stage.ledger.waitForEnds(marks);
     const cpu = ((await target.readLoad()).cpuMs - before.cpuMs) / count;
+    await pod.dispose();
     return { cpu, rate: (count * 1000) / (last!.time - first!.time) };
   });
   return [

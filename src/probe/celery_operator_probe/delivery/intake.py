@@ -69,12 +69,16 @@ class Intake(Part):
             core.loop.wake()
             return
         core.parts.call(Part.on_slot_freed, delivery, seconds)
-        core.broker.wake()
+        self._wake_if_running_low()
         if core.deliveries.count("slot"):
             core.pool.after_task(self._admission.start_next)
 
     def on_acknowledging(self, delivery: Delivery) -> None:
-        self.core.broker.wake()
+        # Before 5.7, Celery leaves each ack to the loop.
+        if hasattr(self.core.consumer, "call_soon_ack"):
+            self._wake_if_running_low()
+        else:
+            self.core.broker.wake()
 
     def step(self, now: float) -> None:
         """Finds what has gone with no callback, such as a task that raised WorkerShutdown."""
@@ -97,6 +101,11 @@ class Intake(Part):
             "Received", "eta", "rateLimit", "Offered", "Running"
         ):
             self.core.deliveries.settle(delivery, "dropped")
+
+    def _wake_if_running_low(self) -> None:
+        core = self.core
+        if core.consumer.hub is None and core.deliveries.count("slot") <= core.pool.slots():
+            core.broker.wake()
 
     def _show_as_original(self, request: Any, is_rerun: bool) -> None:
         """The app sees the message that its producer sent, and a retry passes on none of ours."""

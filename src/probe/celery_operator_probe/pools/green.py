@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Any, Callable
 
 from celery.exceptions import SoftTimeLimitExceeded
@@ -11,9 +12,17 @@ from ..upstream.pools import GeventGreenlets, GreenTaskPool
 from .base import Execution, Pool
 
 
+def _call_when_set(event: threading.Event, call: Callable[[], None]) -> None:
+    """One greenlet for good, since a new one costs as much as the rest of a task's path."""
+    while event.wait():
+        event.clear()
+        call()
+
+
 class GreenPool(Pool):
     needs = (GreenTaskPool,)
     can_warn = accepts_before_start = shares_main_thread = True
+    _task_ended: threading.Event | None = None
 
     @property
     def _greenlets(self) -> Any:
@@ -21,7 +30,10 @@ class GreenPool(Pool):
 
     def after_task(self, start_next: Callable[[], None]) -> None:
         # The calling greenlet still has its slot, and would wait for it for ever.
-        self._worker.pool.spawn_n(start_next)
+        if self._task_ended is None:
+            self._task_ended = threading.Event()
+            self._worker.pool.spawn_n(_call_when_set, self._task_ended, start_next)
+        self._task_ended.set()
 
     def note_started(self, execution: Execution) -> None:
         import greenlet

@@ -6,11 +6,11 @@ import contextlib
 import os
 import signal
 import weakref
+from functools import partial
 from typing import Any, Callable, ClassVar
 
 from celery.worker import state
 
-from ..support.native import start_thread
 from ..upstream.feature import Feature
 from ..upstream.names import View
 from ..upstream.pools import AsynPoolJobs, Job, PreforkTaskPool
@@ -25,9 +25,11 @@ class BlockingPreforkPool(Pool):
     needs: ClassVar[tuple[type[View], ...]] = (PreforkTaskPool,)
     can_warn = can_warn_from_any_thread = can_kill = True
 
-    def after_task(self, start_next: Callable[[], None]) -> None:
-        # After a time limit, a submit waits for a child that the calling thread has yet to kill.
-        start_thread(start_next)
+    def on_started(self, feature: Feature) -> None:
+        """A submit from the pool's own threads must not wait for a slot that they would free."""
+        pool = self._worker.pool
+        feature.on_undo(partial(setattr, pool, "putlocks", pool.putlocks))
+        pool.putlocks = False
 
     def warn(self, execution: Execution) -> None:
         _signal(execution, signal.SIGUSR1)
@@ -53,9 +55,6 @@ class PreforkPool(BlockingPreforkPool):
     def can_run(self) -> bool:
         processes = self._processes
         return processes.target is None or bool(processes.pipes_of_ready_children)
-
-    def after_task(self, start_next: Callable[[], None]) -> None:
-        start_next()
 
     def note_submitted(self, execution: Execution, result: Any) -> None:
         execution.handle = weakref.ref(result)
