@@ -212,6 +212,8 @@ class RabbitMqBroker(AdaptedBroker):
         if not self._prefetch and queues:
             # Through Celery, which knows whether its limit is on the whole channel.
             self._set_app_prefetch(prefetch_count=0)
+        # Remote control may have cancelled one.
+        self._granted = {k: v for k, v in self._granted.items() if k in self._internals.tags}
         in_turn = sorted(queues, key=lambda queue: self._served_at.get(queue.name, 0))
         chosen = [queue for queue in in_turn if queue.name not in self._granted]
         counts = self._count_messages(chosen)
@@ -260,7 +262,7 @@ class RabbitMqBroker(AdaptedBroker):
 
     def _cancel(self, private_too: bool = False) -> None:
         """Does not wait for the reply, which would deliver messages from within a delivery."""
-        self._has_all_queues, self._widen_at = False, None
+        self._has_all_queues, self._widen_at, self._granted = False, None, {}
         for name in list(self._internals.tags):
             if private_too or self.is_shared(name):
                 self._cancel_one(name)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import struct
 import time
 from typing import Any, Callable
@@ -16,20 +17,19 @@ _READ_HEARTBEATS_SECONDS = 0.25
 
 def read_all_frames(read_one: Callable[..., None], connection: Any, hub: Any) -> None:
     """py-amqp makes some twenty system calls for each message, and then one more that fails."""
-    transport = connection.transport
-    internals = AmqpSocket(transport)
-    try:
-        with transport.having_timeout(0) as socket:
+    data = b""
+    if connection.connected:
+        transport = connection.transport
+        with contextlib.suppress(OSError), transport.having_timeout(0) as socket:
             data = socket.recv(_MOST_BYTES)
-    except (OSError, AttributeError):
-        data = b""
     if not data:
         # The connection has ended, or TLS needs more. kombu knows what to do about either.
         read_one(connection, hub)
         return
     # A callback may wait for a reply, and so read on from there itself.
+    internals = AmqpSocket(transport)
     internals.unread += data
-    while _has_frame(internals.unread):
+    while connection.connected and _has_frame(internals.unread):
         call_upstream(connection.on_inbound_frame, call_upstream(transport.read_frame))
 
 
