@@ -14,8 +14,17 @@ const EVERY_SECOND = { every: '1s', missed: 'All' };
 
 /** The schedule on the healthy broker sends its next three slots, each before the one after it. */
 async function expectBystanderOnTime(scene: Scene) {
-  const before = (await scene.taskIds('bystander')).length;
-  const runs = (await scene.waitForRuns('bystander', before + 4)).slice(before + 1);
+  // Slots that were due before a leader had started are late for that reason.
+  const now = Date.now();
+  const runs = await waitFor(
+    'three more slots',
+    async () => {
+      const all = await scene.waitForRuns('bystander', 1);
+      const next = all.filter((run) => Date.parse(run.slot as string) > now).slice(0, 3);
+      return next.length === 3 && next;
+    },
+    { timeoutMs: 90_000 },
+  );
   const late = runs.map((run) => (run.sentAt as number) * 1000 - Date.parse(run.slot as string));
   // A schedule that waited for the other broker would be late by its deadline, each time.
   expect(Math.min(...late)).toBeLessThan(1000);
