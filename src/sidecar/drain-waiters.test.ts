@@ -65,6 +65,16 @@ test('a request is held through the drain, until the worker has gone and been re
   expect(isReleasedAfter(1)).toBe(true);
 });
 
+test("a worker's own request is answered as it exits, so that SIGTERM still finds it", () => {
+  const { view, marks, waiters, isReleasedAfter } = setUp();
+  let isOtherReleased = false;
+  waiters.add(() => (isOtherReleased = true), 'other');
+  view.apply(probeReport({ phase: 'Drained', drain: DRAIN }));
+  expect(isReleasedAfter(1000)).toBe(false);
+  marks.isWorkerExiting = () => true;
+  expect([isReleasedAfter(0), isOtherReleased]).toEqual([true, false]);
+});
+
 test('a drained worker that does not exit is not waited for long', () => {
   const { view, isReleasedAfter } = setUp();
   view.apply(probeReport({ phase: 'Drained', drain: DRAIN }));

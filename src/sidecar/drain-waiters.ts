@@ -10,16 +10,17 @@ export const DRAIN_START_PATIENCE_MS = 10_000;
 /** A drained worker still runs the app's shutdown handlers, which a SIGTERM could cut short. */
 export const EXIT_PATIENCE_MS = 10_000;
 /**
- * The kubelet stops the container when its preStop ends. If the runtime is reaping it just then,
- * the call fails, and the kubelet keeps the sidecar waiting for the whole grace period.
+ * For a worker that ended without waiting for SIGTERM. The kubelet stops the container when its
+ * preStop ends. If the runtime is reaping it just then, the call fails, and the kubelet keeps the
+ * sidecar for the whole grace period.
  */
 export const REAPING_MS = 1500;
-const LOOK_FOR_REQUEST_MS = 50;
+const LOOK_AT_FILES_MS = 50;
 
 /** Whose preStop waits: the worker's, or that of a container that it may depend on. */
 export type Waiter = 'worker' | 'other';
 
-/** preStop hooks, held until the worker has gone. Anyone may ask, so asking alone does nothing. */
+/** preStop hooks, held until the worker exits. Anyone may ask, so asking alone does nothing. */
 export class DrainWaiters {
   readonly #view: WorkerView;
   readonly #marks: Marks;
@@ -67,18 +68,19 @@ export class DrainWaiters {
     const canDrain = this.#view.connected && !this.#view.hasFailed('shutdown');
     const hasNoDrain = !canDrain && now - this.#goneAt >= REAPING_MS;
     const lingers = canDrain && now - (this.#drainedAt ?? now) >= EXIT_PATIENCE_MS;
+    const isExiting = canDrain && phase === 'Drained' && this.#marks.isWorkerExiting();
     const begun =
       phase === 'Draining' || phase === 'Drained' || this.#marks.setAt('drain') !== undefined;
     for (const [release, { who, since }] of this.#waiting) {
       const neverBegan = !begun && now - since >= DRAIN_START_PATIENCE_MS;
-      if (hasNoDrain || neverBegan || (lingers && who === 'worker')) {
+      if (hasNoDrain || neverBegan || ((isExiting || lingers) && who === 'worker')) {
         this.#waiting.delete(release);
         release();
       }
     }
     this.#cancelLook?.();
-    if (!begun && workerWaits) {
-      this.#cancelLook = this.#clock.after(LOOK_FOR_REQUEST_MS, () => this.review());
+    if (workerWaits && (!begun || phase === 'Drained')) {
+      this.#cancelLook = this.#clock.after(LOOK_AT_FILES_MS, () => this.review());
     }
   }
 }

@@ -7,6 +7,7 @@ import {
   SOCKET_FILE,
   STOPPING_FILE,
   STUCK_FILE,
+  WORKER_PID_FILE,
 } from '../protocol/pod.ts';
 
 /** Empty files that outlive a restart of either container. */
@@ -31,6 +32,8 @@ export interface Marks {
   clear(mark: Mark): void;
   /** The new mark has the old one's time. */
   rename(from: Mark, to: Mark): void;
+  /** The worker has run its last handler, and waits only for the kubelet's SIGTERM. */
+  isWorkerExiting(): boolean;
 }
 
 export class RunDirectory implements Marks {
@@ -63,5 +66,9 @@ export class RunDirectory implements Marks {
 
   rename(from: Mark, to: Mark): void {
     renameSync(join(this.#path, MARKS[from]), join(this.#path, MARKS[to]));
+  }
+
+  isWorkerExiting(): boolean {
+    return statSync(join(this.#path, WORKER_PID_FILE), { throwIfNoEntry: false })?.size === 0;
   }
 }

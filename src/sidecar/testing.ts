@@ -56,6 +56,7 @@ export function newView(before: Mark[] = ['launched']): {
     set: (mark) => void times.set(mark, times.get(mark) ?? clock.now()),
     clear: (mark) => void times.delete(mark),
     rename: (from, to) => void (times.set(to, times.get(from) ?? 0), times.delete(from)),
+    isWorkerExiting: () => false,
   };
   return {
     clock,

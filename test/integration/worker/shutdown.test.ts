@@ -3,7 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { temporaryFolder } from '../../../rig/paths.ts';
 import { run } from '../../../rig/processes.ts';
 import { expectToHold, waitFor } from '../../../rig/wait.ts';
-import { RUN_DIRECTORY_VARIABLE } from '../../../src/protocol/pod.ts';
+import { RUN_DIRECTORY_VARIABLE, SIDECAR_ROUTES } from '../../../src/protocol/pod.ts';
 import { BROKER_KINDS, freshBroker } from '../../support/brokers/index.ts';
 import { IN_FULL, sample } from '../../support/tiers.ts';
 import { startProxy } from '../brokers/proxy.ts';
@@ -92,6 +92,25 @@ describe.concurrent('shutdown', () => {
     expect(await pod.remove()).toEqual({ code: 0, signal: null });
     expect(pod.state().drain).toMatchObject({ handedBack: 1 });
     await (await stage.pod()).waitForCounts({ due: 1 });
+  });
+
+  test("the hook ends after the app's last handler, while SIGTERM still finds the worker", async () => {
+    await using stage = await setStage({ broker: 'redis' });
+    const slowExit = [
+      'import atexit, runpy, time, celery.bin.celery',
+      'atexit.register(lambda: (time.sleep(1), print("flushed", flush=True)))',
+      'runpy.run_module("celery", run_name="__main__")',
+    ].join('; ');
+    const pod = await stage.pod({ command: ['-c', slowExit, '-A', 'ledger_app', 'worker'] });
+    const hook = fetch(pod.url + SIDECAR_ROUTES.drained);
+    await pod.requestDrain();
+    await hook;
+    expect([pod.worker.output().includes('flushed'), pod.worker.ended.aborted]).toEqual([
+      true,
+      false,
+    ]);
+    pod.worker.signal('SIGTERM');
+    expect(await pod.worker.exited).toEqual({ code: 0, signal: null });
   });
 
   test('a shortened grace period is the deadline for Requeue', () =>

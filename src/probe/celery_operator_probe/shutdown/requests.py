@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import contextlib
 import math
 import os
@@ -12,6 +11,7 @@ import time
 from types import FrameType
 from typing import Any, Callable
 
+from .. import last_at_exit
 from ..contract import DRAIN_FILE, HOOK_SIGNAL, STOPPING_FILE, WORKER_PID_FILE
 from ..delivery import Core, Part
 from ..support.config import run_path
@@ -42,6 +42,7 @@ class ShutdownRequests(Part):
         self._own_sigterm_at = -math.inf
         self._sidecar_sigterm_at: float | None = None
         self._can_relay = self._is_relayed = self._is_relaying = self._hook_waits = False
+        self._is_deleted = False
         self._app_handler: FrameType | None = None
         self.feature.patch(
             WorkerSignals.install_platform_tweaks, core.worker, self._install_handlers
@@ -62,7 +63,7 @@ class ShutdownRequests(Part):
             signal.signal(relayed, self._relay)
         self._can_relay = True
         _write_pid(f"{self._pid}\n")
-        atexit.register(self._let_hook_go)
+        last_at_exit.append(self._let_hook_go)
 
     def _is_in_app_handler(self) -> bool:
         """The app's own SIGTERM handler is running, which may take its time."""
@@ -78,6 +79,7 @@ class ShutdownRequests(Part):
         age = drain_request_age(_age_of(DRAIN_FILE), _age_of(STOPPING_FILE))
         deleted = is_being_deleted(age, self.core.config.timeout)
         if deleted:
+            self._is_deleted = True
             self._shutdown.begin(age)
             if self._can_relay:
                 self._can_relay = False
@@ -98,15 +100,21 @@ class ShutdownRequests(Part):
             self._sidecar_sigterm_at = None
 
     def _let_hook_go(self) -> None:
-        """If the container ended under its hook, the kubelet could wait out the grace period."""
+        """Ends the preStop hook, and exits on the SIGTERM that follows, as the kubelet expects.
+
+        If a container ends just as the kubelet stops it, the runtime's call can fail. The kubelet
+        then keeps the sidecar for the whole grace period.
+        """
         if os.getpid() != self._pid:
             return
-        released_at = time.monotonic()
+        is_held = self._hook_waits or (self._is_deleted and self._own_sigterm_at == -math.inf)
+        signals: list[int] = []
+        # The app's own handler has been called already.
+        signal.signal(signal.SIGTERM, lambda number, _frame: signals.append(number))
         _write_pid("")
-        while self._hook_waits and self._own_sigterm_at < released_at:
-            if time.monotonic() - released_at >= _HOOK_PATIENCE_SECONDS:
-                return
-            sleep(0.05)
+        gives_up_at = time.monotonic() + _HOOK_PATIENCE_SECONDS
+        while is_held and not signals and time.monotonic() < gives_up_at:
+            sleep(0.01)
 
     def _relay(self, number: int, frame: FrameType | None) -> None:
         """Calls whatever handles SIGTERM, once. The app may have put its own around ours."""
