@@ -5,13 +5,12 @@ It is compiled anew on each start, so the rest is imported only once a worker is
 
 from __future__ import annotations
 
-import atexit
 import contextlib
 import gc
 import json
 import os
 import sys
-from typing import Any, Callable
+from typing import Any
 
 import click
 from celery import signals
@@ -22,9 +21,6 @@ RUN_DIRECTORY = os.environ.get("CELERY_OPERATOR_RUN_DIRECTORY") or "/var/run/cel
 
 # Celery expects a command of an entry point. This one is never shown or run.
 command = click.Command("celery-operator-probe", hidden=True)
-
-last_at_exit: list[Callable[[], None]] = []
-"""They run after the app's own atexit handlers, since the app is imported after this module."""
 
 
 def _before_task_imports(sender: Any, **_: Any) -> None:
@@ -37,11 +33,6 @@ def _before_task_imports(sender: Any, **_: Any) -> None:
         Probe(sender, os.environ[CONFIG_VARIABLE]).install()
     except Exception as error:
         print(f"celery-operator: the worker runs without its probe: {error!r}", file=sys.stderr)
-
-
-def _run_last_at_exit() -> None:
-    for each in last_at_exit:
-        each()
 
 
 def _collect_seldom_while_loading() -> None:
@@ -60,8 +51,9 @@ def _collect_seldom_while_loading() -> None:
 
 if CONFIG_VARIABLE in os.environ:
     signals.import_modules.connect(_before_task_imports)
-    atexit.register(_run_last_at_exit)
     if "worker" in sys.argv:
+        from .support import at_exit  # noqa: F401
+
         with contextlib.suppress(ValueError, AttributeError):
             _collect_seldom_while_loading()
         # Tells the sidecar to be patient with an app that is slow to import.

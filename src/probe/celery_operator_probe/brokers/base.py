@@ -35,6 +35,8 @@ class Host(NamedTuple):
     side: SideConnection
     runs_on_delivery: bool
     """A task runs inside the call that delivers it, as with the solo pool."""
+    starts_before_ack: bool
+    """A task does not wait for its early ack, as with prefork."""
     slots: Callable[[], int]
     waiting: Callable[[], int]
     """How many tasks wait for a slot."""

@@ -9,12 +9,14 @@ import contextlib
 import socket
 import time
 import uuid
+from functools import partial
 from queue import Empty
 from typing import Any, Callable, ClassVar
 
 from ..upstream.brokers import PollingTransport, VirtualChannel, VirtualTransport
 from ..upstream.feature import call_upstream
 from ..upstream.names import View
+from .background_acks import BackgroundAcks
 from .base import Broker, Host, VirtualBroker
 
 _CONTROL_REST_SECONDS = 0.25
@@ -38,6 +40,8 @@ class PollingBroker(VirtualBroker):
     rest_seconds = 0.1
     """The time until an empty queue is asked again."""
     most_at_once = 10
+    acks_by_receipt = False
+    """settle_receipts() can do what an ack does, over the side connection."""
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
         super().__init__(consumer, host, earlier)
@@ -47,6 +51,9 @@ class PollingBroker(VirtualBroker):
         self._last_served = ""
         self._rests_until: dict[str, float] = {}
         self._next_control = self._fetched_at = 0.0
+        self.acks: BackgroundAcks | None = getattr(earlier, "acks", None)
+        if self.acks is None and self.acks_by_receipt and host.starts_before_ack:
+            self.acks = BackgroundAcks(partial(self.settle_receipts, delete=True))
         host.feature.patch(PollingTransport.drain_events, self._transport, self._drain_events)
 
     def fetch(self, queue: str, most: int) -> list[Any]:
@@ -68,6 +75,14 @@ class PollingBroker(VirtualBroker):
 
     def stop(self) -> None:
         self._is_stopped = True
+
+    def confirm_acks(self, waits: bool) -> None:
+        if waits and self.acks is not None:
+            self.acks.flush()
+
+    def before_abrupt_exit(self) -> None:
+        super().before_abrupt_exit()
+        self.confirm_acks(waits=True)
 
     def deliver(self, payload: Any, queue: str) -> None:
         # A message that comes twice must not share a tag with itself.

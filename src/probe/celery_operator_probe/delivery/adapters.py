@@ -51,6 +51,7 @@ class BrokerAdapter(Part):
             self.feature,
             core.side,
             core.pool.holds_event_loop,
+            core.pool.kind == "prefork",
             lambda: core.pool.slots(),
             lambda: core.deliveries.count("slot"),
             core.deliveries.unacknowledged,

@@ -11,9 +11,9 @@ import time
 from types import FrameType
 from typing import Any, Callable
 
-from .. import last_at_exit
 from ..contract import DRAIN_FILE, HOOK_SIGNAL, STOPPING_FILE, WORKER_PID_FILE
 from ..delivery import Core, Part
+from ..support import at_exit
 from ..support.config import run_path
 from ..support.native import main_thread_id, sleep
 from ..upstream.versions import soft_shutdown_seconds
@@ -63,7 +63,7 @@ class ShutdownRequests(Part):
             signal.signal(relayed, self._relay)
         self._can_relay = True
         _write_pid(f"{self._pid}\n")
-        last_at_exit.append(self._let_hook_go)
+        at_exit.last.append(self._let_hook_go)
 
     def _is_in_app_handler(self) -> bool:
         """The app's own SIGTERM handler is running, which may take its time."""

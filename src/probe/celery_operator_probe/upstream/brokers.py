@@ -120,7 +120,9 @@ class PgmqChannel(View, of="kombu.transport.pgmq:Channel", feature="transport"):
     receive = Name("_receive_messages")
     decode = Name("_pgmq_message_to_python")
     queue_name = Patch("_queue_name", "Shortens names that would not fit in a table's name.")
-    basic_ack = Patch("basic_ack", "Deletes exactly the row that was fetched.")
+    basic_ack = Patch(
+        "basic_ack", "Deletes exactly the row that was fetched; with prefork, in a thread."
+    )
     basic_reject = Patch("basic_reject", "Shows the row again, or sends it anew if it is gone.")
     close = Patch("close", "Drops the worker's control queue after a drain.")
 
@@ -160,7 +162,7 @@ class PubSubTransport(View, of="kombu.transport.gcpubsub:Transport", feature="tr
 
 class PubSubChannel(View, of="kombu.transport.gcpubsub:Channel", feature="transport"):
     subscriptions = Name("_queue_cache")
-    acknowledge = Name("_do_ack")
+    acknowledge = Patch("_do_ack", "With prefork: leaves the ack to a thread that sends batches.")
     get_bulk = Patch("_get_bulk", "Leaves the task queues to the probe's own pulls.")
     basic_reject = Patch("basic_reject", "Requeues without a copy, and acknowledges the rest.")
 

@@ -26,7 +26,7 @@ _UNCLAIMED_SECONDS = 30
 
 class PgmqBroker(PollingBroker):
     needs = (*PollingBroker.needs, PgmqChannel, PgmqTransport)
-    is_thread_safe = acks_anew = True
+    is_thread_safe = acks_anew = acks_by_receipt = True
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
         super().__init__(consumer, host, earlier)
@@ -91,7 +91,8 @@ class PgmqBroker(PollingBroker):
         self._run_aside(rows.RENEW, [Row.of(each.message) for each in held])
 
     def resume_holds(self, held: list[Any]) -> None:
-        staying = rows.by_queue(map(Row.of, held))
+        acknowledged = self.acks.unconfirmed() if self.acks else []
+        staying = rows.by_queue([*map(Row.of, held), *map(Row.in_receipt, acknowledged)])
         for queue in self._taken:
             self.run(self.channel, rows.REQUEUE_OTHERS, queue, staying.get(queue, []))
 
@@ -104,8 +105,7 @@ class PgmqBroker(PollingBroker):
         return f"{self.receipt_of(fetched)} {self.deaths_of(fetched.message)}"
 
     def receipt_of(self, fetched: Fetched) -> Any:
-        queue, number, enqueued_at = Row.of(fetched.message)
-        return [queue, number, enqueued_at.isoformat()]
+        return Row.of(fetched.message).receipt
 
     def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
         self._run_aside(rows.DELETE, [Row.in_receipt(each) for each in receipts if delete])
@@ -131,9 +131,10 @@ class PgmqBroker(PollingBroker):
 
     def _acknowledge(self, _original: Any, tag: str, multiple: bool = False) -> None:
         row = Row.of(self.channel.qos.get(tag))
-        self.run(
-            self._live_channel(), rows.DELETE_ONE, row.queue, [], id=row.id, time=row.enqueued_at
-        )
+        if self.acks is not None:
+            self.acks.add(row.receipt)
+        else:
+            self.run(self._live_channel(), rows.DELETE, row.queue, [row])
         self.channel.qos.ack(tag)
 
     def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:

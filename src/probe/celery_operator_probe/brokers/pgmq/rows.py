@@ -36,8 +36,8 @@ select msg_id, enqueued_at from {{table}} where {_IS_ONE}"""
 """It returns the rows that the table still has, whoever holds them."""
 REQUEUE_OTHERS = f"{_SHOW} where vt > now() and {_IS_OURS} and not {_IS_ONE}"
 DELETE = f"delete from {{table}} where {_IS_ONE}"
-DELETE_ONE = "delete from {table} where msg_id = %(id)s and enqueued_at = %(time)s"
-"""For an ack, since it is far cheaper to plan."""
+_DELETE_ONE = "delete from {table} where msg_id = %(id)s and enqueued_at = %(time)s"
+"""It is far cheaper to plan."""
 
 
 class Row(NamedTuple):
@@ -51,6 +51,10 @@ class Row(NamedTuple):
     def of(message: Any) -> Row:
         row: Row = envelope_of(message)["probe_row"]
         return row
+
+    @property
+    def receipt(self) -> list[Any]:
+        return [self.queue, self.id, self.enqueued_at.isoformat()]
 
     @staticmethod
     def in_receipt(receipt: list[Any]) -> Row:
@@ -66,7 +70,10 @@ def run(channel: Any, statement: str, queue: str, rows: list[Row], **values: Any
             # pgmq puts the name in lower case, which depends on the database's locale.
             found = connection.execute("select pgmq.format_table_name(%s, 'q')", [queue])
             _tables[queue] = sql.Identifier("pgmq", found.fetchone()[0]).as_string(connection)
+        keys: dict[str, Any]
         keys = {"ids": [row.id for row in rows], "times": [row.enqueued_at for row in rows]}
+        if statement is DELETE and len(rows) == 1:
+            statement, keys = _DELETE_ONE, {"id": rows[0].id, "time": rows[0].enqueued_at}
         result = connection.execute(statement.format(table=_tables[queue]), {**keys, **values})
         return list(result) if result.description else []
 

@@ -11,9 +11,9 @@ from collections import deque
 from concurrent.futures import Future
 from functools import partial
 from queue import Empty
-from typing import Any, Sequence
+from typing import Any, Iterator, Sequence
 
-from google.api_core.exceptions import DeadlineExceeded, GoogleAPIError
+from google.api_core.exceptions import BadRequest, DeadlineExceeded, GoogleAPIError, NotFound
 from kombu.utils.json import loads
 
 from ...support.native import log, new_lock
@@ -37,22 +37,30 @@ def _take_nothing(*_args: Any) -> None:
     raise Empty
 
 
-def _set_deadlines(channel: Any, receipts: list[Any], seconds: int) -> None:
+def _batches_of(receipts: list[Any]) -> Iterator[dict[str, Any]]:
     for path in {path for path, _ack_id in receipts}:
         ids = [ack_id for each, ack_id in receipts if each == path]
         for start in range(0, len(ids), _BATCH):
-            channel.subscriber.modify_ack_deadline(
-                subscription=path,
-                ack_ids=ids[start : start + _BATCH],
-                ack_deadline_seconds=seconds,
-                retry=None,
-                timeout=DEADLINE_SECONDS,
-            )
+            yield {"subscription": path, "ack_ids": ids[start : start + _BATCH]}
+
+
+def _set_deadlines(channel: Any, receipts: list[Any], seconds: int) -> None:
+    for batch in _batches_of(receipts):
+        channel.subscriber.modify_ack_deadline(
+            **batch, ack_deadline_seconds=seconds, retry=None, timeout=DEADLINE_SECONDS
+        )
+
+
+def _acknowledge(channel: Any, receipts: list[Any]) -> None:
+    for batch in _batches_of(receipts):
+        # An ack id that has expired, or whose subscription is gone, will never be taken.
+        with contextlib.suppress(BadRequest, NotFound):
+            channel.subscriber.acknowledge(**batch, retry=None, timeout=DEADLINE_SECONDS)
 
 
 class PubSubBroker(PollingBroker):
     needs = (*PollingBroker.needs, PubSubChannel, PubSubTransport)
-    is_thread_safe = receipts_expire = True
+    is_thread_safe = receipts_expire = acks_by_receipt = True
     rest_seconds = 0.25
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
@@ -69,6 +77,7 @@ class PubSubBroker(PollingBroker):
         self._deadline_lock = new_lock()
         host.feature.patch(PubSubChannel.get_bulk, channel, _take_nothing)
         host.feature.patch(PubSubChannel.basic_reject, channel, self._reject)
+        host.feature.patch(PubSubChannel.acknowledge, channel, self._send_ack)
 
     def tend(self) -> None:
         for queue, pull in list(self._pulls.items()):
@@ -122,10 +131,17 @@ class PubSubBroker(PollingBroker):
         return _receipt_in(fetched.message.delivery_info)
 
     def settle_receipts(self, receipts: list[Any], delete: bool) -> None:
-        if not delete:
+        if delete:
+            self._host.side.use(partial(_acknowledge, receipts=receipts))
+        else:
             self._put_back(receipts)
-        for path, ack_id in receipts if delete else ():
-            PubSubChannel(self.channel).acknowledge([ack_id], path)
+
+    def _send_ack(self, send: Any, ack_ids: list[str], path: str) -> None:
+        if self.acks is None:
+            send(ack_ids, path)
+        else:
+            for ack_id in ack_ids:
+                self.acks.add([path, ack_id])
 
     def _requeue(self, messages: list[Any]) -> None:
         """kombu's own requeue publishes a copy, and leaves the original to come back too."""
