@@ -3,15 +3,19 @@ import { join } from 'node:path';
 import { type Image, writeArchive } from '../images/archive.ts';
 import { temporaryFolder } from '../paths.ts';
 import { run } from '../processes.ts';
-import { CONTAINERD_SOCKET } from './layout.ts';
+import { FIRST_NODE } from './layout.ts';
 
-export const CTR = ['ctr', '--address', CONTAINERD_SOCKET, '--namespace', 'k8s.io', 'images'];
+export function ctr({ containerdSocket } = FIRST_NODE): string[] {
+  return ['ctr', '--address', containerdSocket, '--namespace', 'k8s.io'];
+}
+
+export const CTR = [...ctr(), 'images'];
 
 export function loadArchive(file: string): Promise<string> {
   return run([...CTR, 'import', file]);
 }
 
-/** Puts an image on the node. Returns a second name for it, which changes when its content does. */
+/** Puts an image on the first node. Returns a second name for it, which changes when its content does. */
 export async function loadImage(image: Image): Promise<string> {
   const folder = temporaryFolder('archive');
   try {

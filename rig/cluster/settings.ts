@@ -1,9 +1,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PAUSE_IMAGE } from '../images/catalog.ts';
-import { CONTAINERD_SOCKET, NODE_ADDRESS, POD_RANGE, STATE } from './layout.ts';
+import { CLUSTER_RANGE, NODE_ADDRESS, type NodeLayout, STATE } from './layout.ts';
 
-const network = {
+const network = ({ podRange }: NodeLayout) => ({
   cniVersion: '0.4.0',
   name: 'pods',
   plugins: [
@@ -12,15 +12,15 @@ const network = {
       bridge: 'pods0',
       isGateway: true,
       hairpinMode: true,
-      ipam: { type: 'host-local', subnet: POD_RANGE, routes: [{ dst: '198.18.0.0/16' }] },
+      ipam: { type: 'host-local', subnet: podRange, routes: [{ dst: CLUSTER_RANGE }] },
     },
   ],
-};
+});
 
-const containerd = `
+const containerd = ({ containerdSocket, folder }: NodeLayout) => `
 version = 2
 root = "/run/containerd-root"
-grpc.address = ${JSON.stringify(CONTAINERD_SOCKET)}
+grpc.address = ${JSON.stringify(containerdSocket)}
 disabled_plugins = ["io.containerd.internal.v1.opt"]
 
 [plugins."io.containerd.grpc.v1.cri"]
@@ -28,13 +28,13 @@ sandbox_image = "${PAUSE_IMAGE}"
 restrict_oom_score_adj = true
 disable_apparmor = true
 disable_hugetlb_controller = true
-cni = {bin_dir = "/usr/lib/cni", conf_dir = ${JSON.stringify(join(STATE, 'cni'))}}
+cni = {bin_dir = "/usr/lib/cni", conf_dir = ${JSON.stringify(join(folder, 'cni'))}}
 `;
 
-const kubelet = {
+const kubelet = ({ containerdSocket }: NodeLayout) => ({
   apiVersion: 'kubelet.config.k8s.io/v1beta1',
   kind: 'KubeletConfiguration',
-  containerRuntimeEndpoint: `unix://${CONTAINERD_SOCKET}`,
+  containerRuntimeEndpoint: `unix://${containerdSocket}`,
   authentication: { x509: { clientCAFile: join(STATE, 'ca.crt') } },
   clusterDNS: [NODE_ADDRESS],
   clusterDomain: 'cluster.local',
@@ -47,11 +47,12 @@ const kubelet = {
   enforceNodeAllocatable: [],
   imageGCHighThresholdPercent: 100,
   evictionHard: { 'memory.available': '50Mi' },
-};
+});
 
-export function writeSettings(): void {
-  mkdirSync(join(STATE, 'cni'));
-  writeFileSync(join(STATE, 'cni/pods.conflist'), JSON.stringify(network));
-  writeFileSync(join(STATE, 'containerd.toml'), containerd);
-  writeFileSync(join(STATE, 'kubelet.json'), JSON.stringify(kubelet));
+export function writeSettings(node: NodeLayout): void {
+  const { folder } = node;
+  mkdirSync(join(folder, 'cni'));
+  writeFileSync(join(folder, 'cni/pods.conflist'), JSON.stringify(network(node)));
+  writeFileSync(join(folder, 'containerd.toml'), containerd(node));
+  writeFileSync(join(folder, 'kubelet.json'), JSON.stringify(kubelet(node)));
 }

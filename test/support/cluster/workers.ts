@@ -1,5 +1,6 @@
 // Looking into worker pods, and disturbing them.
-import { CONTAINERD_SOCKET } from '../../../rig/cluster/layout.ts';
+import { NODE_NUMBERS, nodeLayout } from '../../../rig/cluster/layout.ts';
+import { ctr } from '../../../rig/cluster/load-image.ts';
 import type { KubeObject } from '../../../rig/kube/client.ts';
 import { run } from '../../../rig/processes.ts';
 import { waitFor } from '../../../rig/wait.ts';
@@ -55,16 +56,6 @@ export async function signalContainer(
     ({ name }) => name === container,
   );
   const id = containerID.replace('containerd://', '');
-  await run([
-    'ctr',
-    '-a',
-    CONTAINERD_SOCKET,
-    '-n',
-    'k8s.io',
-    'tasks',
-    'kill',
-    '--all',
-    `--signal=${signal}`,
-    id,
-  ]);
+  const node = NODE_NUMBERS.map(nodeLayout).find(({ name }) => name === pod.spec.nodeName);
+  await run([...ctr(node), 'tasks', 'kill', '--all', `--signal=${signal}`, id]);
 }
