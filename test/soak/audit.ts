@@ -68,11 +68,17 @@ function endingOf(
     if (result !== LOST || failedAt.length !== 1 || starts.length > MAX_ATTEMPTS) return undefined;
     return starts.length === MAX_ATTEMPTS ? 'setAside' : 'recordedAsFailed';
   }
+  // Celery itself stores no result for a task that ends while its backend is away. If that is back
+  // a moment later, it stores the error of the first try.
+  const endedAt = starts.length > 0 ? endOf(starts.at(-1)!)?.time : undefined;
+  const metOutage = site.backendOutages.some(
+    ({ from, to }) => endedAt! > from - STORING_MS && endedAt! < to,
+  );
+  if (metOutage && ['PENDING', 'FAILURE ConnectionError'].includes(result)) {
+    const areRerunsDue = earlier.every((start) => start.acksLate && died(start));
+    return areRerunsDue ? 'finishedWithoutBackend' : undefined;
+  }
   if (result === 'PENDING') {
-    // Celery itself stores no result for a task that ends while its backend is away.
-    const endedAt = starts.length === 1 ? endOf(starts[0]!)?.time : undefined;
-    if (site.backendOutages.some(({ from, to }) => endedAt! > from - STORING_MS && endedAt! < to))
-      return 'finishedWithoutBackend';
     const vanished = deaths.filter(({ hasVanished }) => hasVanished);
     const wasUnreported = ({ host, time, acksLate }: LedgerEntry) =>
       !acksLate &&

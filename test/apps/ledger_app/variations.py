@@ -2,11 +2,13 @@
 
 import importlib
 import os
+import socket
 import sys
 import time
 
 from celery import bootsteps, signals
 from celery.worker.control import control_command
+from celery.worker.request import Request
 from kombu import Consumer, Exchange, Queue
 from kombu.common import Broadcast
 
@@ -57,6 +59,34 @@ if "step" in variations:
             message.ack()
 
     app.steps["consumer"].add(Events)
+
+
+if "hangs_at_accept" in variations:
+
+    class Hanging(Request):
+        def on_accepted(self, *args):
+            time.sleep(3600)
+
+    app.Task.Request = Hanging
+
+if "drops_at_submit" in variations:
+    consumers = []
+    signals.worker_ready.connect(lambda sender, **_: consumers.append(sender), weak=False)
+
+    class Dropping(Request):
+        def __init__(self, *args, **kwargs):
+            super().__init__(*args, **kwargs)
+            pool = consumers[0].pool
+            apply = pool.on_apply
+
+            def apply_and_drop(*args, **kwargs):
+                pool.on_apply = apply
+                consumers[0].connection.connection.sock.shutdown(socket.SHUT_RDWR)
+                return apply(*args, **kwargs)
+
+            pool.on_apply = apply_and_drop
+
+    app.Task.Request = Dropping
 
 
 @control_command()

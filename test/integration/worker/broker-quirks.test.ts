@@ -113,3 +113,17 @@ test.concurrent.for(
   expect(Number(message.properties.expiration)).toBeGreaterThan(7_000_000);
   expect(messageCount).toBe(0);
 });
+
+test.concurrent('a task that is acknowledged just before the connection drops runs once', async () => {
+  await using stage = await setStage({ broker: 'rabbitmq' });
+  const env = { LEDGER_VARIATIONS: 'drops_at_submit' };
+  const pod = await stage.pod({ app: 'ledger_app.variations', env });
+  await waitFor('the worker', () => pod.worker.output().includes('ready.'));
+  const ids = [];
+  for (let round = 0; round < 2; round++) {
+    ids.push(...(await stage.send('sleep')));
+    await stage.ledger.waitForEnds(ids);
+  }
+  expect(pod.worker.output()).toContain('Connection to broker lost');
+  await stage.ledger.expectRanOnce(ids);
+});

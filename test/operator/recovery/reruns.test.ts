@@ -66,6 +66,26 @@ describe.concurrent('after a death', () => {
     },
   );
 
+  test.for(sample(BROKER_KINDS, -1))(
+    'an early-ack task that began before its worker could acknowledge it does not run again: %s',
+    async (broker, context) => {
+      const site = await startSite(context, { broker });
+      const { ledger } = site;
+      const hanging = {
+        app: 'ledger_app.variations',
+        env: { LEDGER_VARIATIONS: 'hangs_at_accept' },
+      };
+      const [pod, plainWorker] = await Promise.all([site.pod(hanging), site.plainWorker(hanging)]);
+      const { probed, plain } = await site.sendToBoth('sleep');
+      await ledger.waitForEnds([...probed, ...plain]);
+      await Promise.all([pod.vanish(), plainWorker.kill()]);
+      await Promise.all([site.pod(), site.plainWorker(), site.waitForEvent('WorkerLost')]);
+      await ledger.waitForEnds(Object.values(await site.sendToBoth('sleep')).flat());
+      // On Redis the plain worker's comes again too, at its visibility timeout.
+      expect(await ledger.startsOf([...probed, ...plain])).toEqual([1, broker === 'redis' ? 1 : 2]);
+    },
+  );
+
   test.for(sample(['killed', 'vanished'], -1))(
     'a failure is recorded once the result backend is back: %s',
     async (death, context) => {

@@ -76,6 +76,8 @@ class Broker:
     """It can fetch just as many messages as there is room for."""
     is_thread_safe = False
     """It can requeue from outside the event loop."""
+    acks_at_once = False
+    """An ack is only a write to a socket."""
     acks_anew = False
     """A message can be acknowledged over another connection than it came by."""
     hold_seconds = math.inf

@@ -108,6 +108,7 @@ class Requests(Part):
         # An end is noted after Celery has dealt with it, so a drain never outruns a late ack.
         class FollowedRequest(base):  # type: ignore[misc]
             probe_delivery: Delivery | None = None
+            acks_as_celery = base.acknowledge is Request.acknowledge
             _was_executed = False
 
             def __init__(self, *args: Any, **kwargs: Any) -> None:

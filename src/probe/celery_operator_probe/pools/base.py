@@ -23,6 +23,8 @@ class Execution:
     """The pool's own object for the task: a job, a future or a greenlet."""
     began_at = math.inf
     """On the monotonic clock: when the task's own code could begin."""
+    is_acknowledged = False
+    """Already as it was submitted, so the broker will not deliver it again."""
 
 
 class Pool:
@@ -56,6 +58,10 @@ class Pool:
 
     def can_run(self) -> bool:
         return True
+
+    def has_idle_child(self) -> bool:
+        """A task that is submitted now goes straight to another process."""
+        return False
 
     def submit(self, execute: Callable[[], None]) -> None:
         execute()

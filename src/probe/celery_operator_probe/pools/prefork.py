@@ -45,6 +45,10 @@ class BlockingPreforkPool(Pool):
 class PreforkPool(BlockingPreforkPool):
     needs = (PreforkTaskPool, AsynPoolJobs, Job)
 
+    def __init__(self, worker: Any) -> None:
+        super().__init__(worker)
+        self._acknowledged_jobs: weakref.WeakSet[Any] = weakref.WeakSet()
+
     @property
     def _processes(self) -> AsynPoolJobs:
         return AsynPoolJobs(PreforkTaskPool(self._worker.pool).processes)
@@ -56,8 +60,15 @@ class PreforkPool(BlockingPreforkPool):
         processes = self._processes
         return processes.target is None or bool(processes.pipes_of_ready_children)
 
+    def has_idle_child(self) -> bool:
+        processes = self._processes
+        taken = len(processes.pipes_of_busy_children) + len(processes.unsent)
+        return len(processes.pipes_of_ready_children) > taken
+
     def note_submitted(self, execution: Execution, result: Any) -> None:
         execution.handle = weakref.ref(result)
+        if execution.is_acknowledged:
+            self._acknowledged_jobs.add(result)
 
     def recall(self, execution: Execution) -> bool:
         """A task waits in the pool only while a child is being replaced."""
@@ -65,7 +76,7 @@ class PreforkPool(BlockingPreforkPool):
             # It waits at Celery's semaphore, where its Request will refuse to be executed.
             return True
         job, unsent = execution.handle(), self._processes.unsent
-        if job not in unsent or job.accepted():
+        if job not in unsent or job.accepted() or execution.is_acknowledged:
             return False
         unsent.remove(job)
         job.discard()
@@ -89,18 +100,23 @@ class PreforkPool(BlockingPreforkPool):
         self.children.remove(count)
 
     def _flush_unstarted(self, flush: Callable[[], None]) -> None:
-        """On a reconnect, older pools forget their running jobs too, which then never end."""
+        """On a reconnect Celery drops jobs that will not come again, and older pools running ones."""
         processes = self._processes
         if processes.target is None:
             flush()
             return
         # The autoscaler sizes the pool by this set, which older versions have just emptied.
         state.reserved_requests |= set(state.active_requests)
-        running = {key: job for key, job in processes.jobs.items() if job.accepted()}
+        acknowledged = self._acknowledged_jobs
+        staying = {
+            k: job for k, job in processes.jobs.items() if job.accepted() or job in acknowledged
+        }
+        unsent = [job for job in processes.unsent if job in acknowledged]
         try:
             flush()
         finally:
-            for key, job in running.items():
+            processes.unsent.extend(unsent)
+            for key, job in staying.items():
                 if not job.ready():
                     processes.jobs[key] = job
                     if Job(job).child is not None:

@@ -59,10 +59,17 @@ class Recorder(Part):
             # Celery takes the message for acknowledged, and the broker hears at _release_ack().
             request = self._held_acks[delivery] = delivery.request
             request.acknowledged = delivery.message.probe_stays_held = True
-        elif kind == "early" and self.core.pool.holds_event_loop:
-            # With solo, Celery's own ack would wait for the event loop, and so for the task's end.
+        elif kind == "early" and self._acks_ahead(delivery.request):
             delivery.request.acknowledged = True
             self.core.parts.get(Settler).acknowledge(delivery)
+            delivery.execution.is_acknowledged = delivery.message.acknowledged
+
+    def _acks_ahead(self, request: Any) -> bool:
+        """Celery's own ack would follow the task's start, and a death between them repeat it."""
+        pool = self.core.pool
+        if pool.holds_event_loop:
+            return True
+        return self.core.broker.acks_at_once and request.acks_as_celery and pool.has_idle_child()
 
     def on_acknowledged(self, delivery: Delivery) -> None:
         if delivery in self.keys:

@@ -5,7 +5,7 @@ from .names import Name, Patch, View
 
 class PreforkTaskPool(View, of="celery.concurrency.prefork:TaskPool", feature="pool"):
     processes = Name("_pool")
-    flush = Patch("flush", "Keeps running jobs across a reconnect, which older pools forget.")
+    flush = Patch("flush", "Keeps running and acknowledged jobs across a reconnect.")
 
 
 class AsynPoolJobs(View, of="celery.concurrency.asynpool:AsynPool", feature="pool"):

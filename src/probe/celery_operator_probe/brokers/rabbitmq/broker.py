@@ -45,7 +45,7 @@ class LibrabbitmqBroker(AdaptedBroker):
 
 class RabbitMqBroker(AdaptedBroker):
     needs = (AmqpChannel, AmqpConsumer, AmqpLoops, AmqpPrefetch, AmqpSocket)
-    can_requeue = requeue_is_visible = True
+    can_requeue = requeue_is_visible = acks_at_once = True
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
         super().__init__(consumer, host, earlier)

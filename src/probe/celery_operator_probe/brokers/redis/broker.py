@@ -28,7 +28,7 @@ class RedisBroker(VirtualBroker):
         *VirtualBroker.needs,
         *(RedisTransport, RedisChannel, RedisQoS, RedisClient, RedisConnection),
     )
-    can_requeue = can_limit = is_thread_safe = acks_anew = True
+    can_requeue = can_limit = is_thread_safe = acks_at_once = acks_anew = True
     redelivery_headers: ClassVar = {"redelivered": True}
 
     def __init__(self, consumer: Any, host: Host, earlier: Broker | None) -> None:
