@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import socket
 import sys
 import time
 
@@ -69,24 +68,19 @@ if "hangs_at_accept" in variations:
 
     app.Task.Request = Hanging
 
-if "drops_at_submit" in variations:
-    consumers = []
-    signals.worker_ready.connect(lambda sender, **_: consumers.append(sender), weak=False)
+if "drops_at_echo" in variations:
+    doomed = []
 
-    class Dropping(Request):
-        def __init__(self, *args, **kwargs):
-            super().__init__(*args, **kwargs)
-            pool = consumers[0].pool
-            apply = pool.on_apply
+    def drop():
+        if doomed:
+            raise doomed.pop()
 
-            def apply_and_drop(*args, **kwargs):
-                pool.on_apply = apply
-                consumers[0].connection.connection.sock.shutdown(socket.SHUT_RDWR)
-                return apply(*args, **kwargs)
+    @signals.task_received.connect
+    def on_received(request, **_):
+        if request.name == "echo":
+            doomed.append(ConnectionResetError())
 
-            pool.on_apply = apply_and_drop
-
-    app.Task.Request = Dropping
+    signals.worker_ready.connect(lambda sender, **_: sender.hub.on_tick.add(drop), weak=False)
 
 
 @control_command()

@@ -116,12 +116,11 @@ test.concurrent.for(
 
 test.concurrent('a task that is acknowledged just before the connection drops runs once', async () => {
   await using stage = await setStage({ broker: 'rabbitmq' });
-  const env = { LEDGER_VARIATIONS: 'drops_at_submit' };
+  const env = { LEDGER_VARIATIONS: 'drops_at_echo' };
   const pod = await stage.pod({ app: 'ledger_app.variations', env });
-  await waitFor('the worker', () => pod.worker.output().includes('ready.'));
   const ids = [];
-  for (let round = 0; round < 2; round++) {
-    ids.push(...(await stage.send('sleep')));
+  for (const task of ['sleep', 'sleep', 'echo', 'sleep']) {
+    ids.push(...(await stage.send(task)));
     await stage.ledger.waitForEnds(ids);
   }
   expect(pod.worker.output()).toContain('Connection to broker lost');

@@ -43,6 +43,7 @@ class Link:
         # Under gevent and eventlet this lock is green, so a wait does not stop other tasks.
         self.lock = threading.RLock()
         self.connection: Any = None
+        self._channel: Any = None
 
     def run(self, work: Callable[[Any], _Result]) -> _Result:
         try:
@@ -62,8 +63,10 @@ class Link:
                 transport_options={**deadlines, **self.options},
             )
             self.connection.ensure_connection(max_retries=1, interval_start=0)
+            # Kept, since kombu checks the connection at each look, on some brokers by a request.
+            self._channel = self.connection.default_channel
             self._prepare()
-        return self.connection.default_channel
+        return self._channel
 
     def close(self) -> None:
         connection, self.connection = self.connection, None
@@ -71,7 +74,7 @@ class Link:
             connection.collect(socket_timeout=0.1)
 
     def _prepare(self) -> None:
-        self._adapt(self.connection.default_channel)
+        self._adapt(self._channel)
 
 
 class SideConnection:
