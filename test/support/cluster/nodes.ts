@@ -2,7 +2,7 @@
 import type { TestContext } from 'vitest';
 import { OPERATOR_NAMESPACE, RELEASE } from '../../../rig/chart.ts';
 import { joinNode, type JoinedNode } from '../../../rig/cluster/join.ts';
-import { JOINED_NODE_KEY, NODE_NUMBERS } from '../../../rig/cluster/layout.ts';
+import { FIRST_NODE, JOINED_NODE_KEY, NODE_NUMBERS } from '../../../rig/cluster/layout.ts';
 import { WORKER_IMAGE } from '../images.ts';
 import { inNamespace } from '../kube/namespace.ts';
 import { sharedKube } from '../operator.ts';
@@ -12,13 +12,19 @@ export const TOLERATIONS = [{ key: JOINED_NODE_KEY, operator: 'Exists' }];
 
 /** For a pod's spec: it goes to one of these nodes while any takes it, and else to the first node. */
 export function preferring(...nodes: JoinedNode[]) {
-  const values = nodes.map(({ name }) => name);
-  const matchExpressions = [{ key: 'kubernetes.io/hostname', operator: 'In', values }];
-  const preferred = [{ weight: 100, preference: { matchExpressions } }];
-  return {
-    tolerations: TOLERATIONS,
-    affinity: { nodeAffinity: { preferredDuringSchedulingIgnoredDuringExecution: preferred } },
+  const among = (chosen: { name: string }[]) => ({
+    matchExpressions: [
+      { key: 'kubernetes.io/hostname', operator: 'In', values: chosen.map(({ name }) => name) },
+    ],
+  });
+  const nodeAffinity = {
+    // Not another test's.
+    requiredDuringSchedulingIgnoredDuringExecution: {
+      nodeSelectorTerms: [among([...nodes, FIRST_NODE])],
+    },
+    preferredDuringSchedulingIgnoredDuringExecution: [{ weight: 100, preference: among(nodes) }],
   };
+  return { tolerations: TOLERATIONS, affinity: { nodeAffinity } };
 }
 
 /** It has the workers' image and the operator's, and goes when the test ends. */
