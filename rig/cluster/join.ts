@@ -7,14 +7,19 @@ import { isolated } from '../isolation.ts';
 import { connect } from '../kube/client.ts';
 import { attempt, Process, run } from '../processes.ts';
 import { waitFor } from '../wait.ts';
-import { KUBECONFIG, nodeLayout } from './layout.ts';
+import { KUBECONFIG, nodeLayout, type NodeLayout } from './layout.ts';
 import { CTR } from './load-image.ts';
 import { waitForNode } from './machine.ts';
 
-export type JoinedNode = Awaited<ReturnType<typeof joinNode>>;
+export interface JoinedNode extends NodeLayout {
+  /** Nothing of the node answers any more, or says goodbye. */
+  cutPower(): Promise<void>;
+  /** As a cloud does with a machine that is gone. Its pods are deleted too. */
+  remove(): Promise<void>;
+}
 
 /** `images` are names that the first node has. */
-export async function joinNode(number: number, images: string[]) {
+export async function joinNode(number: number, images: string[]): Promise<JoinedNode> {
   const node = nodeLayout(number);
   const kube = connect(KUBECONFIG);
   const cable = `cable${number}`;
@@ -26,11 +31,6 @@ export async function joinNode(number: number, images: string[]) {
   const script = join(import.meta.dirname, 'joined-node.ts');
   const machine = new Process(isolated(script, String(number), archive));
   const signal = machine.ended;
-  const inside = (...command: string[]) => [
-    'nsenter',
-    `--net=/proc/${machine.pid}/ns/net`,
-    ...command,
-  ];
   await waitFor(node.name, () => machine.output().includes('cable'), { signal, timeoutMs: 60_000 });
   const peer = ['type', 'veth', 'peer', 'name', 'eth0', 'netns', String(machine.pid)];
   await run(['ip', 'link', 'add', cable, 'master', 'node0', 'up', ...peer]);
@@ -38,7 +38,6 @@ export async function joinNode(number: number, images: string[]) {
   await waitForNode(kube, node, signal);
   rmSync(archive);
 
-  /** Nothing of the node answers any more, or says goodbye. */
   async function cutPower(): Promise<void> {
     await attempt(['ip', 'link', 'delete', cable]);
     await machine.kill();
@@ -47,14 +46,6 @@ export async function joinNode(number: number, images: string[]) {
   return {
     ...node,
     cutPower,
-    /** Drops what the node and its pods send to these ports, for as long as `during` takes. */
-    async cutOffFrom(ports: number[], during: () => Promise<unknown>): Promise<void> {
-      const nft = (input: string) => run(inside('nft', '-f', '-'), { input });
-      const rule = `type filter hook postrouting priority 0; tcp dport { ${ports.join()} } drop`;
-      await nft(`table inet fault {\n chain leaving {\n ${rule}\n }\n}\n`);
-      await during().finally(() => nft('delete table inet fault\n'));
-    },
-    /** As a cloud does with a machine that is gone. Kubernetes then deletes its pods. */
     async remove(): Promise<void> {
       await cutPower();
       await kube.kubectl(['delete', 'node', node.name, '--ignore-not-found']);

@@ -16,9 +16,17 @@ export const POD_RANGE = '198.18.16.0/20';
 /** The cluster starts with node 1, which has the control plane. The others can join it. */
 export const NODE_NUMBERS = [1, 2, 3, 4, 5, 6, 7, 8];
 
-export type NodeLayout = ReturnType<typeof nodeLayout>;
+export interface NodeLayout {
+  name: string;
+  /** Its settings and its socket. */
+  folder: string;
+  logs: string;
+  address: string;
+  podRange: string;
+  containerdSocket: string;
+}
 
-export function nodeLayout(number: number) {
+export function nodeLayout(number: number): NodeLayout {
   const name = number === 1 ? 'node' : `node${number}`;
   const folder = number === 1 ? STATE : join(STATE, name);
   return {

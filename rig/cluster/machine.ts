@@ -102,12 +102,16 @@ export class Machine {
   }
 }
 
-export function waitForNode(kube: Kube, { name }: NodeLayout, signal?: AbortSignal) {
+export async function waitForNode(
+  kube: Kube,
+  { name }: NodeLayout,
+  signal?: AbortSignal,
+): Promise<void> {
   const takesPods = async () => {
     const { spec, status } = await kube.request('GET', `/api/v1/nodes/${name}`);
     const isReady = (c: KubeObject) => c.type === 'Ready' && c.status === 'True';
     const taints: KubeObject[] = spec.taints ?? [];
     return status.conditions.some(isReady) && taints.every(({ key }) => key === JOINED_NODE_KEY);
   };
-  return waitFor(`${name} to take pods`, takesPods, { ...PATIENTLY, signal });
+  await waitFor(`${name} to take pods`, takesPods, { ...PATIENTLY, signal });
 }
