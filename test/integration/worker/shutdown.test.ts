@@ -109,8 +109,10 @@ describe.concurrent('shutdown', () => {
       true,
       false,
     ]);
-    pod.worker.signal('SIGTERM');
-    expect(await pod.worker.exited).toEqual({ code: 0, signal: null });
+    // Whenever it comes, it must leave the exit code alone.
+    const signalling = setInterval(() => pod.worker.signal('SIGTERM'), 5);
+    const exit = await pod.worker.exited.finally(() => clearInterval(signalling));
+    expect(exit).toEqual({ code: 0, signal: null });
   });
 
   test('a shortened grace period is the deadline for Requeue', () =>

@@ -115,6 +115,9 @@ class ShutdownRequests(Part):
         gives_up_at = time.monotonic() + _HOOK_PATIENCE_SECONDS
         while is_held and not signals and time.monotonic() < gives_up_at:
             sleep(0.01)
+        if self._is_deleted:
+            # Python drops its handlers as it ends, and a late SIGTERM would change the exit code.
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
     def _relay(self, number: int, frame: FrameType | None) -> None:
         """Calls whatever handles SIGTERM, once. The app may have put its own around ours."""
