@@ -171,6 +171,8 @@ describe.concurrent('on RabbitMQ', () => {
     await admin.api('PUT', `/vhosts/${broker.name}`, { default_queue_type: 'classic' });
     const site = await startSite(context, RABBITMQ, { broker });
     const pod = await site.pod();
+    // Its sample of a queue with no consumer would mark three messages as redelivered.
+    await site.operator.dispose();
     const ids = await site.send('sleep', { count: 2000, countdown: 3600 });
     await pod.waitForCounts({ due: ids.length });
     await pod.leave();
