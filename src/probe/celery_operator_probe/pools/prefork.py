@@ -100,7 +100,7 @@ class PreforkPool(BlockingPreforkPool):
         self.children.remove(count)
 
     def _flush_unstarted(self, flush: Callable[[], None]) -> None:
-        """On a reconnect Celery drops jobs that will not come again, and older pools running ones."""
+        """On a reconnect Celery drops jobs that will not come again. Old pools drop all."""
         processes = self._processes
         if processes.target is None:
             flush()
