@@ -56,6 +56,13 @@ def on_child_started(**_):
         time.sleep(60)
 
 
+@signals.worker_process_shutdown.connect
+def on_child_leaving(**_):
+    if habit == "slow-children":
+        # Long enough for the pool to send it the next task.
+        time.sleep(1)
+
+
 @app.task(name="crunch", bind=True)
 def crunch(self):
     """Never yields."""

@@ -61,6 +61,9 @@ class PreforkPool(BlockingPreforkPool):
         return processes.target is None or bool(processes.pipes_of_ready_children)
 
     def has_idle_child(self) -> bool:
+        if self._worker.max_tasks_per_child or self._worker.max_memory_per_child:
+            # A child that has done its share looks idle until it has exited.
+            return False
         processes = self._processes
         taken = len(processes.pipes_of_busy_children) + len(processes.unsent)
         return len(processes.pipes_of_ready_children) > taken
