@@ -33,9 +33,10 @@ export default defineConfig({
       suite('matrix', ['brokers', 'bundle', 'control-plane']),
       suite('operator', ['brokers', 'bundle', 'control-plane']),
       suite('docker', []),
+      suite('cgroup-v2', [], 900_000),
       // A cluster test's time includes its wait for room to run pods.
       suite('cluster', ['cluster', 'bundle'], 900_000),
-      suite('soak', ['cluster'], 900_000),
+      suite('soak', ['cluster', 'bundle'], 900_000),
       suite('airflow', ['cluster'], 1_200_000),
       suite('package', ['control-plane'], 900_000),
     ],

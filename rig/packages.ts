@@ -27,7 +27,13 @@ const EVIDENCE = {
   zookeeper: '/usr/share/java/zookeeper.jar',
 } as const;
 
-export type DebianPackage = keyof typeof EVIDENCE;
+/** What only the long tier needs. */
+const SELDOM_USED = {
+  ipset: 'ipset',
+  'qemu-system-x86': 'qemu-system-x86_64',
+} as const;
+
+export type DebianPackage = keyof typeof EVIDENCE | keyof typeof SELDOM_USED;
 
 export const ALL_PACKAGES = Object.keys(EVIDENCE) as DebianPackage[];
 
@@ -35,7 +41,7 @@ export const ALL_PACKAGES = Object.keys(EVIDENCE) as DebianPackage[];
 const SERVICE_POLICY = '/usr/sbin/policy-rc.d';
 
 function isInstalled(name: DebianPackage): boolean {
-  const evidence = EVIDENCE[name];
+  const evidence = { ...EVIDENCE, ...SELDOM_USED }[name];
   return evidence.startsWith('/') ? existsSync(evidence) : which(evidence) !== undefined;
 }
 

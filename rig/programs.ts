@@ -1,4 +1,4 @@
-import { readFileSync, renameSync, symlinkSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { cached, digest } from './cache.ts';
 import { installFromConda } from './conda.ts';
@@ -19,7 +19,9 @@ const PROGRAMS = [
 
 export type Program = (typeof PROGRAMS)[number];
 
-const KUBERNETES = '1.34.3';
+/** The oldest release that the chart admits. */
+export const IS_OLDEST = process.env.RIG_KUBERNETES === 'oldest';
+const KUBERNETES = IS_OLDEST ? '1.29.4' : '1.34.3';
 const PACKAGES = [
   ...['client', 'node', 'server'].map((part) => `kubernetes-${part}=${KUBERNETES}`),
   'kubernetes-helm=4.2.0',
@@ -27,11 +29,11 @@ const PACKAGES = [
 ];
 
 /** conda-forge is some releases behind, so RIG_KUBERNETES=newest builds what go.mod names. */
-const FROM_SOURCE = process.env.RIG_KUBERNETES === 'newest';
+export const IS_NEWEST = process.env.RIG_KUBERNETES === 'newest';
 const MODULE = join(import.meta.dirname, 'programs');
 const LEAN = ['-gcflags=all=-dwarf=false', '-buildvcs=false'];
 const goMod = readFileSync(join(MODULE, 'go.mod'), 'utf8');
-const NAME = FROM_SOURCE
+const NAME = IS_NEWEST
   ? `programs-${digest(goMod, readFileSync(join(MODULE, 'go.sum')))}`
   : `conda-kubernetes-${digest(...PACKAGES)}`;
 
@@ -42,7 +44,7 @@ export function program(name: Program): string {
 
 /** The folder with etcd, Kubernetes and Helm, which are installed unless the cache has them. */
 export function installPrograms(): Promise<string> {
-  return cached(NAME, FROM_SOURCE ? buildFromSource : takeFromConda);
+  return cached(NAME, IS_NEWEST ? buildFromSource : takeFromConda);
 }
 
 async function takeFromConda(folder: string): Promise<void> {
@@ -71,19 +73,28 @@ async function buildFromSource(folder: string): Promise<void> {
   renameSync(join(folder, 'server'), join(folder, 'etcd'));
 }
 
-const PUBSUB = join(import.meta.dirname, 'pubsub');
-
-/** Google's in-memory Pub/Sub. A module of its own, so that Kubernetes keeps its own versions. */
-export async function pubSubServer(): Promise<string> {
-  const sources = ['go.mod', 'go.sum', 'main.go'].map((name) => readFileSync(join(PUBSUB, name)));
-  const folder = await cached(`pubsub-${digest(...sources)}`, (target) => {
-    if (!which('go')) throw new MissingRequirement('Building the Pub/Sub server needs Go on PATH.');
-    return step('Building the Pub/Sub server (once; about 2 CPU-minutes)', () =>
-      run(['go', 'build', ...LEAN, '-o', join(target, 'pubsub'), '.'], {
-        cwd: PUBSUB,
+/** Builds one of the rig's Go modules, which are apart so that each keeps its own versions. */
+async function goProgram(name: string, title: string, target: '.' | 'tool'): Promise<string> {
+  const module = join(import.meta.dirname, name);
+  const sources = readdirSync(module).map((file) => readFileSync(join(module, file)));
+  const folder = await cached(`${name}-${digest(...sources)}`, (output) => {
+    if (!which('go')) throw new MissingRequirement(`Building ${title} needs Go on PATH.`);
+    return step(`Building ${title} (once; some CPU-minutes)`, () =>
+      run(['go', 'build', ...LEAN, '-o', join(output, name), target], {
+        cwd: module,
         env: { CGO_ENABLED: '0' },
       }),
     );
   });
-  return join(folder, 'pubsub');
+  return join(folder, name);
+}
+
+/** Google's in-memory Pub/Sub. */
+export function pubSubServer(): Promise<string> {
+  return goProgram('pubsub', 'the Pub/Sub server', '.');
+}
+
+/** It enforces NetworkPolicies, as in k3s. */
+export function kubeRouter(): Promise<string> {
+  return goProgram('kube-router', 'kube-router', 'tool');
 }

@@ -25,6 +25,8 @@ jobs:
           - matrix
           - matrix-newest
           - cluster-newest
+          - cluster-oldest
+          - cgroup-v2
           - airflow
     uses: ./.github/workflows/tests.yaml
     with:

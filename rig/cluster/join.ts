@@ -12,6 +12,10 @@ import { CTR } from './load-image.ts';
 import { waitForNode } from './machine.ts';
 
 export interface JoinedNode extends NodeLayout {
+  /** Goes before a command that is to run in the node's network. */
+  launcher: string[];
+  /** Drops what the node and its pods send to these ports, for as long as `during` takes. */
+  cutOffFrom(ports: number[], during: () => Promise<unknown>): Promise<void>;
   /** Nothing of the node answers any more, or says goodbye. */
   cutPower(): Promise<void>;
   /** As a cloud does with a machine that is gone. Its pods are deleted too. */
@@ -43,9 +47,17 @@ export async function joinNode(number: number, images: string[]): Promise<Joined
     await machine.kill();
   }
 
+  const launcher = ['nsenter', `--net=/proc/${machine.pid}/ns/net`];
   return {
     ...node,
+    launcher,
     cutPower,
+    async cutOffFrom(ports, during): Promise<void> {
+      const nft = (input: string) => run([...launcher, 'nft', '-f', '-'], { input });
+      const rule = `type filter hook postrouting priority 0; tcp dport { ${ports.join()} } drop`;
+      await nft(`table inet fault {\n chain leaving {\n ${rule}\n }\n}\n`);
+      await during().finally(() => nft('delete table inet fault\n'));
+    },
     async remove(): Promise<void> {
       await cutPower();
       await kube.kubectl(['delete', 'node', node.name, '--ignore-not-found']);

@@ -5,7 +5,7 @@ import { basename, join } from 'node:path';
 import { prepareIsolation } from '../isolation.ts';
 import type { Kube, KubeObject } from '../kube/client.ts';
 import { run } from '../processes.ts';
-import { program } from '../programs.ts';
+import { IS_OLDEST, program } from '../programs.ts';
 import { waitFor } from '../wait.ts';
 import {
   CLUSTER_RANGE,
@@ -95,7 +95,7 @@ export class Machine {
     this.start(
       program('kube-proxy'),
       ...asNode,
-      '--proxy-mode=nftables',
+      `--proxy-mode=${IS_OLDEST ? 'iptables' : 'nftables'}`,
       `--cluster-cidr=${POD_RANGE}`,
       '--conntrack-max-per-core=0',
     );

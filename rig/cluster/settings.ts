@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PAUSE_IMAGE } from '../images/catalog.ts';
+import { IS_NEWEST } from '../programs.ts';
 import { CLUSTER_RANGE, NODE_ADDRESS, type NodeLayout, STATE } from './layout.ts';
 
 const network = ({ podRange }: NodeLayout) => ({
@@ -44,6 +45,8 @@ const kubelet = ({ containerdSocket }: NodeLayout) => ({
   failSwapOn: false,
   cgroupDriver: 'cgroupfs',
   cgroupsPerQOS: false,
+  // Without those cgroups, 1.34 can panic in its resize code when a pod is deleted as it starts.
+  featureGates: IS_NEWEST ? {} : { InPlacePodVerticalScaling: false },
   enforceNodeAllocatable: [],
   imageGCHighThresholdPercent: 100,
   evictionHard: { 'memory.available': '50Mi' },

@@ -72,6 +72,8 @@ export const TIERS: Record<string, Tier> = {
       matrix: npm('test:matrix'),
       'matrix-newest': npm('test:matrix:newest'),
       'cluster-newest': ['env', 'RIG_KUBERNETES=newest', ...script('test-cluster.ts')],
+      'cluster-oldest': ['env', 'RIG_KUBERNETES=oldest', ...script('test-cluster.ts')],
+      'cgroup-v2': npm('test:cgroup-v2'),
       airflow: npm('test:airflow'),
     },
   },
