@@ -59,6 +59,9 @@ monitoring:
     runbookUrl: docs/runbook.md
     # The names of alerts to leave out.
     disabled: []
+    # By an alert's name, as in
+    # CeleryTaskFailureRateHigh: {threshold: 0.2, for: 5m, labels: {severity: critical}}
+    alerts: {}
   # ConfigMaps for Grafana's dashboard sidecar.
   dashboards:
     enabled: false

@@ -19,7 +19,7 @@ groups:
         expr: |-
           max by (namespace, broker, queue_name) (last_over_time(celery_queue_estimated_wait_seconds[2m]))
           > on (namespace, broker, queue_name) group_right ()
-          (max by (namespace, broker, queue_name, pool) (last_over_time(celery_pool_target_wait_seconds[2m]))
+          (max by (namespace, broker, queue_name, pool) (last_over_time(celery_pool_target_wait_seconds[2m])) * 1
             and on (namespace, pool)
             max by (namespace, pool) (last_over_time(celery_pool_desired_replicas[2m]))
             >= max by (namespace, pool) (last_over_time(celery_pool_max_replicas[2m])))
@@ -48,7 +48,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: More than 5% of a task's runs fail.
+          summary: Too many of a task's runs fail.
           description: "{{ $value | humanizePercentage }} of the runs of {{ $labels.name }} fail, in pool {{ $labels.hostname }} in {{ $labels.namespace }}."
           runbook_url: docs/runbook.md#celerytaskfailureratehigh
       - alert: CeleryBrokerDown

@@ -8,7 +8,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.3.0"
+    app.kubernetes.io/version: "0.4.0"
 spec:
   namespaceSelector:
     any: true
@@ -31,7 +31,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.3.0"
+    app.kubernetes.io/version: "0.4.0"
 spec:
   groups:
     - name: celery-operator
@@ -60,7 +60,7 @@ spec:
           expr: |-
             max by (namespace, broker, queue_name) (last_over_time(celery_queue_estimated_wait_seconds[2m]))
             > on (namespace, broker, queue_name) group_right ()
-            (max by (namespace, broker, queue_name, pool) (last_over_time(celery_pool_target_wait_seconds[2m]))
+            (max by (namespace, broker, queue_name, pool) (last_over_time(celery_pool_target_wait_seconds[2m])) * 1
               and on (namespace, pool)
               max by (namespace, pool) (last_over_time(celery_pool_desired_replicas[2m]))
               >= max by (namespace, pool) (last_over_time(celery_pool_max_replicas[2m])))
@@ -82,7 +82,7 @@ spec:
             description: '{{ $value | humanizePercentage }} of the runs of {{ $labels.name
               }} fail, in pool {{ $labels.hostname }} in {{ $labels.namespace }}.'
             runbook_url: docs/runbook.md#celerytaskfailureratehigh
-            summary: More than 5% of a task's runs fail.
+            summary: Too many of a task's runs fail.
           expr: |-
             sum by (namespace, hostname, name) (increase(celery_task_failed_total[10m]))
             / (sum by (namespace, hostname, name) (increase(celery_task_failed_total[10m]))
@@ -161,7 +161,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.3.0"
+    app.kubernetes.io/version: "0.4.0"
 spec:
   selector:
     matchLabels:

@@ -46,11 +46,25 @@ const fields = z.object({
     .describe(
       'The least time between readings of the queues, for a broker that bills by the command. A pool can wake that much later. Unless set, it is from 0.1s on Redis to 5s on SQS.',
     ),
+  sharedWith: z
+    .array(
+      z
+        .string()
+        .regex(/^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/)
+        .max(63),
+    )
+    .max(256)
+    .optional()
+    .describe(
+      "Other namespaces whose resources may change this server through the operator. A server that asks for no login, and is a Service of this namespace, is otherwise this namespace's alone.",
+    ),
   tls: z
     .object({
-      secretName: objectName.describe(
-        'A Secret in this namespace with ca.crt, or tls.crt and tls.key, or all three. It is mounted in the workers.',
-      ),
+      secretName: objectName
+        .optional()
+        .describe(
+          'A Secret in this namespace with ca.crt, or tls.crt and tls.key, or all three. It is mounted in the workers. With rediss and amqps it may be left out, to set only verifyHostName for the operator.',
+        ),
       verifyHostName: z
         .boolean()
         .default(true)
@@ -82,6 +96,18 @@ const status = z.object({
   ...commonStatus,
   transport: z.string().optional().describe('The kind of broker.'),
   address: z.string().optional().describe('Where it is, without credentials.'),
+  owner: z
+    .string()
+    .optional()
+    .describe(
+      "NAMESPACE/NAME of the CeleryBroker whose server this is, if that is another namespace's.",
+    ),
+  secretOptions: z
+    .enum(['ForWorkers', 'ForOperator', 'Mixed'])
+    .optional()
+    .describe(
+      "Whom the options of transportOptionsFrom are for. Workers never get the operator's key.",
+    ),
   secrets: z
     .object({
       references: z.string().describe('A hash of the names of the Secrets and their keys.'),

@@ -5,6 +5,7 @@ import type { Clock } from '../time/clock.ts';
 import type { Abilities } from './abilities.ts';
 import type { Publisher } from './publisher.ts';
 import type { Recovery } from './recovery.ts';
+import type { Admit, BrokerServer } from './server.ts';
 import type { Topology } from './topology.ts';
 
 export interface BrokerSettings {
@@ -17,11 +18,15 @@ export interface BrokerSettings {
   tls?: TlsSettings;
   /** Absent: the operator's own identity may not be used. */
   cloudIdentity?: CloudIdentity;
+  /** Absent: everything is allowed. */
+  admit?: Admit;
   clock: Clock;
 }
 
 export interface TlsSettings extends TlsFiles {
   verifyHostName: boolean;
+  /** spec.tls names no Secret, and only says whether to check the name. */
+  hasNoSecret?: true;
 }
 
 /** What a broker with no keys of its own may borrow from the operator. */
@@ -38,6 +43,8 @@ export interface Broker {
   readonly abilities: Abilities;
   /** Where it is, without credentials. */
   readonly address: string;
+  /** Absent for a cloud's service, which always asks for a login. */
+  readonly server?: BrokerServer;
   readonly publisher: Publisher;
   readonly recovery: Recovery;
   /** Absent where the operator creates and deletes no queues. */

@@ -1,5 +1,6 @@
 // Reads Celery's broker_transport_options. Errors name an option, and never show its value.
 import { isObject } from '../json/json.ts';
+import { OPERATOR_KEY } from '../protocol/worker-config.ts';
 import { BrokerError } from './broker.ts';
 
 export type Options = Record<string, unknown>;
@@ -19,4 +20,12 @@ export function mapOption(options: Options, name: string, parent = ''): Options 
 
 export function invalidOption(name: string, expected: string): BrokerError {
   return new BrokerError('InvalidOptions', `transportOptions.${name} must be ${expected}`);
+}
+
+/** A pod can be given a Secret's value only whole. */
+export function audienceOf(options: object): 'ForWorkers' | 'ForOperator' | 'Mixed' {
+  if (!Object.hasOwn(options, OPERATOR_KEY)) return 'ForWorkers';
+  return Object.keys(options).every((name) => name.startsWith('operator_'))
+    ? 'ForOperator'
+    : 'Mixed';
 }

@@ -10,11 +10,15 @@ function endpoints(url: string) {
 describe('parseBrokerUrl', () => {
   test.each([
     ['amqp://', { host: 'localhost', port: 5672, username: 'guest', virtualHost: '/' }],
-    ['amqps://mq//', { port: 5671, virtualHost: '/', tls: { verifyCertificate: true } }],
+    [
+      'amqps://mq//',
+      { port: 5671, virtualHost: '/', tls: { verifyCertificate: true, verifyHostName: true } },
+    ],
     ['librabbitmq://mq/%2F', { virtualHost: '/', tls: undefined }],
     ['pyamqp://mq//x', { virtualHost: '/x' }],
     ['redis://:pw@cache/2\r\n', { host: 'cache', port: 6379, password: 'pw', database: 2 }],
-    ['rediss://cache', { tls: { verifyCertificate: false } }],
+    ['rediss://cache', { tls: { verifyCertificate: true, verifyHostName: true } }],
+    ['rediss://cache?ssl_cert_reqs=none', { tls: { verifyCertificate: false } }],
     ['rediss://cache?ssl_ca_certs=/ca.crt', { tls: { verifyCertificate: true } }],
     ['redis://[fd00::1]:7000', { host: 'fd00::1', port: 7000 }],
   ])('reads %j', (url, expected) => {

@@ -76,7 +76,11 @@ export class KubeClient {
   }
 
   /** Undefined when there is no such object. */
-  async get<T>(type: ResourceType, at: ObjectName, options?: CallOptions): Promise<T | undefined> {
+  async get<T>(
+    type: ResourceType,
+    at: { namespace?: string; name: string },
+    options?: CallOptions,
+  ): Promise<T | undefined> {
     try {
       return await this.#call<T>('GET', type, at, { ...options });
     } catch (error) {
@@ -143,13 +147,13 @@ export class KubeClient {
   /** JSON from one of a pod's ports, through the API server. */
   async getFromPod(
     { namespace, name }: ObjectName,
-    { port, path }: { port: number; path: string },
+    { port, path, headers }: { port: number; path: string; headers: Record<string, string> },
     { deadlineMs, maxLength }: { deadlineMs: number; maxLength: number },
   ): Promise<unknown> {
     const response = await this.#transport.send({
       method: 'GET',
       path: `${resourcePath(PODS, namespace, name)}:${port}/proxy${path}`,
-      headers: this.#headers({}),
+      headers: { ...this.#headers({}), ...headers },
       signal: AbortSignal.timeout(deadlineMs),
     });
     return JSON.parse(await readText(response, maxLength));

@@ -46,6 +46,7 @@ export const AUTOSCALERS = {
   kind: 'HorizontalPodAutoscaler',
   plural: 'horizontalpodautoscalers',
 };
+export const NAMESPACES = { apiVersion: 'v1', kind: 'Namespace', plural: 'namespaces' };
 export const LEASES = { apiVersion: 'coordination.k8s.io/v1', kind: 'Lease', plural: 'leases' };
 export const DISRUPTION_BUDGETS = {
   apiVersion: 'policy/v1',

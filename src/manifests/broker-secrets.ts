@@ -44,7 +44,7 @@ export function tlsVolumes(broker: BrokerSpec): V1Volume[] {
 }
 
 function workersTls(broker: BrokerSpec): BrokerSpec['tls'] {
-  return configuresWorkers(broker) ? broker.tls : undefined;
+  return configuresWorkers(broker) && broker.tls?.secretName ? broker.tls : undefined;
 }
 
 export function rotationAnnotation({ secretsRotatedAt }: PoolInput): Record<string, string> {

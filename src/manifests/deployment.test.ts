@@ -5,6 +5,7 @@ import { poolKind } from '../api/pool.ts';
 import { POD_LAYOUT } from '../protocol/pod.ts';
 import { buildDeployment } from './deployment.ts';
 import { specHash, type PoolInput } from './pool-input.ts';
+import { sidecarToken } from './sidecar-access.ts';
 import { expectedSlots, queuesInCommand } from './worker-command.ts';
 
 const PROBE = '/opt/celery-operator/probe/probe.zip:/opt/celery-operator/probe';
@@ -72,7 +73,8 @@ test.for<[object, boolean]>([
   const containers = [{ name: 'worker' }, { name: 'other', ...other }];
   const [, built] = podOf(input({}, { sidecar: { port: 9900 } }, { containers })).containers;
   expect(built).toMatchObject(other);
-  const hook = { httpGet: { path: '/v1/drained?for=other', port: 9900 } };
+  const httpHeaders = [{ name: 'x-celery-operator-token', value: sidecarToken({ uid: 'uid-1' }) }];
+  const hook = { httpGet: { path: '/v1/drained?for=other', port: 9900, httpHeaders } };
   expect(built.lifecycle?.preStop).toEqual(isHeld ? hook : undefined);
 });
 

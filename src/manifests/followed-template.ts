@@ -41,14 +41,19 @@ function ephemeralVolume({ metadata = {}, spec = {} }: V1PersistentVolumeClaim):
   return { name, ephemeral: { volumeClaimTemplate: { metadata: { labels, annotations }, spec } } };
 }
 
-/** Helm and kubectl let these lists repeat an entry. Server-side apply does not. */
+/** Helm and kubectl let these lists repeat an entry, or have one with no name. Server-side apply does not. */
 function withoutRepeats(spec: V1PodSpec): V1PodSpec {
   const { containers, initContainers, imagePullSecrets, hostAliases } = spec;
   return {
     ...spec,
     containers: containers.map((container) => containerWithoutRepeats(container)),
     initContainers: initContainers?.map((container) => containerWithoutRepeats(container)),
-    imagePullSecrets: imagePullSecrets && uniqueBy(imagePullSecrets, ({ name }) => name),
+    imagePullSecrets:
+      imagePullSecrets &&
+      uniqueBy(
+        imagePullSecrets.filter(({ name }) => name),
+        ({ name }) => name,
+      ),
     hostAliases: hostAliases && mergedAliases(hostAliases),
   };
 }

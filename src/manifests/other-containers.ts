@@ -1,5 +1,7 @@
 import type { V1Container } from '@kubernetes/client-node';
 import { SIDECAR_ROUTES } from '../protocol/pod.ts';
+import type { PoolInput } from './pool-input.ts';
+import { sidecarCall } from './sidecar-access.ts';
 import { commandWords } from './worker-command.ts';
 
 const PROXY = /proxy|envoy|bouncer|pgpool|pgcat|tunnel|vpn|wireguard|tailscale|dataplane|kuma-/;
@@ -8,10 +10,10 @@ const PROXY = /proxy|envoy|bouncer|pgpool|pgcat|tunnel|vpn|wireguard|tailscale|d
  * The kubelet signals a pod's ordinary containers all at once, so a proxy would take the worker's
  * network with it as the drain begins. This hook keeps the container until the worker has gone.
  */
-export function heldForDrain(container: V1Container, sidecarPort: number): V1Container {
+export function heldForDrain(container: V1Container, pool: PoolInput): V1Container {
   // A second worker, or beat, would go on taking or sending tasks and then have no time left.
   if (container.lifecycle?.preStop || runsCelery(container)) return container;
-  const preStop = { httpGet: { path: SIDECAR_ROUTES.workerGone, port: sidecarPort } };
+  const preStop = { httpGet: sidecarCall(pool, SIDECAR_ROUTES.workerGone) };
   return { ...container, lifecycle: { ...container.lifecycle, preStop } };
 }
 

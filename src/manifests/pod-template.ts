@@ -6,7 +6,7 @@ import { parseDuration } from '../time/duration.ts';
 import { rotationAnnotation, tlsVolumes } from './broker-secrets.ts';
 import { heldForDrain } from './other-containers.ts';
 import { specHash, type PoolInput, type Runtime } from './pool-input.ts';
-import { buildSidecarContainer, sidecarPort, withoutCloudIdentity } from './sidecar-container.ts';
+import { buildSidecarContainer, withHostPort, withoutCloudIdentity } from './sidecar-container.ts';
 import { buildVolumes } from './volumes.ts';
 import { workerContainer } from './worker-command.ts';
 import { buildWorkerContainer } from './worker-container.ts';
@@ -41,8 +41,9 @@ export function buildPodTemplate(pool: PoolInput, runtime: Runtime): V1PodTempla
         spec.terminationGracePeriodSeconds ?? 0,
       ),
       containers: spec.containers.map((container) => {
-        if (container === worker) return buildWorkerContainer(container, pool);
-        return hasSidecar ? heldForDrain(container, sidecarPort(pool.spec)) : container;
+        if (container === worker)
+          return buildWorkerContainer(withHostPort(container, spec, pool), pool);
+        return hasSidecar ? heldForDrain(container, pool) : container;
       }),
       ...(volumes.length > 0 && { volumes }),
       ...(hasSidecar && {

@@ -83,7 +83,8 @@ export function templateHash({ spec, broker }: PoolInput): string {
 }
 
 function workersBroker(broker: BrokerSpec): BrokerSpec {
-  return { ...broker, pollInterval: undefined };
+  const tls = broker.tls?.secretName ? broker.tls : undefined;
+  return { ...broker, tls, pollInterval: undefined, sharedWith: undefined };
 }
 
 function podFields({ template, queues, worker, shutdown, recovery, sidecar }: PoolSpec): object {

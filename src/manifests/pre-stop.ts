@@ -3,7 +3,8 @@
 import type { V1Container, V1LifecycleHandler } from '@kubernetes/client-node';
 import type { PoolSpec } from '../api/pool.ts';
 import { HOOK_SIGNAL, RUN_DIRECTORY, SIDECAR_ROUTES, WORKER_PID_FILE } from '../protocol/pod.ts';
-import { sidecarPort } from './sidecar-container.ts';
+import type { PoolInput } from './pool-input.ts';
+import { sidecarCall } from './sidecar-access.ts';
 
 /** Runs its arguments, tells the worker to drain, and waits until that has emptied its file. */
 export function holdScript(runDirectory: string): string {
@@ -20,17 +21,26 @@ export function hasLauncher({ worker }: PoolSpec, container: V1Container): boole
   return worker.probe === 'Auto' && (container.command?.length ?? 0) > 0;
 }
 
-/** Undefined where the container has a hook that cannot be combined with the wait. */
+/** False where the container has a hook that cannot be combined with the wait. */
+export function canHoldPreStop(spec: PoolSpec, container: V1Container): boolean {
+  return isReplaceable(container) || heldInShell(spec, container) !== undefined;
+}
+
 export function holdingPreStop(
-  spec: PoolSpec,
+  pool: PoolInput,
   container: V1Container,
 ): V1LifecycleHandler | undefined {
-  const own = container.lifecycle?.preStop;
-  // A sleep only puts SIGTERM off, as ours does.
-  if (!own || own.sleep) {
-    return { httpGet: { path: SIDECAR_ROUTES.drained, port: sidecarPort(spec) } };
-  }
-  const command = own.exec?.command ?? [];
+  if (isReplaceable(container)) return { httpGet: sidecarCall(pool, SIDECAR_ROUTES.drained) };
+  return heldInShell(pool.spec, container) ?? container.lifecycle?.preStop;
+}
+
+/** A sleep only puts SIGTERM off, as ours does. */
+function isReplaceable({ lifecycle }: V1Container): boolean {
+  return !lifecycle?.preStop || Boolean(lifecycle.preStop.sleep);
+}
+
+function heldInShell(spec: PoolSpec, container: V1Container): V1LifecycleHandler | undefined {
+  const command = container.lifecycle?.preStop?.exec?.command ?? [];
   const [program = ''] = command;
   const ownShell = /^(?:.*\/)?(?:ba|da|a)?sh$/.test(program) ? program : undefined;
   const shell = hasLauncher(spec, container) ? '/bin/sh' : ownShell;

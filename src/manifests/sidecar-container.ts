@@ -4,16 +4,18 @@ import type {
   V1PodSpec,
   V1SecurityContext,
 } from '@kubernetes/client-node';
-import type { PoolSpec } from '../api/pool.ts';
+import { hasProbe, type PoolSpec } from '../api/pool.ts';
 import {
   RUN_DIRECTORY,
   SIDECAR_COMMAND,
   SIDECAR_DRAIN_COMMAND,
   SIDECAR_PORT,
   SIDECAR_ROUTES,
+  TOKEN_VARIABLE,
 } from '../protocol/pod.ts';
 import { type PoolInput, type Runtime } from './pool-input.ts';
 import { isGuaranteed } from './quality-of-service.ts';
+import { sidecarPort, sidecarToken } from './sidecar-access.ts';
 import { PROBE_VOLUME, RUN_VOLUME } from './volumes.ts';
 import { configVariable, workerConfig } from './worker-config.ts';
 
@@ -29,10 +31,6 @@ const GUARANTEED = { cpu: '100m', memory: '128Mi' };
 const TOKEN_DIRECTORY = '/var/run/secrets/kubernetes.io/serviceaccount';
 
 const NON_ROOT_USER = 65532;
-
-export function sidecarPort({ sidecar }: PoolSpec): number {
-  return sidecar?.port ?? SIDECAR_PORT;
-}
 
 export function buildSidecarContainer(
   pod: V1PodSpec,
@@ -50,7 +48,10 @@ export function buildSidecarContainer(
     // A native sidecar: it starts before the worker and stops after it.
     restartPolicy: 'Always',
     command: port === SIDECAR_PORT ? SIDECAR_COMMAND : [...SIDECAR_COMMAND, `--port=${port}`],
-    env: [configVariable({ ...workerConfig(pool), settings: {}, transportOptions: {} })],
+    env: [
+      configVariable({ ...workerConfig(pool), settings: {}, transportOptions: {} }),
+      { name: TOKEN_VARIABLE, value: sidecarToken(pool) },
+    ],
     ports: [{ name: SIDECAR_PORT_NAME, containerPort: port }],
     resources: pool.spec.sidecar?.resources ?? resources,
     // It reports on the worker from here, which leaves the worker's own probes to the user.
@@ -68,6 +69,16 @@ export function buildSidecarContainer(
       { name: PROBE_VOLUME, mountPath: TOKEN_DIRECTORY, readOnly: true },
     ],
   };
+}
+
+/** The scheduler of Kubernetes 1.29 overlooks a sidecar's ports, so the worker claims it too. */
+export function withHostPort(
+  worker: V1Container,
+  pod: V1PodSpec,
+  { spec }: PoolInput,
+): V1Container {
+  if (!pod.hostNetwork || !hasProbe(spec)) return worker;
+  return { ...worker, ports: [...(worker.ports ?? []), { containerPort: sidecarPort(spec) }] };
 }
 
 function securityContext(pod: V1PodSpec, { sidecar }: PoolSpec): V1SecurityContext {

@@ -2,7 +2,7 @@ import type { V1EnvVar } from '@kubernetes/client-node';
 import { configuresWorkers } from '../api/broker.ts';
 import { canonicalJson } from '../json/json.ts';
 import { CONFIG_VARIABLE } from '../protocol/pod.ts';
-import type { WorkerConfig } from '../protocol/worker-config.ts';
+import { OPERATOR_KEY, type WorkerConfig } from '../protocol/worker-config.ts';
 import { parseDuration } from '../time/duration.ts';
 import { escapeDollars } from './expansion.ts';
 import type { PoolInput } from './pool-input.ts';
@@ -11,6 +11,7 @@ import { defaultConcurrency, workerContainer } from './worker-command.ts';
 export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
   const { timeout, warnBefore, onTimeout } = spec.shutdown;
   const { recovery, worker } = spec;
+  const { [OPERATOR_KEY]: _, ...transportOptions } = broker.transportOptions ?? {};
   return {
     version: 1,
     queues: spec.queues,
@@ -21,7 +22,7 @@ export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
     memoryGuard: worker.memoryGuard,
     prefetch: spec.worker.prefetch,
     settings: spec.worker.settings ?? {},
-    transportOptions: broker.transportOptions ?? {},
+    transportOptions,
     keepsAppOptions: configuresWorkers(broker) ? undefined : true,
     shutdown: {
       timeoutSeconds: parseDuration(timeout) / 1000,

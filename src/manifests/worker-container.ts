@@ -65,7 +65,7 @@ export function buildWorkerContainer(container: V1Container, pool: PoolInput): V
     ],
     lifecycle: {
       ...container.lifecycle,
-      preStop: holdingPreStop(pool.spec, container) ?? container.lifecycle?.preStop,
+      preStop: holdingPreStop(pool, container),
     },
   };
 }

@@ -3,12 +3,16 @@
 
 export interface Alert {
   alert: string;
+  /** THRESHOLD stands in it for the figure that the chart's values can set. */
   expr: string;
+  threshold?: number;
   for?: string;
   severity: 'warning' | 'critical';
   summary: string;
   description: string;
 }
+
+const THRESHOLD = '$threshold';
 
 const QUEUE = 'namespace, broker, queue_name';
 const POOL = 'namespace, pool';
@@ -25,11 +29,12 @@ export const ALERTS: Alert[] = [
   {
     alert: 'CeleryBacklogWithoutConsumer',
     expr: [
-      `${lately(QUEUE, 'celery_queue_tasks{state="ready"}')} > 0`,
+      `${lately(QUEUE, 'celery_queue_tasks{state="ready"}')} > ${THRESHOLD}`,
       `and ${lately(QUEUE, 'celery_active_worker_count')} == 0`,
       `unless ${lately(QUEUE, 'celery_queue_paused')} == 1`,
       `unless ${lately(QUEUE, 'celery_queue_dead_letter')} == 1`,
     ].join('\n'),
+    threshold: 0,
     for: '10m',
     severity: 'critical',
     summary: 'Tasks are waiting, and no worker takes them.',
@@ -41,11 +46,12 @@ export const ALERTS: Alert[] = [
     expr: [
       lately(QUEUE, 'celery_queue_estimated_wait_seconds'),
       `> on (${QUEUE}) group_right ()`,
-      `(${lately(`${QUEUE}, pool`, 'celery_pool_target_wait_seconds')}`,
+      `(${lately(`${QUEUE}, pool`, 'celery_pool_target_wait_seconds')} * ${THRESHOLD}`,
       `  and on (${POOL})`,
       `  ${lately(POOL, 'celery_pool_desired_replicas')}`,
       `  >= ${lately(POOL, 'celery_pool_max_replicas')})`,
     ].join('\n'),
+    threshold: 1,
     for: '15m',
     severity: 'warning',
     summary: 'Tasks wait too long, and the pool cannot grow.',
@@ -63,12 +69,15 @@ export const ALERTS: Alert[] = [
   },
   {
     alert: 'CeleryTaskFailureRateHigh',
-    expr: [ended('failed'), `/ (${ended('failed')}`, `  + ${ended('succeeded')}) > 0.05`].join(
-      '\n',
-    ),
+    expr: [
+      ended('failed'),
+      `/ (${ended('failed')}`,
+      `  + ${ended('succeeded')}) > ${THRESHOLD}`,
+    ].join('\n'),
+    threshold: 0.05,
     for: '15m',
     severity: 'warning',
-    summary: "More than 5% of a task's runs fail.",
+    summary: "Too many of a task's runs fail.",
     description:
       '{{ $value | humanizePercentage }} of the runs of {{ $labels.name }} fail, in pool {{ $labels.hostname }} in {{ $labels.namespace }}.',
   },
@@ -83,7 +92,8 @@ export const ALERTS: Alert[] = [
   },
   {
     alert: 'CeleryScheduleOverdue',
-    expr: `time() - ${lately('namespace, schedule', 'celery_schedule_next_run_timestamp_seconds')} > 300`,
+    expr: `time() - ${lately('namespace, schedule', 'celery_schedule_next_run_timestamp_seconds')} > ${THRESHOLD}`,
+    threshold: 300,
     severity: 'warning',
     summary: 'A schedule has not sent a task that is due.',
     description:
@@ -91,7 +101,8 @@ export const ALERTS: Alert[] = [
   },
   {
     alert: 'CeleryTasksAbandoned',
-    expr: `sum by (${POOL}) (increase(celery_pool_tasks_abandoned_total[30m])) > 0`,
+    expr: `sum by (${POOL}) (increase(celery_pool_tasks_abandoned_total[30m])) > ${THRESHOLD}`,
+    threshold: 0,
     severity: 'warning',
     summary: 'Tasks were cut off when their pod went, and will not run again.',
     description:
@@ -99,7 +110,8 @@ export const ALERTS: Alert[] = [
   },
   {
     alert: 'CeleryTasksSetAside',
-    expr: `${lately(POOL, 'celery_pool_tasks_set_aside')} > 0`,
+    expr: `${lately(POOL, 'celery_pool_tasks_set_aside')} > ${THRESHOLD}`,
+    threshold: 0,
     severity: 'warning',
     summary: 'Tasks have killed their workers, or no worker knows them.',
     description:
@@ -126,7 +138,21 @@ export const ALERTS: Alert[] = [
 
 /** As Prometheus reads them, and as the spec of a PrometheusRule. */
 export function ruleGroups(): object {
-  const rules = ALERTS.map(({ severity, summary, description, ...rule }) => ({
+  return groupsOf(
+    ALERTS.map(({ threshold, ...alert }) => ({
+      ...alert,
+      expr: alert.expr.replace(THRESHOLD, String(threshold)),
+    })),
+  );
+}
+
+/** The same for the chart, which puts each threshold in. */
+export function ruleTemplates(): object {
+  return groupsOf(ALERTS);
+}
+
+function groupsOf(alerts: Alert[]): object {
+  const rules = alerts.map(({ severity, summary, description, ...rule }) => ({
     ...rule,
     labels: { severity },
     annotations: {

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { stringify } from 'yaml';
-import { ruleGroups } from './alerts.ts';
+import { ruleGroups, ruleTemplates } from './alerts.ts';
 import { operator } from './dashboards/operator.ts';
 import { overview } from './dashboards/overview.ts';
 import { pool } from './dashboards/pool.ts';
@@ -18,8 +18,12 @@ const PAGE_MARK = '<!-- The rest of this page is written by `npm run generate`. 
 export function monitoringFiles(): Map<string, string> {
   const files = new Map<string, string>();
   // Helm reads no file outside its chart.
-  for (const folder of ['deploy/monitoring', 'charts/celery-operator/monitoring']) {
-    files.set(`${folder}/alerts.yaml`, `# ${NOTE}\n${stringify(ruleGroups(), { lineWidth: 0 })}`);
+  const folders = [
+    ['deploy/monitoring', ruleGroups()],
+    ['charts/celery-operator/monitoring', ruleTemplates()],
+  ] as const;
+  for (const [folder, rules] of folders) {
+    files.set(`${folder}/alerts.yaml`, `# ${NOTE}\n${stringify(rules, { lineWidth: 0 })}`);
     for (const dashboard of DASHBOARDS) {
       const json = `${JSON.stringify(dashboard, null, 2)}\n`;
       files.set(`${folder}/dashboards/${dashboard.uid}.json`, json);

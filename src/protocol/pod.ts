@@ -46,7 +46,7 @@ export const HOOK_SIGNAL = 42;
  * Raise it, and say so in CHANGELOG.md, when running pods must be replaced: their probe or sidecar
  * does harm, or the template changes for the same pool. Pools with another number then roll in turn.
  */
-export const POD_LAYOUT = 4;
+export const POD_LAYOUT = 5;
 
 /** In the worker's environment. They name it in the broker: see recovery.ts. */
 export const POOL_ID_VARIABLE = 'CELERY_OPERATOR_POOL_ID';
@@ -68,6 +68,10 @@ export const TLS_DIRECTORY_VARIABLE = 'CELERY_OPERATOR_TLS_DIRECTORY';
 export const TLS_HOST_NAME_VARIABLE = 'CELERY_OPERATOR_TLS_VERIFY_HOST_NAME';
 
 export const SIDECAR_PORT = 9797;
+
+/** In the sidecar's environment. It shows task ids only to a caller that sends this in the header. */
+export const TOKEN_VARIABLE = 'CELERY_OPERATOR_TOKEN';
+export const TOKEN_HEADER = 'x-celery-operator-token';
 
 export const SIDECAR_COMMAND = [
   'node',
@@ -96,7 +100,7 @@ export const SIDECAR_ROUTES = {
   watch: '/v1/watch',
   /** The same, with `tasks` in each state. */
   watchWithTasks: '/v1/watch?tasks=true',
-  /** One RunningTasks. */
+  /** One RunningTasks. It needs the token. */
   running: '/v1/running',
   /** The worker's preStop. Held open until the drain ends. */
   drained: '/v1/drained',

@@ -42,3 +42,6 @@ export interface WorkerConfig {
 }
 
 export const DEFAULT_START_TIMEOUT_SECONDS = 600;
+
+/** A transport option with a cloud key for the operator alone. It never reaches a worker. */
+export const OPERATOR_KEY = 'operator_key';

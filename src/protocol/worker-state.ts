@@ -250,7 +250,7 @@ export const PROBLEM_CODES = [
   'Unsupported',
   /** subject: one of PROBE_FEATURES, which the probe has taken out. It has a cause. */
   'HookFailed',
-  /** For these three, subject: what goes beyond it: timeLimit or runtime. */
+  /** For these three, subject: what goes beyond it: timeLimit or runtime. cause: the task. */
   'BeyondVisibilityTimeout',
   'BeyondAckTimeout',
   'BeyondShutdownTimeout',
@@ -283,8 +283,10 @@ export type Problem = is.Infer<typeof problem>;
 export const problem = is.object({
   code: is.oneOf(PROBLEM_CODES),
   subject: is.optional(is.text()),
-  /** A dotted name that Celery or kombu lacks, or else the class name of an exception. */
+  /** A dotted name that Celery or kombu lacks, the class name of an exception, or a task's name. */
   cause: is.optional(is.text()),
+  /** That task's time limit. */
+  seconds: is.optional(is.amount),
 });
 
 export const RUN_STATES = [

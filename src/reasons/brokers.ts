@@ -36,7 +36,8 @@ export const CONNECTION_FAILURES = {
   SecretInvalid: {
     on: ['broker'],
     shows: ['Stalled'],
-    means: '`transportOptionsFrom` is not a JSON object',
+    means:
+      '`transportOptionsFrom` is not a JSON object, or has `operator_key` beside options for the workers',
     fix: 'Correct the Secret',
   },
   ConfigMapNotFound: {
@@ -119,6 +120,13 @@ export const USE_FAILURES = {
 
 export const BROKER_REASONS = {
   Connected: { on: ['broker'], shows: ['Ready'], means: 'The broker answers' },
+  NotShared: {
+    on: ['broker'],
+    shows: ['Warning'],
+    means:
+      'The server [belongs to another namespace](security.md#whose-broker-it-is), so the operator only reads its depths',
+    fix: "Have this namespace added to the owner's `spec.sharedWith`",
+  },
   OffsetsMayExpire: {
     on: ['broker'],
     shows: ['Warning'],

@@ -1,5 +1,5 @@
-// Every reason of a condition, a warning or an Event. The code imports only these types, so the
-// text stays out of the bundle; scripts/reason-table.ts writes the manual's table from the rows.
+// Every reason of a condition, a warning or an Event. The operator imports only these types;
+// scripts/reason-table.ts writes the manual's table from the rows.
 import type { BROKER_REASONS, CONNECTION_FAILURES, USE_FAILURES } from './brokers.ts';
 import type { COMMON_REASONS, QUEUE_REASONS, SCHEDULE_REASONS } from './common.ts';
 import type { POOL_EVENTS } from './pool-events.ts';

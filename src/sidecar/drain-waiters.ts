@@ -25,7 +25,7 @@ export class DrainWaiters {
   readonly #view: WorkerView;
   readonly #marks: Marks;
   readonly #clock: Clock;
-  readonly #waiting = new Map<() => void, { who: Waiter; since: number }>();
+  readonly #waiting = new Map<() => void, { who: Waiter; since: number; isTrusted: boolean }>();
   #drainedAt: number | undefined;
   #goneAt = -Infinity;
   #cancelLook: (() => void) | undefined;
@@ -36,10 +36,11 @@ export class DrainWaiters {
     this.#clock = clock;
   }
 
-  /** Returns a function that withdraws the request, or nothing if too many are held. */
-  add(release: () => void, who: Waiter = 'worker'): (() => void) | undefined {
-    if (this.#waiting.size >= MAX_WAITERS) return undefined;
-    this.#waiting.set(release, { who, since: this.#clock.monotonic() });
+  /** Returns a function that withdraws the request, or nothing if too many of its kind are held. */
+  add(release: () => void, who: Waiter = 'worker', isTrusted = true): (() => void) | undefined {
+    const alike = [...this.#waiting.values()].filter((each) => each.isTrusted === isTrusted);
+    if (alike.length >= MAX_WAITERS) return undefined;
+    this.#waiting.set(release, { who, since: this.#clock.monotonic(), isTrusted });
     this.review();
     return () => this.#waiting.delete(release);
   }
@@ -60,7 +61,9 @@ export class DrainWaiters {
     const now = this.#clock.monotonic();
     const phase = this.#view.phase();
     this.#drainedAt = phase === 'Drained' ? (this.#drainedAt ?? now) : undefined;
-    const workerWaits = this.#waiting.values().some(({ who }) => who === 'worker');
+    const workerWaits = this.#waiting
+      .values()
+      .some((each) => each.who === 'worker' && each.isTrusted);
     reviewStopRequest(this.#marks, this.#clock.now(), workerWaits);
     if (this.#waiting.size === 0) return;
 

@@ -5,6 +5,7 @@ import {
   RUN_DIRECTORY,
   RUN_DIRECTORY_VARIABLE,
   SIDECAR_PORT,
+  TOKEN_VARIABLE,
 } from '../protocol/pod.ts';
 import { DEFAULT_START_TIMEOUT_SECONDS, type WorkerConfig } from '../protocol/worker-config.ts';
 import type { Logger } from '../telemetry/log.ts';
@@ -46,6 +47,7 @@ async function serve(): Promise<void> {
     directory,
     stuckAfterMs: (config.health?.stuckAfterSeconds ?? DEFAULT_STUCK_AFTER_SECONDS) * 1000,
     startTimeoutMs: (config.health?.startTimeoutSeconds ?? DEFAULT_START_TIMEOUT_SECONDS) * 1000,
+    token: process.env[TOKEN_VARIABLE],
     warn: lazyWarnings(),
   });
   stop = () => sidecar.stop();

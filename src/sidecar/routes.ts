@@ -1,5 +1,6 @@
 import type { Server, ServerResponse } from 'node:http';
-import { SIDECAR_ROUTES } from '../protocol/pod.ts';
+import { SIDECAR_ROUTES, TOKEN_HEADER, TOKEN_VARIABLE } from '../protocol/pod.ts';
+import { Access, withoutIds } from './access.ts';
 import type { DrainWaiters } from './drain-waiters.ts';
 import { stateLine } from './state-line.ts';
 import type { Watches } from './watches.ts';
@@ -8,13 +9,13 @@ import type { WorkerView } from './worker-view.ts';
 // An import would read every export, and so load the WebSocket client: 10 MiB, and half our start.
 const { createServer } = process.getBuiltinModule('node:http');
 
-const MAX_CONNECTIONS = 256;
 const REQUEST_TIMEOUT_MS = 10_000;
 
 export interface RouteParts {
   view: WorkerView;
   watches: Watches;
   waiters: DrainWaiters;
+  token: string | undefined;
 }
 
 export function createHttpServer(parts: RouteParts): Server {
@@ -27,10 +28,10 @@ export function createHttpServer(parts: RouteParts): Server {
       }
       const [path, query] = (request.url ?? '').split('?', 2);
       if (path === SIDECAR_ROUTES.metrics) return scrape(response);
-      route(parts, path, new URLSearchParams(query), response);
+      route(parts, path, new URLSearchParams(query), access.isTrusted(request), response);
     },
   );
-  server.maxConnections = MAX_CONNECTIONS;
+  const access = new Access(server, parts.token);
   return server;
 }
 
@@ -38,6 +39,7 @@ function route(
   { view, watches, waiters }: RouteParts,
   path: string | undefined,
   query: URLSearchParams,
+  isTrusted: boolean,
   response: ServerResponse,
 ): void {
   switch (path) {
@@ -46,18 +48,22 @@ function route(
     case SIDECAR_ROUTES.ready:
       return reply(response, view.isReady() ? 200 : 503, view.phase());
     case SIDECAR_ROUTES.state:
-      response.writeHead(200, { 'content-type': 'application/json' }).end(stateLine(view.state()));
+      response.writeHead(200, { 'content-type': 'application/json' });
+      response.end(stateLine(isTrusted ? view.state() : withoutIds(view.state())));
       return;
     case SIDECAR_ROUTES.running:
+      if (!isTrusted) {
+        return reply(response, 403, `Send this container's ${TOKEN_VARIABLE} as ${TOKEN_HEADER}.`);
+      }
       response.writeHead(200, { 'content-type': 'application/json' });
       response.end(`${JSON.stringify(view.runningTasks())}\n`);
       return;
     case SIDECAR_ROUTES.watch:
       response.writeHead(200, { 'content-type': 'application/x-ndjson' });
-      return watches.add(response, query.get('tasks') === 'true');
+      return watches.add(response, query.get('tasks') === 'true', isTrusted);
     case SIDECAR_ROUTES.drained: {
       const who = query.get('for') === 'other' ? 'other' : 'worker';
-      const withdraw = waiters.add(() => reply(response, 200, view.phase()), who);
+      const withdraw = waiters.add(() => reply(response, 200, view.phase()), who, isTrusted);
       if (withdraw) response.on('close', withdraw);
       else reply(response, 429, 'Too many requests are waiting.');
       return;

@@ -21,6 +21,7 @@ export interface SidecarOptions {
   directory: RunDirectory;
   stuckAfterMs: number;
   startTimeoutMs: number;
+  token: string | undefined;
   warn: (message: string) => void;
 }
 
@@ -38,7 +39,7 @@ export class Sidecar {
   #stopping = false;
 
   constructor(options: SidecarOptions) {
-    const { clock, directory, stuckAfterMs, startTimeoutMs, warn } = options;
+    const { clock, directory, stuckAfterMs, startTimeoutMs, token, warn } = options;
     this.#options = options;
     const view = (this.#view = new WorkerView({
       clock,
@@ -48,7 +49,7 @@ export class Sidecar {
     }));
     this.#watches = new Watches(view, clock);
     this.#waiters = new DrainWaiters(view, directory, clock);
-    this.#http = createHttpServer({ view, watches: this.#watches, waiters: this.#waiters });
+    this.#http = createHttpServer({ view, watches: this.#watches, waiters: this.#waiters, token });
     this.#probes = new ProbeServer({
       onReport: (report) => {
         if (!this.#firstReport.signal.aborted) directory.set('heard');

@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import { STATE_HEARTBEAT_MS, STATE_LIMITS, type TaskTotals } from '../protocol/worker-state.ts';
 import type { Clock } from '../time/clock.ts';
+import { withoutIds } from './access.ts';
 import { stateLine } from './state-line.ts';
 import type { WorkerView } from './worker-view.ts';
 
@@ -14,6 +15,7 @@ interface Watch {
   /** The task rows that it has carried, if it asked for them. */
   carried?: WeakSet<TaskTotals>;
   behind: boolean;
+  isTrusted: boolean;
 }
 
 /** The open streams of states. */
@@ -30,14 +32,20 @@ export class Watches {
     this.#clock = clock;
   }
 
-  add(stream: Writable, withTasks: boolean): void {
-    // The oldest makes room, so that idle connections cannot lock the operator out.
-    const [oldest] = this.#watches;
-    if (oldest && this.#watches.size >= MAX_WATCHES) {
+  add(stream: Writable, withTasks: boolean, isTrusted = true): void {
+    // Only callers with the token can make room at the cost of the operator's.
+    const alike = [...this.#watches].filter((watch) => watch.isTrusted === isTrusted);
+    const [oldest] = alike;
+    if (oldest && alike.length >= MAX_WATCHES) {
       this.#watches.delete(oldest);
       oldest.stream.destroy();
     }
-    const watch: Watch = { stream, behind: false, ...(withTasks && { carried: new WeakSet() }) };
+    const watch: Watch = {
+      stream,
+      behind: false,
+      isTrusted,
+      ...(withTasks && { carried: new WeakSet() }),
+    };
     this.#watches.add(watch);
     stream.on('close', () => this.#watches.delete(watch));
     stream.on('drain', () => {
@@ -90,7 +98,7 @@ export class Watches {
   }
 
   #nextLine(watch: Watch): string {
-    const state = this.#view.state();
+    const state = watch.isTrusted ? this.#view.state() : withoutIds(this.#view.state());
     const { carried } = watch;
     watch.behind = false;
     if (carried === undefined) return stateLine(state);

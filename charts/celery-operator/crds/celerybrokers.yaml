@@ -199,17 +199,23 @@ spec:
                   x-kubernetes-validations:
                     - rule: self != '' && self.matches('^(?:([0-9]{1,4})d)?(?:([0-9]{1,5})h)?(?:([0-9]{1,7})m)?(?:([0-9]{1,9})s)?(?:([0-9]{1,9})ms)?$')
                       message: must be whole numbers with units, largest first, such as 500ms, 90s, 1h30m or 2d
+                sharedWith:
+                  description: Other namespaces whose resources may change this server through the operator. A server that asks for no login, and is a Service of this namespace, is otherwise this namespace's alone.
+                  maxItems: 256
+                  type: array
+                  items:
+                    type: string
+                    maxLength: 63
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
                 tls:
                   description: A private CA and a client certificate for rediss, amqps, Sentinel, PostgreSQL or Kafka.
                   type: object
-                  required:
-                    - secretName
                   properties:
                     secretName:
+                      description: A Secret in this namespace with ca.crt, or tls.crt and tls.key, or all three. It is mounted in the workers. With rediss and amqps it may be left out, to set only verifyHostName for the operator.
                       type: string
                       maxLength: 253
                       pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
-                      description: A Secret in this namespace with ca.crt, or tls.crt and tls.key, or all three. It is mounted in the workers.
                     verifyHostName:
                       default: true
                       description: Whether the certificate must be for the host that is dialled.
@@ -264,6 +270,16 @@ spec:
                 address:
                   description: Where it is, without credentials.
                   type: string
+                owner:
+                  description: NAMESPACE/NAME of the CeleryBroker whose server this is, if that is another namespace's.
+                  type: string
+                secretOptions:
+                  description: Whom the options of transportOptionsFrom are for. Workers never get the operator's key.
+                  type: string
+                  enum:
+                    - ForWorkers
+                    - ForOperator
+                    - Mixed
                 secrets:
                   description: What the operator last saw in the Secrets, to tell when they change.
                   type: object

@@ -4,10 +4,11 @@ groups:
     rules:
       - alert: CeleryBacklogWithoutConsumer
         expr: |-
-          max by (namespace, broker, queue_name) (last_over_time(celery_queue_tasks{state="ready"}[2m])) > 0
+          max by (namespace, broker, queue_name) (last_over_time(celery_queue_tasks{state="ready"}[2m])) > $threshold
           and max by (namespace, broker, queue_name) (last_over_time(celery_active_worker_count[2m])) == 0
           unless max by (namespace, broker, queue_name) (last_over_time(celery_queue_paused[2m])) == 1
           unless max by (namespace, broker, queue_name) (last_over_time(celery_queue_dead_letter[2m])) == 1
+        threshold: 0
         for: 10m
         labels:
           severity: critical
@@ -19,10 +20,11 @@ groups:
         expr: |-
           max by (namespace, broker, queue_name) (last_over_time(celery_queue_estimated_wait_seconds[2m]))
           > on (namespace, broker, queue_name) group_right ()
-          (max by (namespace, broker, queue_name, pool) (last_over_time(celery_pool_target_wait_seconds[2m]))
+          (max by (namespace, broker, queue_name, pool) (last_over_time(celery_pool_target_wait_seconds[2m])) * $threshold
             and on (namespace, pool)
             max by (namespace, pool) (last_over_time(celery_pool_desired_replicas[2m]))
             >= max by (namespace, pool) (last_over_time(celery_pool_max_replicas[2m])))
+        threshold: 1
         for: 15m
         labels:
           severity: warning
@@ -43,12 +45,13 @@ groups:
         expr: |-
           sum by (namespace, hostname, name) (increase(celery_task_failed_total[10m]))
           / (sum by (namespace, hostname, name) (increase(celery_task_failed_total[10m]))
-            + sum by (namespace, hostname, name) (increase(celery_task_succeeded_total[10m]))) > 0.05
+            + sum by (namespace, hostname, name) (increase(celery_task_succeeded_total[10m]))) > $threshold
+        threshold: 0.05
         for: 15m
         labels:
           severity: warning
         annotations:
-          summary: More than 5% of a task's runs fail.
+          summary: Too many of a task's runs fail.
           description: "{{ $value | humanizePercentage }} of the runs of {{ $labels.name }} fail, in pool {{ $labels.hostname }} in {{ $labels.namespace }}."
           runbook_url: docs/runbook.md#celerytaskfailureratehigh
       - alert: CeleryBrokerDown
@@ -61,7 +64,8 @@ groups:
           description: Broker {{ $labels.broker }} in {{ $labels.namespace }} cannot be read. Its pools do not scale, and its schedules do not send.
           runbook_url: docs/runbook.md#celerybrokerdown
       - alert: CeleryScheduleOverdue
-        expr: time() - max by (namespace, schedule) (last_over_time(celery_schedule_next_run_timestamp_seconds[2m])) > 300
+        expr: time() - max by (namespace, schedule) (last_over_time(celery_schedule_next_run_timestamp_seconds[2m])) > $threshold
+        threshold: 300
         labels:
           severity: warning
         annotations:
@@ -69,7 +73,8 @@ groups:
           description: Schedule {{ $labels.schedule }} in {{ $labels.namespace }} is {{ $value | humanizeDuration }} late.
           runbook_url: docs/runbook.md#celeryscheduleoverdue
       - alert: CeleryTasksAbandoned
-        expr: sum by (namespace, pool) (increase(celery_pool_tasks_abandoned_total[30m])) > 0
+        expr: sum by (namespace, pool) (increase(celery_pool_tasks_abandoned_total[30m])) > $threshold
+        threshold: 0
         labels:
           severity: warning
         annotations:
@@ -77,7 +82,8 @@ groups:
           description: Pool {{ $labels.pool }} in {{ $labels.namespace }} abandoned tasks in the last 30 minutes.
           runbook_url: docs/runbook.md#celerytasksabandoned
       - alert: CeleryTasksSetAside
-        expr: max by (namespace, pool) (last_over_time(celery_pool_tasks_set_aside[2m])) > 0
+        expr: max by (namespace, pool) (last_over_time(celery_pool_tasks_set_aside[2m])) > $threshold
+        threshold: 0
         labels:
           severity: warning
         annotations:

@@ -5,13 +5,25 @@
 {{- $kept := list }}
 {{- range $group.rules }}
 {{- $names = append $names .alert }}
+{{- $own := get ($rule.alerts | default dict) .alert | default dict }}
+{{- if and (hasKey $own "threshold") (not (hasKey . "threshold")) }}
+{{- fail (printf "monitoring.prometheusRule.alerts.%s.threshold: this alert has none; remove it" .alert) }}
+{{- end }}
+{{- $threshold := ternary $own.threshold .threshold (hasKey $own "threshold") }}
+{{- $_ := set . "expr" (replace "$threshold" (toString $threshold) .expr) }}
+{{- $_ = set . "labels" (merge (dict) ($own.labels | default dict) .labels) }}
+{{- if $own.for }}
+{{- $_ = set . "for" $own.for }}
+{{- end }}
 {{- if not (has .alert $rule.disabled) }}
-{{- $kept = append $kept . }}
+{{- $kept = append $kept (omit . "threshold") }}
 {{- end }}
 {{- end }}
-{{- range $rule.disabled }}
+{{- range $field, $named := dict "disabled" $rule.disabled "alerts" (keys ($rule.alerts | default dict)) }}
+{{- range $named }}
 {{- if not (has . $names) }}
-{{- fail (printf "monitoring.prometheusRule.disabled: %q is none of %s" . (join ", " $names)) }}
+{{- fail (printf "monitoring.prometheusRule.%s: %q is none of %s" $field . (join ", " $names)) }}
+{{- end }}
 {{- end }}
 {{- end }}
 apiVersion: monitoring.coreos.com/v1

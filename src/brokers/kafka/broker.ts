@@ -4,6 +4,7 @@ import { BlindPublisher } from '../blind-publisher.ts';
 import { BrokerError, type Broker, type BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
 import { countAsQueues, type Recovery } from '../recovery.ts';
+import { serverAt, type BrokerServer } from '../server.ts';
 import { ABILITIES } from './abilities.ts';
 import { KafkaDepthReader } from './depth.ts';
 import { kafkaOptions } from './options.ts';
@@ -22,6 +23,7 @@ export class KafkaBroker implements Broker {
   readonly transport = 'kafka';
   readonly abilities = ABILITIES;
   readonly address: string;
+  readonly server: BrokerServer;
   readonly publisher: BlindPublisher;
   readonly recovery: Recovery = { countSetAside: (names) => countAsQueues(this, names) };
   readonly #servers: KafkaServers;
@@ -33,6 +35,7 @@ export class KafkaBroker implements Broker {
     this.address = options.bootstrap.map(hostAndPort).join(';');
     this.#skipsBacklog = options.skipsBacklog;
     this.#servers = new KafkaServers(options.bootstrap, settings);
+    this.server = serverAt(options.bootstrap, () => this.#servers.identify());
     this.#depths = new KafkaDepthReader(this.#servers, options.group, settings.clock);
     this.publisher = new BlindPublisher({
       title: 'Kafka',

@@ -58,7 +58,7 @@ export class Groups {
     commits: Map<number, Commit>,
     forMs: number,
   ): Promise<void> {
-    const reply = await this.#servers.ask(
+    const reply = await this.#servers.tell(
       await this.#coordinator(group, topic),
       (library, connection) =>
         commitWithRetention(library).async(connection, group, topic, commits, forMs),

@@ -20,11 +20,11 @@ export async function openTopic(servers: KafkaServers, route: Route): Promise<Pu
     throw new PublishError('Unroutable', message);
   }
   // Connects, so that sending starts at once.
-  await servers.ask(partition.leader, () => Promise.resolve());
+  await servers.tell(partition.leader, () => Promise.resolve());
 
   return async (message) => {
     const value = Buffer.from(envelope(message, route, message.id));
-    const reply = await servers.ask(partition.leader, ({ produceV7 }, connection) =>
+    const reply = await servers.tell(partition.leader, ({ produceV7 }, connection) =>
       produceV7.api.async(connection, ALL_REPLICAS, CALL_DEADLINE_MS - 1000, [
         { topic, partition: partition.index, value },
       ]),

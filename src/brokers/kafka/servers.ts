@@ -7,16 +7,20 @@ import { errorCode } from '../network/failure.ts';
 import { CLIENT_NAME, Link } from '../network/link.ts';
 import { resolveHost } from '../network/resolve.ts';
 import { boundReplies, hostAndPort } from '../network/socket.ts';
+import type { ServerIdentity } from '../server.ts';
 import { explainKafkaError } from './failure.ts';
+import { KAFKA_IDENTIFIER } from './identity.ts';
 import type { KafkaEndpoint } from './options.ts';
 
 export type Library = typeof import('./client.ts');
 export type Server = Pick<Endpoint, 'host' | 'port'>;
 
-interface Session {
+export interface Session {
   library: Library;
   connection: Connection;
 }
+
+type Request<Reply> = (library: Library, connection: Connection) => Promise<Reply>;
 
 /** Well above the servers of any cluster. */
 const MOST_LINKS = 512;
@@ -39,16 +43,17 @@ export class KafkaServers {
    * Resolves to the reply, with whatever error codes it has. Without `server` it asks any.
    * Rejects only with a BrokerError, within a deadline.
    */
-  async ask<Reply>(
-    server: Server | undefined,
-    request: (library: Library, connection: Connection) => Promise<Reply>,
-  ): Promise<Reply> {
-    return this.#find(server).use(({ library, connection }) =>
-      request(library, connection).catch((error: unknown) => {
-        if (errorCode(error) !== 'PLT_KFK_RESPONSE') throw connection.socket.errored ?? error;
-        return (error as { response: Reply }).response;
-      }),
-    );
+  async ask<Reply>(server: Server | undefined, request: Request<Reply>): Promise<Reply> {
+    return this.#find(server).read(withErrorCodes(request));
+  }
+
+  /** The same, for a request that changes something. */
+  async tell<Reply>(server: Server, request: Request<Reply>): Promise<Reply> {
+    return this.#find(server).use(withErrorCodes(request));
+  }
+
+  identify(): Promise<ServerIdentity | undefined> {
+    return this.#bootstrap.identify();
   }
 
   /** Lets go of the servers that have left the cluster. */
@@ -80,15 +85,24 @@ export class KafkaServers {
   }
 
   #linkTo(endpoints: OneOrMore<KafkaEndpoint>): Link<KafkaEndpoint, Session> {
-    const { namespace, clock } = this.#settings;
+    const { namespace } = this.#settings;
     const dialer = {
       load: () => import('./client.ts'),
       dial: (endpoint: KafkaEndpoint, life: AbortController) => dial(endpoint, namespace, life),
       explain: explainKafkaError,
       survives: () => false,
+      identifier: KAFKA_IDENTIFIER,
     };
-    return new Link(endpoints, dialer, clock);
+    return new Link(endpoints, dialer, this.#settings);
   }
+}
+
+function withErrorCodes<Reply>(request: Request<Reply>): (session: Session) => Promise<Reply> {
+  return ({ library, connection }) =>
+    request(library, connection).catch((error: unknown) => {
+      if (errorCode(error) !== 'PLT_KFK_RESPONSE') throw connection.socket.errored ?? error;
+      return (error as { response: Reply }).response;
+    });
 }
 
 /** The library cannot look a name up as a pod would, so it gets one address after the other. */

@@ -11,11 +11,13 @@ const CHECK_PATH = 'check that it is running and that no NetworkPolicy keeps the
 export interface TlsWording {
   asksForTls: string;
   skipsHostName: string;
+  skipsCertificate?: string;
 }
 
 const IN_THE_URL: TlsWording = {
-  asksForTls: 'rediss://, amqps://',
-  skipsHostName: 'ssl_check_hostname=false',
+  asksForTls: 'rediss://',
+  skipsHostName: 'ssl_check_hostname=false in the URL',
+  skipsCertificate: 'ssl_cert_reqs=none in the URL',
 };
 
 /** Words for a failure below the broker's protocol: DNS, TCP or TLS. */
@@ -52,7 +54,8 @@ function cause(error: unknown, endpoint: Endpoint, wording: TlsWording): string 
   }
   if (code.startsWith('ERR_SSL_')) return `the TLS handshake failed (${code}); ${checkScheme}`;
   if (/CERT|UNABLE_TO_VERIFY/.test(code)) {
-    return `its certificate is not trusted (${code}); the operator opens no file named in a URL, so give spec.tls the ca.crt that signed it`;
+    const skip = endpoint.tls?.files ? undefined : wording.skipsCertificate;
+    return `its certificate is not trusted (${code}); the operator opens no file named in a URL, so give spec.tls the ca.crt that signed it${skip ? `, or check nothing with ${skip}` : ''}`;
   }
   return `the connection ended (${quote(error, endpoint)}); if this lasts, ${checkScheme}`;
 }

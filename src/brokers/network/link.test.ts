@@ -13,7 +13,7 @@ function linkThatLoadsSlowly() {
     explain: (error: unknown) => new BrokerError('Unreachable', String(error)),
     survives: () => false,
   };
-  return { clock, loading, link: new Link([{ host: 'broker', port: 1 }], dialer, clock) };
+  return { clock, loading, link: new Link([{ host: 'broker', port: 1 }], dialer, { clock }) };
 }
 
 test('the time that its client takes to load is not held against a broker', async () => {

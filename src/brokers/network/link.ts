@@ -1,6 +1,7 @@
 import type { Endpoint, OneOrMore } from '../../celery/broker-url.ts';
 import type { Clock } from '../../time/clock.ts';
-import { BrokerError } from '../broker.ts';
+import { BrokerError, type BrokerSettings } from '../broker.ts';
+import type { Admit, ServerIdentity } from '../server.ts';
 import { withDeadline } from './deadline.ts';
 
 /** How the broker lists our connections. */
@@ -22,12 +23,21 @@ export interface Dialer<Target extends Endpoint, Client> {
   /** Whether the connection is still good after this error. */
   survives(error: unknown): boolean;
   sayGoodbye?(client: Client): Promise<void>;
+  identifier?: Identifier<Client>;
+}
+
+/** See ServerIdentity. */
+export interface Identifier<Client> {
+  id: (client: Client) => Promise<string | undefined>;
+  leaveMark?: (client: Client) => Promise<string | undefined>;
+  hasMark?: (client: Client, mark: string) => Promise<boolean>;
 }
 
 interface Session<Target, Client> {
   target: Target;
   client: Client;
   life: AbortController;
+  identity?: Promise<ServerIdentity | undefined>;
 }
 
 /**
@@ -38,13 +48,19 @@ export class Link<Target extends Endpoint, Client> {
   readonly #targets: OneOrMore<Target>;
   readonly #dialer: Dialer<Target, Client>;
   readonly #clock: Clock;
+  readonly #admit: Admit | undefined;
   #turn = 0;
   #life: AbortController | undefined;
   #session: Session<Target, Client> | undefined;
   #connecting: Promise<Session<Target, Client>> | undefined;
   #closed = false;
 
-  constructor(targets: OneOrMore<Target>, dialer: Dialer<Target, Client>, clock: Clock) {
+  constructor(
+    targets: OneOrMore<Target>,
+    dialer: Dialer<Target, Client>,
+    { clock, admit }: Pick<BrokerSettings, 'clock' | 'admit'>,
+  ) {
+    this.#admit = admit;
     this.#targets = targets;
     this.#dialer = dialer;
     this.#clock = clock;
@@ -56,13 +72,23 @@ export class Link<Target extends Endpoint, Client> {
 
   /** Runs the work within a deadline. Calls may overlap. Rejects only with a BrokerError. */
   async use<T>(work: (client: Client) => Promise<T>): Promise<T> {
-    const { target, client, life } = await this.#connected();
-    try {
-      return await withDeadline(this.#clock, CALL_DEADLINE_MS, work(client));
-    } catch (error) {
-      if (!(error instanceof BrokerError) && !this.#dialer.survives(error)) life.abort();
-      throw this.#explain(error, target);
-    }
+    const session = await this.#connected();
+    await this.#admit?.(() => this.#identityOf(session));
+    return this.#run(session, work);
+  }
+
+  /** The same, for work that only counts messages, which is allowed on anyone's server. */
+  async read<T>(work: (client: Client) => Promise<T>): Promise<T> {
+    return this.#run(await this.#connected(), work);
+  }
+
+  /** Whether `use` would be allowed. */
+  isAdmitted(): Promise<boolean> {
+    return this.use(() => Promise.resolve(true)).catch(() => false);
+  }
+
+  async identify(): Promise<ServerIdentity | undefined> {
+    return this.#identityOf(await this.#connected());
   }
 
   /** Ends the present connection. The next use makes another. */
@@ -75,6 +101,38 @@ export class Link<Target extends Endpoint, Client> {
     const goodbye = this.#session && this.#dialer.sayGoodbye?.(this.#session.client);
     if (goodbye) await withDeadline(this.#clock, GOODBYE_DEADLINE_MS, goodbye).catch(() => {});
     this.#life?.abort();
+  }
+
+  async #run<T>(
+    { target, client, life }: Session<Target, Client>,
+    work: (client: Client) => Promise<T>,
+  ): Promise<T> {
+    try {
+      return await withDeadline(this.#clock, CALL_DEADLINE_MS, work(client));
+    } catch (error) {
+      if (!(error instanceof BrokerError) && !this.#dialer.survives(error)) life.abort();
+      throw this.#explain(error, target);
+    }
+  }
+
+  #identityOf(session: Session<Target, Client>): Promise<ServerIdentity | undefined> {
+    if (!this.#dialer.identifier) return Promise.resolve(undefined);
+    const { id: askForId, leaveMark, hasMark } = this.#dialer.identifier;
+    session.identity ??= this.#run(session, askForId).then(
+      (id) =>
+        id === undefined
+          ? undefined
+          : {
+              id,
+              leaveMark: leaveMark && (() => this.#run(session, leaveMark)),
+              hasMark: hasMark && ((mark) => this.#run(session, (client) => hasMark(client, mark))),
+            },
+      (error: unknown) => {
+        session.identity = undefined;
+        throw error;
+      },
+    );
+    return session.identity;
   }
 
   async #connected(): Promise<Session<Target, Client>> {

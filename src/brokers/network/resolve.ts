@@ -13,6 +13,7 @@ export interface NameSources {
 }
 
 const SYSTEM: NameSources = { hostsFile: '/etc/hosts', resolvConf: '/etc/resolv.conf' };
+const SERVICE_LOOKUP_MS = 3000;
 const NO_SUCH_NAME = new Set(['ENOTFOUND', 'ENODATA', 'EBADNAME']);
 const DECLINED = new Set(['ESERVFAIL', 'EREFUSED']);
 
@@ -26,10 +27,44 @@ export async function resolveHost(
   signal: AbortSignal,
   sources = SYSTEM,
 ): Promise<string[]> {
-  if (isIP(host)) return [host];
-  if (host === 'localhost') return ['127.0.0.1', '::1'];
+  return (await lookUp(host, namespace, signal, sources)).addresses;
+}
+
+export type ServiceKind = 'Pods' | 'ExternalName';
+
+/** Undefined unless every host is a Service of that namespace. Rejects if DNS fails. */
+export async function serviceKindOf(
+  hosts: string[],
+  namespace: string,
+  sources = SYSTEM,
+): Promise<ServiceKind | undefined> {
+  const signal = AbortSignal.timeout(SERVICE_LOOKUP_MS);
+  let kind: ServiceKind = 'Pods';
+  for (const host of hosts) {
+    const { name = '', resolver } = await lookUp(host, namespace, signal, sources);
+    const [service = ''] = name.toLowerCase().split('.svc.');
+    if (!resolver || !name.includes('.svc.') || !service.endsWith(`.${namespace}`))
+      return undefined;
+    const aliases = await resolver.resolveCname(name).catch((error: NodeJS.ErrnoException) => {
+      if (NO_SUCH_NAME.has(error.code ?? '')) return [];
+      throw error;
+    });
+    if (aliases.length > 0) kind = 'ExternalName';
+  }
+  return kind;
+}
+
+/** `name` is the full name that DNS knew, if it was asked. */
+async function lookUp(
+  host: string,
+  namespace: string | undefined,
+  signal: AbortSignal,
+  sources: NameSources,
+): Promise<{ addresses: string[]; name?: string; resolver?: Resolver }> {
+  if (isIP(host)) return { addresses: [host] };
+  if (host === 'localhost') return { addresses: ['127.0.0.1', '::1'] };
   const listed = addressesInHostsFile(host, await readIfPresent(sources.hostsFile));
-  if (listed.length > 0) return listed;
+  if (listed.length > 0) return { addresses: listed };
 
   const names = namesToTry(host, await readIfPresent(sources.resolvConf), namespace);
   const resolver = new Resolver({ timeout: 1000, tries: 2 });
@@ -38,7 +73,7 @@ export async function resolveHost(
   for (const name of names) {
     signal.throwIfAborted();
     const addresses = await addressesOf(name, resolver);
-    if (addresses.length > 0) return addresses;
+    if (addresses.length > 0) return { addresses, name, resolver };
   }
   const where = namespace === undefined ? '' : ` from namespace ${namespace}`;
   throw new LookupError(

@@ -20,12 +20,15 @@ export function withTls<Url extends { endpoints: Endpoint[] }>(
     const message = `spec.tls is set, so the URL must start with ${secureScheme}://`;
     throw new BrokerError('InvalidUrl', message);
   }
-  const problem = filesProblem(tls);
+  if (tls.hasNoSecret && secureScheme === undefined) {
+    throw new BrokerError('InvalidTls', 'spec.tls needs a secretName with this kind of broker');
+  }
+  const problem = tls.hasNoSecret ? undefined : filesProblem(tls);
   if (problem) throw new BrokerError('InvalidTls', `spec.tls: ${problem}`);
   return { ...url, endpoints: endpoints.map((endpoint) => ({ ...endpoint, tls: checksOf(tls) })) };
 }
 
-export function checksOf({ verifyHostName, ...files }: TlsSettings): TlsChecks {
+export function checksOf({ verifyHostName, hasNoSecret: _, ...files }: TlsSettings): TlsChecks {
   return { verifyCertificate: true, verifyHostName, files };
 }
 

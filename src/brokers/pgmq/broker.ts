@@ -5,6 +5,7 @@ import { BrokerError, type Broker, type BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
 import { countAsQueues, type Recovery } from '../recovery.ts';
 import { textOption } from '../transport-options.ts';
+import { serverAt, type BrokerServer } from '../server.ts';
 import { ABILITIES } from './abilities.ts';
 import { connectionTo, type PgmqConnection, type Sql } from './connection.ts';
 import { readDepths } from './depth.ts';
@@ -28,6 +29,7 @@ export class PgmqBroker implements Broker {
   readonly transport = 'pgmq';
   readonly abilities = ABILITIES;
   readonly address: string;
+  readonly server: BrokerServer;
   readonly publisher: PgmqPublisher;
   readonly recovery: Recovery;
   /** Two, so that a long count does not make a schedule late. */
@@ -46,6 +48,7 @@ export class PgmqBroker implements Broker {
     this.#prefix = textOption(settings.transportOptions, 'queue_name_prefix') ?? '';
     this.#clock = settings.clock;
     this.#reader = connectionTo(url, settings);
+    this.server = serverAt(url.endpoints, () => this.#reader.identify());
     this.#writer = connectionTo(url, settings);
     this.#revocations = new PgmqRevocations(this.#reader);
     this.publisher = new PgmqPublisher(this.#writer, this.#prefix, settings.clock);
@@ -54,7 +57,7 @@ export class PgmqBroker implements Broker {
       revocations: this.#revocations,
       countSetAside: (quarantines) =>
         countAsQueues(
-          { readDepths: (names) => this.#reader.use((sql) => this.#read(sql, names)) },
+          { readDepths: (names) => this.#reader.read((sql) => this.#read(sql, names)) },
           quarantines,
         ),
     };
@@ -65,7 +68,7 @@ export class PgmqBroker implements Broker {
   }
 
   readDepths(queues: readonly string[]): Promise<Map<string, QueueDepth | BrokerError>> {
-    return this.#reader.use(async (sql) => {
+    return this.#reader.read(async (sql) => {
       const startedAt = this.#clock.monotonic();
       this.#isInstalled = (await sql("select from pg_namespace where nspname = 'pgmq'")).length > 0;
       await this.#revocations.poll(sql);

@@ -16,14 +16,24 @@ export type PgmqConnection = Link<PgmqEndpoint, Sql>;
 
 const SSL_REQUEST = Buffer.from('0000000804d2162f', 'hex');
 
-export function connectionTo(url: PgmqUrl, { clock, namespace }: BrokerSettings): PgmqConnection {
+export function connectionTo(
+  url: PgmqUrl,
+  { clock, namespace, admit }: BrokerSettings,
+): PgmqConnection {
   const dialer = {
     load: () => import('./client.ts'),
     dial: (endpoint: PgmqEndpoint, life: AbortController) => dial(endpoint, namespace, life),
     explain: explainPostgresError,
     survives: isStatementError,
+    identifier: { id: startTimeOf },
   };
-  return new Link(url.endpoints, dialer, clock);
+  return new Link(url.endpoints, dialer, { clock, admit });
+}
+
+/** In microseconds. The system identifier is the same in every copy of an image or a backup. */
+async function startTimeOf(sql: Sql): Promise<string | undefined> {
+  const text = 'select extract(epoch from pg_postmaster_start_time())::text as started';
+  return (await sql<{ started: string }>(text))[0]?.started;
 }
 
 async function dial(

@@ -37,6 +37,7 @@ export class PgmqRevocations implements RevocationStore {
 
   /** With each read of the queues, so that a revocation is stored before a pool can wake. */
   async poll(sql: Sql): Promise<void> {
+    if (this.#hear && !(await this.#connection.isAdmitted())) this.#hear = undefined;
     if (!this.#hear) return;
     await passOn(sql, this.#hear).catch((error: unknown) => {
       if (!isStatementError(error)) throw error;

@@ -2,6 +2,7 @@
 // settings, so this is what keeps them from borrowing the operator's own identity.
 import { createPrivateKey } from 'node:crypto';
 import { isObject } from '../../json/json.ts';
+import { OPERATOR_KEY } from '../../protocol/worker-config.ts';
 import { BrokerError, type CloudIdentity } from '../broker.ts';
 import { invalidOption, textOption, type Options } from '../transport-options.ts';
 
@@ -21,7 +22,7 @@ export interface Access {
 }
 
 /** kombu has no option for a login, so these are the operator's. Workers ignore them. */
-const [KEY, ACCOUNT, ENDPOINT] = ['operator_key', 'operator_service_account', 'operator_endpoint'];
+const [KEY, ACCOUNT, ENDPOINT] = [OPERATOR_KEY, 'operator_service_account', 'operator_endpoint'];
 
 /** Throws a BrokerError. */
 export function accessFor(options: Options, identity: CloudIdentity | undefined): Access {

@@ -2,6 +2,7 @@ import type { QueueDepth } from '../../protocol/queue-depth.ts';
 import type { Broker, BrokerError, BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
 import type { Recovery } from '../recovery.ts';
+import { serverAt, type BrokerServer } from '../server.ts';
 import { ABILITIES } from './abilities.ts';
 import { LONGEST_NAME_BYTES } from './channel-errors.ts';
 import { rabbitConnection, type RabbitConnection } from './connection.ts';
@@ -16,6 +17,7 @@ export class RabbitBroker implements Broker {
   readonly transport = 'rabbitmq';
   readonly abilities = ABILITIES;
   readonly address: string;
+  readonly server: BrokerServer;
   readonly publisher: RabbitPublisher;
   readonly topology: RabbitTopology;
   readonly recovery: Recovery;
@@ -28,6 +30,11 @@ export class RabbitBroker implements Broker {
       .map((endpoint) => `${hostAndPort(endpoint)}/${endpoint.virtualHost}`)
       .join(';');
     this.#connection = rabbitConnection(url, settings, 'depth');
+    this.server = {
+      ...serverAt(url.endpoints, () => this.#connection.identify()),
+      // Everyone knows the default user's.
+      hasLogin: url.endpoints.some(({ password, tls }) => password !== 'guest' || tls?.files?.cert),
+    };
     this.publisher = new RabbitPublisher(url, settings);
     this.topology = new RabbitTopology(url, settings);
     this.#recoveryConnection = rabbitConnection(url, settings, 'recovery');
@@ -56,7 +63,7 @@ export class RabbitBroker implements Broker {
   async #count(queues: readonly string[]): Promise<number[]> {
     const counts: number[] = [];
     for (const queue of queues) {
-      const count = await this.#recoveryConnection.use(async (connection) =>
+      const count = await this.#recoveryConnection.read(async (connection) =>
         Buffer.byteLength(queue) > LONGEST_NAME_BYTES
           ? 0
           : withQueue(connection, queue, (_channel, found) => found),

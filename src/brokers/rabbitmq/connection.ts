@@ -4,10 +4,13 @@ import { BrokerError, type BrokerSettings } from '../broker.ts';
 import { networkFailure, quote } from '../network/failure.ts';
 import { CLIENT_NAME, Link } from '../network/link.ts';
 import { hostAndPort, socketOptions } from '../network/socket.ts';
+import { RABBIT_IDENTIFIER } from './identity.ts';
 import type { AmqpEndpoint, AmqpUrl } from './url.ts';
 
 /** Calls have deadlines of their own. This is for a connection that sits idle. */
 const HEARTBEAT_SECONDS = 10;
+
+const TLS_WORDING = { asksForTls: 'amqps://', skipsHostName: 'spec.tls.verifyHostName: false' };
 
 const LOGIN_METHODS = new Set(['PLAIN', 'AMQPLAIN']);
 
@@ -17,7 +20,7 @@ export type RabbitConnection = Link<AmqpEndpoint, ChannelModel>;
 /** `purpose` ends the name under which the broker lists the connection. */
 export function rabbitConnection(
   { endpoints }: AmqpUrl,
-  { namespace, clock }: BrokerSettings,
+  { namespace, clock, admit }: BrokerSettings,
   purpose: string,
 ): RabbitConnection {
   if (!endpoints.every(canLogIn)) {
@@ -34,8 +37,9 @@ export function rabbitConnection(
       explain,
       survives: () => false,
       sayGoodbye: (connection) => connection.close(),
+      identifier: RABBIT_IDENTIFIER,
     },
-    clock,
+    { clock, admit },
   );
 }
 
@@ -95,5 +99,5 @@ function explain(error: unknown, endpoint: AmqpEndpoint): BrokerError {
   if (/closed by server|^SASL mechanism/.test(text)) {
     return new BrokerError('Refused', `${server} refused a request: ${quote(error, endpoint)}`);
   }
-  return networkFailure(error, endpoint);
+  return networkFailure(error, endpoint, TLS_WORDING);
 }

@@ -59,9 +59,9 @@ export class RabbitDepthReader {
     if (queues.length > 0) this.#watched = watched;
 
     const due = this.#due([...watched.values()]);
-    if (due.length === 0) await this.#connection.use((connection) => this.#ping(connection));
+    if (due.length === 0) await this.#connection.read((connection) => this.#ping(connection));
     for (const batch of chunks(due, QUEUES_PER_BATCH)) {
-      await this.#connection.use((connection) => {
+      await this.#connection.read((connection) => {
         const waiting = batch.values();
         const lanes = this.#lanesOf(connection).slice(0, batch.length);
         return Promise.all(lanes.map((lane) => this.#work(connection, lane, waiting)));
@@ -117,7 +117,9 @@ export class RabbitDepthReader {
   ): Promise<QueueDepth> {
     const { name, sample } = queue;
     const counts = await channel.checkQueue(name);
-    const isDue = !queue.mayCountDeliveries && sample.observe(counts);
+    // A sample marks messages as redelivered, which is more than a reading.
+    const isDue =
+      !queue.mayCountDeliveries && sample.observe(counts) && (await this.#connection.isAdmitted());
     if (isDue) queue.mayCountDeliveries = !(await isSurelyClassic(connection, name));
     if (isDue && !queue.mayCountDeliveries) {
       await sample.take(channel, name).catch((error: unknown) => {

@@ -45,6 +45,6 @@ function amqpEndpoint(entry: UrlEntry, previous?: AmqpEndpoint): AmqpEndpoint {
     password: entry.password ?? 'guest',
     virtualHost: entry.path ?? previous?.virtualHost ?? '/',
     loginMethod: entry.query.get('login_method')?.toUpperCase() ?? 'PLAIN',
-    tls: secure ? { verifyCertificate: true, verifyHostName: false } : undefined,
+    tls: secure ? { verifyCertificate: true, verifyHostName: true } : undefined,
   };
 }

@@ -2,6 +2,7 @@ import type { QueueDepth } from '../../protocol/queue-depth.ts';
 import type { Broker, BrokerError, BrokerSettings } from '../broker.ts';
 import { hostAndPort } from '../network/socket.ts';
 import type { Recovery } from '../recovery.ts';
+import { serverAt, type BrokerServer } from '../server.ts';
 import { ABILITIES } from './abilities.ts';
 import { RedisConnection } from './connection.ts';
 import { RedisDepthReader } from './depth.ts';
@@ -18,6 +19,7 @@ export class RedisBroker implements Broker {
   readonly transport = 'redis';
   readonly abilities = ABILITIES;
   readonly address: string;
+  readonly server: BrokerServer;
   readonly publisher: RedisPublisher;
   readonly topology: RedisTopology;
   readonly recovery: Recovery;
@@ -32,6 +34,10 @@ export class RedisBroker implements Broker {
       .map((endpoint) => `${hostAndPort(endpoint)}/${endpoint.database}`)
       .join(';');
     this.#connection = new RedisConnection(url, settings);
+    this.server = {
+      ...serverAt(url.endpoints, () => this.#connection.identify()),
+      isReferred: url.transport === 'sentinel',
+    };
     this.#keys = new RedisKeys(options);
     const { database } = url.endpoints[0];
     this.publisher = new RedisPublisher(this.#connection, this.#keys, database, settings);
@@ -50,7 +56,7 @@ export class RedisBroker implements Broker {
   }
 
   readDepths(queues: readonly string[]): Promise<Map<string, QueueDepth | BrokerError>> {
-    return this.#connection.use((redis) => this.#depths.read(redis, queues));
+    return this.#connection.read((redis) => this.#depths.read(redis, queues));
   }
 
   /** Ten reads a second for a few queues, five for a thousand, and the same work for more. */
@@ -63,7 +69,7 @@ export class RedisBroker implements Broker {
   }
 
   async #count(queue: string): Promise<number> {
-    const lengths = await this.#connection.use((redis) =>
+    const lengths = await this.#connection.read((redis) =>
       together(redis, () => this.#keys.lists(queue).map((list) => redis.llen(list))),
     );
     return lengths.reduce((sum, length) => sum + length, 0);

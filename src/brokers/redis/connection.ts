@@ -3,8 +3,9 @@ import type { Clock } from '../../time/clock.ts';
 import type { BrokerSettings } from '../broker.ts';
 import { Link } from '../network/link.ts';
 import { hostAndPort } from '../network/socket.ts';
+import type { ServerIdentity } from '../server.ts';
 import { dialRedis, explainRedisError } from './dial.ts';
-import { isRefusal } from './replies.ts';
+import { isRefusal, keepRefusal } from './replies.ts';
 import { Sentinels, type Address } from './sentinel.ts';
 import type { RedisEndpoint, RedisUrl } from './url.ts';
 
@@ -28,8 +29,9 @@ export class RedisConnection {
         dial: (target, life) => dialRedis({ ...target, ...this.#master }, settings.namespace, life),
         explain: (error, target) => explainRedisError(error, { ...target, ...this.#master }),
         survives: isRefusal,
+        identifier: { id: runIdOf },
       },
-      settings.clock,
+      settings,
     );
   }
 
@@ -37,6 +39,17 @@ export class RedisConnection {
   async use<T>(work: (redis: Redis) => Promise<T>): Promise<T> {
     if (this.#sentinels) await this.#followMaster(this.#sentinels);
     return this.#link.use(work);
+  }
+
+  /** The same, for work that only counts messages. */
+  async read<T>(work: (redis: Redis) => Promise<T>): Promise<T> {
+    if (this.#sentinels) await this.#followMaster(this.#sentinels);
+    return this.#link.read(work);
+  }
+
+  async identify(): Promise<ServerIdentity | undefined> {
+    if (this.#sentinels) await this.#followMaster(this.#sentinels);
+    return this.#link.identify();
   }
 
   async close(): Promise<void> {
@@ -60,4 +73,8 @@ export class RedisConnection {
     if (this.#master && hostAndPort(this.#master) !== hostAndPort(master)) this.#link.drop();
     this.#master = master;
   }
+}
+
+async function runIdOf(redis: Redis): Promise<string | undefined> {
+  return /^run_id:(\w+)/m.exec(String(await redis.info('server').catch(keepRefusal)))?.[1];
 }

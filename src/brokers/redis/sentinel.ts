@@ -34,7 +34,7 @@ export class Sentinels {
           explainRedisError(error, sentinel, 'transportOptions.sentinel_kwargs'),
         survives: () => false,
       },
-      settings.clock,
+      { clock: settings.clock },
     );
   }
 

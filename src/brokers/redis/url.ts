@@ -66,7 +66,7 @@ function redisTls(entry: UrlEntry): TlsChecks | undefined {
   }
   if (!hasSslOptions(entry)) {
     if (entry.scheme !== 'rediss') return undefined;
-    return { verifyCertificate: false, verifyHostName: false };
+    return { verifyCertificate: true, verifyHostName: true };
   }
   const required = entry.query.get('ssl_cert_reqs') ?? 'required';
   if (!/^(?:required|optional|none|CERT_(?:REQUIRED|OPTIONAL|NONE))$/.test(required)) {

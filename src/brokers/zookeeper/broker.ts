@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { Endpoint } from '../../celery/broker-url.ts';
 import { EMPTY_DEPTH, type QueueDepth } from '../../protocol/queue-depth.ts';
 import { BlindPublisher } from '../blind-publisher.ts';
@@ -8,6 +9,7 @@ import { Link, type Dialer } from '../network/link.ts';
 import { hostAndPort, openSocket } from '../network/socket.ts';
 import { PublishError, type Publish, type Route } from '../publisher.ts';
 import { countAsQueues, type Recovery } from '../recovery.ts';
+import { serverAt, type BrokerServer } from '../server.ts';
 import { ABILITIES } from './abilities.ts';
 import type { Session } from './client.ts';
 import type { ZooKeeperUrl } from './url.ts';
@@ -26,6 +28,7 @@ export class ZooKeeperBroker implements Broker {
   readonly transport = 'zookeeper';
   readonly abilities = ABILITIES;
   readonly address: string;
+  readonly server: BrokerServer;
   readonly publisher = new BlindPublisher({
     title: 'ZooKeeper',
     open: (route) => this.#open(route),
@@ -35,14 +38,15 @@ export class ZooKeeperBroker implements Broker {
   readonly #link: Link<Endpoint, Session>;
   readonly #root: string;
 
-  constructor({ endpoints, root }: ZooKeeperUrl, { namespace, clock }: BrokerSettings) {
+  constructor({ endpoints, root }: ZooKeeperUrl, { namespace, clock, admit }: BrokerSettings) {
     this.address = endpoints.map((endpoint) => `${hostAndPort(endpoint)}/${root}`).join(';');
     this.#root = root;
-    this.#link = new Link(endpoints, dialerIn(namespace), clock);
+    this.#link = new Link(endpoints, dialerIn(namespace), { clock, admit });
+    this.server = serverAt(endpoints, () => this.#link.identify());
   }
 
   readDepths(queues: readonly string[]): Promise<Map<string, QueueDepth | BrokerError>> {
-    return this.#link.use(async (session) => {
+    return this.#link.read(async (session) => {
       if (queues.length === 0) await session.ping();
       const read = async (queue: string): Promise<[string, QueueDepth | BrokerError]> => {
         const path = this.#pathOf(queue);
@@ -121,6 +125,16 @@ function dialerIn(namespace: string | undefined): Dialer<Endpoint, Session> {
     explain: (error, endpoint) => networkFailure(withoutText(error), endpoint, TLS_WORDING),
     survives: () => false,
     sayGoodbye: (session) => session.end(),
+    identifier: {
+      // An ensemble has no id.
+      id: () => Promise.resolve('zookeeper'),
+      async leaveMark(session) {
+        const path = `/celery-operator-mark-${randomUUID()}`;
+        const { code } = await session.create(path, Buffer.alloc(0), 'ephemeral');
+        return code === 0 ? path : undefined;
+      },
+      hasMark: async (session, path) => (await session.countChildren(path)).code !== NO_NODE,
+    },
   };
 }
 

@@ -9,7 +9,7 @@ const SESSION_MS = 30_000;
 const LONGEST_REPLY_BYTES = 64 * 1024;
 const REPLY_HEADER_BYTES = 16;
 const CHILD_COUNT_AT = 56;
-const FLAGS = { persistent: 0, sequential: 2 };
+const FLAGS = { persistent: 0, ephemeral: 1, sequential: 2 };
 
 /** `code` is ZooKeeper's: 0, or a negative error. */
 export interface Reply {

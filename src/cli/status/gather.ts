@@ -14,9 +14,10 @@ import {
 } from '../../fleet/cache/resource.ts';
 import type { KubeClient } from '../../kube/client.ts';
 import { hasStatus } from '../../kube/errors.ts';
-import { EVENTS, LEASES, type Stored } from '../../kube/types.ts';
+import { EVENTS, LEASES, NAMESPACES, type Stored } from '../../kube/types.ts';
 import { listAll } from './list-all.ts';
 import { readPods } from './pods.ts';
+import { recentEvents } from './recent-events.ts';
 import type { Report, Warning } from './report.ts';
 import { aroundPool, summarise, type Resources } from './summarise.ts';
 
@@ -26,7 +27,6 @@ export interface Scope {
   pool?: string;
 }
 
-const EVENTS_SHOWN = { most: 10, forMs: 15 * 60_000 };
 /** On top of the Lease's own duration, since this clock is not the operator's. */
 const CLOCK_SKEW_MS = 60_000;
 
@@ -38,6 +38,7 @@ export async function gather(client: KubeClient, scope: Scope, now: number): Pro
     readEvents(client, scope).catch(unlessForbidden),
     checkLeader(client, now).catch(unlessForbidden),
   ]);
+  if (Object.values(all).flat().length === 0) await requireNamespace(client, scope);
   const pool = all.pools.find(({ metadata }) => metadata.name === scope.pool);
   if (scope.pool !== undefined && !pool) {
     const missing = `namespace ${scope.namespace} has no ${poolKind.kind} named ${scope.pool}`;
@@ -46,13 +47,20 @@ export async function gather(client: KubeClient, scope: Scope, now: number): Pro
   const shown = pool ? aroundPool(all, pool) : all;
   const report = summarise(shown, now);
   const pods = pool && (await readPods(client, pool.metadata));
-  const recent = recentWarnings(events, shown, report.warnings, now);
+  const recent = recentEvents(events, shown, now);
   return {
     ...report,
     pods: pods?.pods,
     warnings: [...leaderless, ...report.warnings, ...recent],
     notes: [...notes.toSorted(), ...(pods?.notes ?? [])],
   };
+}
+
+/** A list in a namespace that does not exist is simply empty. */
+async function requireNamespace(client: KubeClient, { namespace: name }: Scope): Promise<void> {
+  if (name === undefined) return;
+  const found = await client.get(NAMESPACES, { name }).catch(unlessForbidden);
+  if (!found) throw new Error(`namespace ${name} does not exist; check -n and --context`);
 }
 
 /** For what adds to the picture, and what many readers may not see. */
@@ -97,29 +105,6 @@ async function readResources(
 function readEvents(client: KubeClient, { namespace }: Scope): Promise<Stored<CoreV1Event>[]> {
   const fieldSelector = `type=Warning,involvedObject.apiVersion=${API_VERSION}`;
   return listAll(client, EVENTS, { namespace, fieldSelector });
-}
-
-/** What happened lately and has left no condition, such as abandoned tasks. Newest first. */
-function recentWarnings(
-  events: Stored<CoreV1Event>[],
-  { brokers, queues, pools, schedules }: Resources,
-  standing: Warning[],
-  now: number,
-): Warning[] {
-  const all = [...brokers, ...queues, ...pools, ...schedules];
-  const uids = new Set(all.map(({ metadata }) => metadata.uid));
-  const idOf = ({ kind, namespace, name, reason }: Warning): string =>
-    [kind, namespace, name, reason].join();
-  const known = new Set(standing.map(idOf));
-  return events
-    .filter(({ involvedObject }) => uids.has(involvedObject.uid ?? ''))
-    .map(({ involvedObject: { kind = '', namespace, name }, reason, message, ...event }) => {
-      const time = event.lastTimestamp ?? event.metadata.creationTimestamp;
-      return { kind, namespace, name, reason: reason ?? '', message: message ?? '', time };
-    })
-    .filter((event) => now - Date.parse(event.time) < EVENTS_SHOWN.forMs && !known.has(idOf(event)))
-    .toSorted((a, b) => b.time.localeCompare(a.time))
-    .slice(0, EVENTS_SHOWN.most);
 }
 
 async function checkLeader(client: KubeClient, now: number): Promise<Warning[]> {

@@ -31,7 +31,7 @@ export async function readPods(
   async function ask({ metadata, sidecar }: WorkerPod): Promise<RunningTasks | undefined> {
     if (!sidecar || !isAllowed) return undefined;
     try {
-      const route = { port: sidecar.port, path: SIDECAR_ROUTES.running };
+      const route = { ...sidecar, path: SIDECAR_ROUTES.running };
       return read(runningTasks, await client.getFromPod(metadata, route, LIMITS), 'refuse');
     } catch (error) {
       // The error is not quoted, since its text can be the pod's own.

@@ -1,4 +1,5 @@
 import { formatDuration } from '../../time/duration.ts';
+import { RECENT_MINUTES } from './recent-events.ts';
 import type { PodReport, Report, Subject, Warning } from './report.ts';
 import { printable, table, type Cell } from './terminal.ts';
 
@@ -77,12 +78,17 @@ export function render(report: Report, { now, namespace }: View): string[] {
     ),
   ];
   const isEmpty = resources.every((lines) => lines.length === 0);
-  const warnings = report.warnings.map((warning) => describe(warning, { now, namespace }));
-  if (isEmpty) warnings.push(`No Celery resources in ${namespace ?? 'any namespace'}.`);
+  const { warnings = [], earlier = [] } = Object.groupBy(report.warnings, ({ time }) =>
+    time === undefined ? 'warnings' : 'earlier',
+  );
+  const present = warnings.map((warning) => `! ${describe(warning, { now, namespace })}`);
+  const past = earlier.map((event) => `  ${describe(event, { now, namespace })}`);
+  if (isEmpty) present.push(`No Celery resources in ${namespace ?? 'any namespace'}.`);
   return [
-    (warnings.length > 0 ? warnings : ['No warnings.']).map(printable),
+    (present.length > 0 ? present : ['No warnings.']).map(printable),
     ...resources,
     ...podSections(report.pods ?? [], now),
+    past.length > 0 ? [`In the last ${RECENT_MINUTES} minutes:`, ...past].map(printable) : [],
     report.notes.map(printable),
   ]
     .filter((lines) => lines.length > 0)
@@ -114,7 +120,7 @@ function podSections(pods: PodReport[], now: number): string[][] {
 function describe({ kind, reason, message, time, ...at }: Warning, view: View): string {
   const name = view.namespace === undefined ? `${at.namespace}/${at.name}` : at.name;
   const since = time === undefined ? '' : `, ${relative(Date.parse(time) - view.now)}`;
-  return `! ${at.name === undefined ? kind : `${kind} ${name}`} (${reason}${since}): ${message}`;
+  return `${at.name === undefined ? kind : `${kind} ${name}`} (${reason}${since}): ${message}`;
 }
 
 function yesOrNo({ ready }: Subject): string {

@@ -93,7 +93,12 @@ test('it warns of conditions, and of what no condition says', () => {
   const at = { namespace: 'shop', name: 'a', uid: '1', resourceVersion: '1', creationTimestamp };
   const ready = { type: 'Ready', status: 'True', reason: 'Fine', message: '' };
   const conditions = [{ ...ready, lastTransitionTime: creationTimestamp, observedGeneration: 1 }];
-  const noPool = { ...conditions[0], type: 'Warning', reason: 'NoPool' };
+  const noPool = {
+    ...conditions[0],
+    type: 'Warning',
+    reason: 'NoPool',
+    message: 'No pool takes it',
+  };
   const metadata = { ...at, generation: 1 };
   const schedule = (nextRunTime: string) =>
     readResource(scheduleKind, {

@@ -155,7 +155,7 @@ function conditionWarnings(resource: AnyResource): WarningText[] {
   }
   return [
     ...(ready && ready.status !== 'True' ? [ready] : []),
-    ...(warning?.status === 'True' ? [warning] : []),
+    ...(warning?.status === 'True' && warning.message !== ready?.message ? [warning] : []),
   ];
 }
 

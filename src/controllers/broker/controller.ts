@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import { brokerKind, type BrokerSpec } from '../../api/broker.ts';
+import { brokerKind, type BrokerSpec, type BrokerStatus } from '../../api/broker.ts';
 import { describeProblems } from '../../api/parse.ts';
 import type { BrokerResource } from '../../fleet/cache/caches.ts';
 import { specChanged } from '../../fleet/cache/resource.ts';
@@ -23,6 +23,9 @@ import { resolveSettings, unfilledHint } from './settings.ts';
 
 // Secrets are fetched, never watched, so a change is only seen by looking again.
 const SECRET_CHECK_MS = { ok: 30_000, failed: 3000 };
+
+const MIXED_OPTIONS =
+  'spec.transportOptionsFrom has operator_key beside options for the workers, which would get the key with them; move the others to spec.transportOptions';
 
 const NEEDS_AN_EDIT = new Set([
   'InvalidSpec',
@@ -81,7 +84,9 @@ export class BrokerController {
       return DONE;
     }
     const { spec, metadata } = resource;
-    const seen = spec.ok ? await this.#connect(key, metadata.namespace, spec.value) : undefined;
+    const { seen, secretOptions = resource.status?.secretOptions } = spec.ok
+      ? await this.#connect(key, metadata.namespace, spec.value)
+      : {};
     if (!spec.ok) this.#connections.fail(key, 'InvalidSpec', describeProblems(spec.problems));
 
     const health = this.#connections.health(key);
@@ -92,30 +97,46 @@ export class BrokerController {
     const hasSecrets = spec.ok && usesSecrets(spec.value);
     const now = this.#context.clock.now();
     const rotation = seen ? rotate(before, seen, health.state === 'ok', now) : before;
+    const { owners } = this.#connections;
+    const refusal = owners.refusal(key);
+    const warnings = [
+      ...(refusal ? [{ reason: 'NotShared', message: `Not shared: ${refusal}` } as const] : []),
+      ...((health.state === 'ok' && health.warnings) || []),
+    ];
     await this.#status.write(
       resource,
-      { transport: broker?.transport, address: broker?.address, ...rotation },
+      {
+        transport: broker?.transport,
+        address: broker?.address,
+        owner: owners.ownerOf(key),
+        secretOptions: spec.ok && !spec.value.transportOptionsFrom ? undefined : secretOptions,
+        ...rotation,
+      },
       health.state === 'ok'
         ? [
             ready('Connected', 'The broker answers'),
-            ...(health.warnings ? [warningCondition([...health.warnings])] : []),
+            ...(warnings.length > 0 ? [warningCondition(warnings)] : []),
           ]
         : failed(health, spec.ok ? unfilledHint(spec.value) : undefined),
     );
     return hasSecrets ? revisitAfter(SECRET_CHECK_MS[health.state]) : DONE;
   }
 
-  /** Resolves to what the Secrets hold, unless one is missing. */
+  /** `seen` is what the Secrets hold, unless one is missing. */
   async #connect(
     key: string,
     namespace: string,
     spec: BrokerSpec,
-  ): Promise<SecretsSeen | undefined> {
+  ): Promise<{ seen?: SecretsSeen } & Pick<BrokerStatus, 'secretOptions'>> {
     const { inCluster, identityGrants } = this.#options;
     const secrets = new SecretReader(this.#context.client, namespace);
+    let secretOptions: BrokerStatus['secretOptions'];
     try {
+      const { secretOptions: audience, ...settings } = await resolveSettings(spec, secrets);
+      secretOptions = audience;
+      if (audience === 'Mixed') throw new SecretError('SecretInvalid', MIXED_OPTIONS);
       this.#connections.connect(key, {
-        ...(await resolveSettings(spec, secrets)),
+        ...settings,
         namespace: inCluster ? namespace : undefined,
         cloudIdentity: identityFor(identityGrants, namespace),
       });
@@ -123,9 +144,9 @@ export class BrokerController {
       // When the API server is only away, the connection that we have is still the best guess.
       if (!(error instanceof SecretError)) throw error;
       this.#connections.fail(key, error.reason, error.message);
-      if (error.stopsPods) return undefined;
+      if (error.stopsPods) return {};
     }
-    return describeSecrets(spec, secrets.contents);
+    return { seen: describeSecrets(spec, secrets.contents), secretOptions };
   }
 }
 

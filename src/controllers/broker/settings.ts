@@ -1,6 +1,7 @@
-import type { BrokerSpec } from '../../api/broker.ts';
+import type { BrokerSpec, BrokerStatus } from '../../api/broker.ts';
 import { FREE_FORM_LIMIT_BYTES } from '../../api/fields.ts';
 import type { BrokerSettings, TlsSettings } from '../../brokers/broker.ts';
+import { audienceOf } from '../../brokers/transport-options.ts';
 import { isObject } from '../../json/json.ts';
 import { MOST_NESTING, pathTooDeep } from '../../json/nesting.ts';
 import { composeUrl } from '../../manifests/broker-url.ts';
@@ -10,15 +11,18 @@ import { SecretError, type SecretReader } from './secrets.ts';
 export async function resolveSettings(
   spec: BrokerSpec,
   secrets: SecretReader,
-): Promise<Pick<BrokerSettings, 'url' | 'transportOptions' | 'tls'>> {
+): Promise<
+  Pick<BrokerSettings, 'url' | 'transportOptions' | 'tls'> & Pick<BrokerStatus, 'secretOptions'>
+> {
   const { transportOptions, transportOptionsFrom, tls } = spec;
   const optionsKey = transportOptionsFrom?.secretKeyRef;
+  const url = await readUrl(spec, secrets);
+  const hidden =
+    optionsKey && parseOptions(await secrets.required('transportOptionsFrom', optionsKey));
   return {
-    url: await readUrl(spec, secrets),
-    transportOptions: {
-      ...transportOptions,
-      ...(optionsKey && parseOptions(await secrets.required('transportOptionsFrom', optionsKey))),
-    },
+    url,
+    transportOptions: { ...transportOptions, ...hidden },
+    secretOptions: hidden && audienceOf(hidden),
     tls: tls && (await readTls(tls, secrets)),
   };
 }
@@ -63,6 +67,7 @@ async function readTls(
   { secretName, verifyHostName }: NonNullable<BrokerSpec['tls']>,
   secrets: SecretReader,
 ): Promise<TlsSettings> {
+  if (secretName === undefined) return { verifyHostName, hasNoSecret: true };
   // Some issuers leave a key in place and empty.
   const file = async (key: string): Promise<string | undefined> =>
     (await secrets.optional('tls', secretName, key)) || undefined;

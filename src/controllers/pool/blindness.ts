@@ -7,21 +7,25 @@ import type { Observed } from './visit.ts';
 export const BROKER_PATIENCE_MS = 30_000;
 
 /** What the pool must wait for before it decides anything. Its arrival brings another visit. */
-export function awaitedOfBroker({
-  readings,
-  deployment,
-  shape,
-  directives,
-}: Observed): Warning | undefined {
+export function awaitedOfBroker(observed: Observed): Warning | undefined {
+  const { readings, deployment } = observed;
   if (readings.some(({ state }) => state === 'pending')) {
     const message =
       "The pool's queues have not been read; see the CeleryBroker, and the operator's log";
     return { reason: 'QueuesNotRead', message };
   }
-  const awaited = shape.queues.find((queue) => directives.get(queue)?.awaited);
+  const awaited = awaitedQueue(observed);
   if (deployment?.replicas || awaited === undefined) return undefined;
   const message = `No worker starts until queue ${awaited} has been declared; see its CeleryQueue and that object's Events`;
   return { reason: 'QueueNotDeclared', message };
+}
+
+/**
+ * A worker that started now would create this queue without its arguments. A pool that runs goes on
+ * scaling with its present template. Without spec.queues, the next template may take any queue.
+ */
+export function awaitedQueue({ spec, directives }: Observed): string | undefined {
+  return (spec.queues ?? [...directives.keys()]).find((queue) => directives.get(queue)?.awaited);
 }
 
 /** Without one of its watches, the operator goes by what it saw last. */

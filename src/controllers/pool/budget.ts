@@ -1,6 +1,9 @@
+import type { V1ObjectMeta } from '@kubernetes/client-node';
+import { POOL_LABEL } from '../../api/names.ts';
 import type { PoolSpec } from '../../api/pool.ts';
 import { podsOf, readBudget, type RawBudget } from '../../fleet/cache/caches.ts';
 import { hashOf } from '../../json/json.ts';
+import { selects } from '../../kube/label-selector.ts';
 import { DISRUPTION_BUDGETS, keyOf } from '../../kube/types.ts';
 import { buildDisruptionBudget, widenedBudget } from '../../manifests/disruption-budget.ts';
 import type { PoolIdentity } from '../../manifests/pool-input.ts';
@@ -33,13 +36,10 @@ export class DisruptionBudget {
     return [{ reason: 'BudgetRefused', message }];
   }
 
-  /** `covering` are others' budgets for the same pods. With two, no pod can be evicted. */
-  async apply(
-    { disruptionBudget, commonMetadata }: PoolSpec,
-    replicas: number,
-    covering: string[],
-  ): Promise<void> {
+  async apply(spec: PoolSpec, replicas: number): Promise<void> {
+    const { disruptionBudget, commonMetadata } = spec;
     const { caches, client } = this.#context;
+    const covering = this.#covering(spec);
     const cached = caches.budgets.get(keyOf(this.#pool));
     this.#noteCover(disruptionBudget.enabled ? covering[0] : undefined);
     await this.write.attempt(hashOf([disruptionBudget, commonMetadata, covering]), async () => {
@@ -55,15 +55,14 @@ export class DisruptionBudget {
       const isAsWanted = this.#written?.wanted === wanted;
       if (isAsWanted && cached && this.#written?.fingerprint === cached.fingerprint) return;
 
-      const found = cached ?? (await client.get<RawBudget>(DISRUPTION_BUDGETS, this.#pool));
-      if (found && !belongsTo(this.#pool, found)) {
+      if (cached && !belongsTo(this.#pool, cached)) {
         this.#isTaken = true;
         throw new Unwritable(
           `A PodDisruptionBudget named "${this.#pool.name}" is not this pool's; delete it, or set disruptionBudget.enabled to false`,
         );
       }
       const manifest = buildDisruptionBudget(this.#pool, commonMetadata, maxUnavailable);
-      const stored = await client.apply<RawBudget>(DISRUPTION_BUDGETS, guarded(manifest, found));
+      const stored = await client.apply<RawBudget>(DISRUPTION_BUDGETS, guarded(manifest, cached));
       caches.budgets.remember(stored);
       const { fingerprint } = readBudget(stored);
       this.#written = { wanted, fingerprint };
@@ -72,6 +71,20 @@ export class DisruptionBudget {
         recordRevertedEdit(this.#context, this.#pool, object, cached?.foreignEdits);
       }
     });
+  }
+
+  /** Others' budgets for the same pods. With two, no pod can be evicted. */
+  #covering({ template }: PoolSpec): string[] {
+    const { namespace, name } = this.#pool;
+    const labels = {
+      ...(template.metadata as V1ObjectMeta | undefined)?.labels,
+      [POOL_LABEL]: name,
+    };
+    return this.#context.caches.budgets
+      .inGroup(namespace)
+      .filter((budget) => !budget.metadata.labels?.[POOL_LABEL] && selects(budget.selector, labels))
+      .map(({ metadata }) => metadata.name)
+      .sort();
   }
 
   #noteCover(name: string | undefined): void {

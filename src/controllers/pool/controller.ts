@@ -1,3 +1,4 @@
+import { POOL_LABEL } from '../../api/names.ts';
 import { poolKind } from '../../api/pool.ts';
 import { allCaches, brokerKeyOf, poolKeyOf } from '../../fleet/cache/caches.ts';
 import { celeryName } from '../../fleet/cache/queue-name.ts';
@@ -9,7 +10,7 @@ import { createWorkQueue, type Context } from '../context.ts';
 import { StatusQueue } from '../status-queue.ts';
 import { recordDrainEvents } from './drain-events.ts';
 import { PoolReconciler, type PoolServices } from './reconciler.ts';
-import { NeighbourLists } from './source/neighbours.ts';
+import { AutoscalerLists } from './source/autoscaler-lists.ts';
 import { UpgradeTurns } from './upgrade-turns.ts';
 import type { Release } from './workload.ts';
 
@@ -24,12 +25,12 @@ export class PoolController {
       fields: ['reason', 'learned', 'slots'],
       intervalMs: 3000,
     });
-    const neighbours = new NeighbourLists(context);
+    const autoscalers = new AutoscalerLists(context);
     const revisit = (key: string): void => this.#work.add(key);
     const turns = new UpgradeTurns(context.caches.deployments, context.clock, (key) =>
       this.#work.add(key, 'routine'),
     );
-    this.#services = { context, fleet, release, turns, statuses, neighbours, revisit };
+    this.#services = { context, fleet, release, turns, statuses, autoscalers, revisit };
     this.#work = createWorkQueue(context, poolKind.kind, 16, (key) => this.#reconcile(key));
     this.#followCaches();
     this.#followFleet();
@@ -59,8 +60,11 @@ export class PoolController {
     });
     brokers.onChange((before, after) => {
       const broker = after ?? before;
-      const rotated = before?.status?.secretsRotatedAt !== after?.status?.secretsRotatedAt;
-      if (broker && (rotated || specChanged(before, after)))
+      const [was, is] = [before, after].map((each) => {
+        const { secretsRotatedAt, secretOptions, observedGeneration } = each?.status ?? {};
+        return [secretsRotatedAt, secretOptions, observedGeneration].join();
+      });
+      if (broker && (was !== is || specChanged(before, after)))
         this.#visitBroker(keyOf(broker.metadata));
     });
     queues.onChange((before, after) => {
@@ -74,6 +78,14 @@ export class PoolController {
       for (const object of [before, after]) if (object) this.#visitWithPeers(poolKeyOf(object));
     };
     for (const owned of [deployments, budgets, configMaps, pods]) owned.onChange(visitOwner);
+    budgets.onChange((before, after) => {
+      const { namespace } = (after ?? before)?.metadata ?? {};
+      const isOthers = [before, after].some((each) => each && !each.metadata.labels?.[POOL_LABEL]);
+      if (!isOthers || before?.fingerprint === after?.fingerprint) return;
+      for (const { metadata } of pools.all()) {
+        if (metadata.namespace === namespace) this.#work.add(keyOf(metadata), 'routine');
+      }
+    });
   }
 
   #followFleet(): void {

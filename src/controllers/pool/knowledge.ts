@@ -1,6 +1,6 @@
-import { configuresWorkers } from '../../api/broker.ts';
+import { configuresWorkers, type BrokerSpec } from '../../api/broker.ts';
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
-import { brokerKeyOf, type PoolResource } from '../../fleet/cache/caches.ts';
+import { brokerKeyOf, type BrokerResource, type PoolResource } from '../../fleet/cache/caches.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { workerShape, type LearnedFacts, type WorkerShape } from '../../fleet/workers/shape.ts';
@@ -10,7 +10,7 @@ import {
   type PoolIdentity,
   type PoolInput,
 } from '../../manifests/pool-input.ts';
-import { sidecarPort } from '../../manifests/sidecar-container.ts';
+import { sidecarPort } from '../../manifests/sidecar-access.ts';
 import { PROBE_PATIENCE_MS } from '../../protocol/worker-state.ts';
 import type { Warning } from '../../reasons/warning.ts';
 import type { Context } from '../context.ts';
@@ -93,16 +93,18 @@ export class PoolKnowledge {
 
   #wanted(resource: PoolResource, spec: PoolSpec): Wanted | undefined {
     const broker = this.#context.caches.brokers.get(brokerKeyOf(resource));
-    if (!broker?.spec.ok) return undefined;
+    const workersBroker = broker && forWorkers(broker);
+    if (!broker || !workersBroker) return undefined;
     const secretsRotatedAt = broker.status?.secretsRotatedAt;
     const definitions = this.#definitions(resource, spec);
-    const input = { ...this.#pool, spec, broker: broker.spec.value, secretsRotatedAt, definitions };
+    const input = { ...this.#pool, spec, broker: workersBroker, secretsRotatedAt, definitions };
     const { uid, generation } = broker.metadata;
     const versions = [
       resource.metadata.generation,
       uid,
       generation,
       secretsRotatedAt,
+      broker.status?.secretOptions,
       definitions,
     ].join();
     const { template } = spec;
@@ -168,4 +170,15 @@ export class PoolKnowledge {
     const known = this.#facts.specHash === hash ? storedWarnings(this.#facts) : [];
     return workerWarnings(spec, starting, around, known);
   }
+}
+
+/** Undefined while it is not certain that the operator's own key would stay out of the pods. */
+function forWorkers({ metadata, spec, status }: BrokerResource): BrokerSpec | undefined {
+  if (!spec.ok) return undefined;
+  if (!spec.value.transportOptionsFrom) return spec.value;
+  const { secretOptions, observedGeneration } = status ?? {};
+  if (observedGeneration !== metadata.generation || secretOptions === 'Mixed') return undefined;
+  return secretOptions === 'ForOperator'
+    ? { ...spec.value, transportOptionsFrom: undefined }
+    : spec.value;
 }

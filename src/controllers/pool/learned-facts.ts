@@ -1,7 +1,7 @@
 import { queueName } from '../../api/fields.ts';
 import { MAX_QUEUES_PER_POOL, type PoolSpec } from '../../api/pool.ts';
 import type { LearnedFacts } from '../../fleet/workers/shape.ts';
-import { sidecarPort } from '../../manifests/sidecar-container.ts';
+import { sidecarPort } from '../../manifests/sidecar-access.ts';
 import { STATE_LIMITS, type WorkerState } from '../../protocol/worker-state.ts';
 import type { Warning } from '../../reasons/warning.ts';
 import { capacityIn, hasHadTask } from '../../scaling/capacity.ts';

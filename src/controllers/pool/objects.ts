@@ -7,6 +7,7 @@ import type { Warning } from '../../reasons/warning.ts';
 import type { Decision } from '../../scaling/decide.ts';
 import type { Context } from '../context.ts';
 import { PodAnnotator } from './annotate-pods.ts';
+import { awaitedQueue } from './blindness.ts';
 import { DisruptionBudget } from './budget.ts';
 import { markDeletionCosts } from './deletion-cost.ts';
 import { QueuesFile } from './queues-file.ts';
@@ -77,13 +78,14 @@ export class PoolObjects {
     await this.#queuesFile.apply(directives, spec, shape.taskQueues);
     // The size goes next: tasks may be waiting for it.
     const live = (await this.#resize(observed, decision)) ?? observed.deployment;
-    if (wanted)
+    if (wanted && !(live && awaitedQueue(observed)))
       await this.#workload.apply({ ...wanted, record: followed?.record }, live, decision.replicas);
     else for (const write of [this.#workload.write, this.#workload.cleanUp]) write.forget();
     const refreshDelayMs = await this.#queuesFile.refresh(pods);
     const deployment = this.#context.caches.deployments.get(key);
-    const covering = followed ? followed.budgets : [];
-    if (deployment && covering) await this.#budget.apply(spec, deployment.replicas, covering);
+    // Without its template, the labels of its pods are not known.
+    if (deployment && (!followed || followed.template))
+      await this.#budget.apply(spec, deployment.replicas);
     else this.#budget.write.forget();
     return { deployment, refreshDelayMs };
   }

@@ -4,7 +4,7 @@ import { hasProbe, type PoolSpec } from '../../api/pool.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { WorkerShape } from '../../fleet/workers/shape.ts';
 import { runsCelery } from '../../manifests/other-containers.ts';
-import { holdingPreStop } from '../../manifests/pre-stop.ts';
+import { canHoldPreStop } from '../../manifests/pre-stop.ts';
 import { likelyWorkers, workerContainer } from '../../manifests/worker-command.ts';
 import { quarantineOf } from '../../protocol/recovery.ts';
 import type { Warning } from '../../reasons/warning.ts';
@@ -67,7 +67,7 @@ export function templateWarnings(spec: PoolSpec): Warning[] {
     reason: 'SecondWorker',
     message: `Container "${name}" runs a worker too, which is neither counted nor drained; give it a pool of its own`,
   }));
-  if (holdingPreStop(spec, worker)) return warnings;
+  if (canHoldPreStop(spec, worker)) return warnings;
   const message =
     "SIGTERM is sent as soon as the worker's own preStop hook ends, and a wrapper such as dumb-init then ends running tasks; write the hook as an exec of sh -c, so that it can be held for the drain";
   return [...warnings, { reason: 'PreStopEndsFirst', message }];

@@ -26,7 +26,7 @@ import { probelessWarnings } from './probeless-warnings.ts';
 import { poolConditions } from './readiness.ts';
 import { advanceRollout, provesAt, type Rollout } from './rollout.ts';
 import { Follower, type Followed } from './source/follower.ts';
-import type { NeighbourLists } from './source/neighbours.ts';
+import type { AutoscalerLists } from './source/autoscaler-lists.ts';
 import { StartWatch, type StartFailure } from './start-watch.ts';
 import { presentStatus } from './status.ts';
 import type { UpgradeTurns } from './upgrade-turns.ts';
@@ -43,7 +43,7 @@ export interface PoolServices {
   release: Release;
   turns: UpgradeTurns;
   statuses: StatusQueue<PoolResource>;
-  neighbours: NeighbourLists;
+  autoscalers: AutoscalerLists;
   revisit: (key: string) => void;
 }
 
@@ -121,6 +121,7 @@ export class PoolReconciler {
       pods: context.caches.pods.inGroup(this.#key),
       wanted: applied.deployment?.replicas ?? 0,
       specHash: observed.wanted?.hash,
+      recreates: observed.spec.strategy?.type === 'Recreate',
       usualStartMs: (learnedFrom(this.#history).startSeconds ?? 0) * 1000,
       startTimeoutMs: parseDuration(observed.spec.worker.startTimeout ?? '0s'),
     });
@@ -143,10 +144,10 @@ export class PoolReconciler {
   }
 
   #followerFor({ templateFrom: from }: DeclaredPool): Follower | undefined {
-    const { context, neighbours, revisit } = this.#services;
+    const { context, autoscalers, revisit } = this.#services;
     if (!from || !this.#follower?.follows(from)) this.stop();
     this.#follower ??=
-      from && new Follower(context, neighbours, this.identity, from, () => revisit(this.#key));
+      from && new Follower(context, autoscalers, this.identity, from, () => revisit(this.#key));
     return this.#follower;
   }
 

@@ -25,6 +25,8 @@ export interface Starts {
   /** As the Deployment has it. */
   wanted: number;
   specHash?: string;
+  /** Its strategy is Recreate. */
+  recreates: boolean;
   usualStartMs?: number;
   /** Where the pool states how long its app may take. */
   startTimeoutMs?: number;
@@ -102,7 +104,11 @@ export class StartWatch {
   }
 
   /** Pods that are never made, or that end and are made again. */
-  #shortage({ pods, wanted }: Starts, staying: WorkerPod[], now: number): StartFailure | undefined {
+  #shortage(
+    { pods, wanted, recreates }: Starts,
+    staying: WorkerPod[],
+    now: number,
+  ): StartFailure | undefined {
     const lastedMs = now - (this.#short?.since ?? now);
     if (!this.#short || lastedMs < START_PATIENCE_MS) return undefined;
     // These are unready only because their node cannot reach the API server.
@@ -117,7 +123,7 @@ export class StartWatch {
       )
       .at(-1);
     let cause = "see the Deployment's and its ReplicaSets' Events";
-    if (staying.length === 0 && pods.some((pod) => pod.terminating && !pod.ended)) {
+    if (recreates && staying.length === 0 && pods.some((pod) => pod.terminating && !pod.ended)) {
       cause = 'with strategy Recreate, none is made until the old ones have gone';
     }
     if (last?.failure && Date.parse(last.metadata.creationTimestamp) >= this.#short.since - 1000) {

@@ -1,4 +1,5 @@
-// Words the settings that lose or repeat tasks. Of a pod's report, only numbers are repeated.
+// Words the settings that lose or repeat tasks. Of a pod's report, only numbers and
+// a task's name are repeated.
 import type { PoolSpec } from '../../api/pool.ts';
 import type { Broker } from '../../brokers/broker.ts';
 import { BROKER_TYPES, typeOfTransport } from '../../brokers/table.ts';
@@ -6,6 +7,7 @@ import { digestOf } from '../../fleet/workers/digests.ts';
 import type { Problem, WorkerSetup, WorkerState } from '../../protocol/worker-state.ts';
 import type { Warning } from '../../reasons/warning.ts';
 import { formatDuration } from '../../time/duration.ts';
+import { isPythonName } from './python-name.ts';
 
 /** What the pool's workers are held against. */
 export interface Surroundings {
@@ -39,11 +41,6 @@ const TRANSIENT_CONTROL_QUEUES: Warning = {
 /** On SQS. Below that the probe renews its holds, whatever the visibility timeout is. */
 const LONGEST_RENEWAL_SECONDS = 12 * 3600;
 
-const EXCESSES = new Map([
-  ['timeLimit', 'has a time limit above'],
-  ['runtime', 'has run for longer than'],
-]);
-
 const LAYOUT_OPTIONS = new Set(BROKER_TYPES.flatMap((type) => type.layoutOptions));
 
 export function unsafeSettings(
@@ -67,14 +64,15 @@ export function hasOnePod({ replicas, scaling }: PoolSpec): boolean {
 
 function describe(
   spec: PoolSpec,
-  { code, subject = '' }: Problem,
+  problem: Problem,
   setup: WorkerSetup | undefined,
   around: Surroundings,
 ): Warning | undefined {
+  const { code, subject = '' } = problem;
   const warn = (message: string | false | undefined): Warning | undefined =>
     message ? { reason: code, message } : undefined;
-  const excess = EXCESSES.get(subject);
-  const unacked = excess && `A task with acks_late ${excess}`;
+  const excess = describeExcess(problem, '');
+  const unacked = describeExcess(problem, ' with acks_late');
   const seconds = setup?.ackTimeoutSeconds;
   const timeout =
     seconds === undefined ? 'timeout' : `timeout of ${formatDuration(seconds * 1000)}`;
@@ -99,7 +97,7 @@ function describe(
     case 'BeyondShutdownTimeout':
       return warn(
         excess &&
-          `A task ${excess} shutdown.timeout (${spec.shutdown.timeout}), so it can be cut off when its pod goes; raise shutdown.timeout`,
+          `${excess} shutdown.timeout (${spec.shutdown.timeout}), so it can be cut off when its pod goes; raise shutdown.timeout`,
       );
     case 'OptionOnlyInApp':
       return warn(
@@ -118,6 +116,14 @@ function describe(
     default:
       return undefined;
   }
+}
+
+/** The start of a sentence that ends with the limit that is exceeded. */
+function describeExcess({ subject, cause = '', seconds }: Problem, trait: string): string | false {
+  const task = `${isPythonName(cause) ? `Task ${cause}` : 'A task'}${trait}`;
+  if (subject === 'runtime') return `${task} has run for longer than`;
+  const limit = seconds ? ` of ${formatDuration(Math.ceil(seconds) * 1000)},` : '';
+  return subject === 'timeLimit' && `${task} has a time limit${limit} above`;
 }
 
 function otherBroker(

@@ -5,6 +5,7 @@ import { likelyWorkers, workerContainer } from '../../manifests/worker-command.t
 import { featuresLostWith, PROBE_FEATURES, type Feature } from '../../protocol/features.ts';
 import { STATE_LIMITS, type Problem, type WorkerState } from '../../protocol/worker-state.ts';
 import type { Warning } from '../../reasons/warning.ts';
+import { isPythonName } from './python-name.ts';
 import { EMBEDDED_BEAT, hasOnePod, unsafeSettings, type Surroundings } from './unsafe-settings.ts';
 
 const WITHOUT: Record<Feature, string> = {
@@ -27,9 +28,6 @@ const WITHOUT: Record<Feature, string> = {
   maxConcurrency: 'worker.maxConcurrency has no effect',
   shareMemory: "each child has its own copy of the app's memory",
 };
-
-const PYTHON_NAME = /^[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*$/;
-const LONGEST_CAUSE = 120;
 
 export const PROBE_NOT_LOADED: Warning = {
   reason: 'ProbeNotLoaded',
@@ -175,7 +173,7 @@ function describeFailure(feature: Feature, cause = ''): string {
 }
 
 function describeCause(cause: string): string {
-  if (cause.length > LONGEST_CAUSE || !PYTHON_NAME.test(cause)) return '';
+  if (!isPythonName(cause)) return '';
   return cause.includes('.') ? ` because ${cause} is missing` : ` because it raised ${cause}`;
 }
 

@@ -69,7 +69,12 @@ export class DeclaredQueues {
     const declaration = broker.abilities.queueArguments
       ? this.#settle(key, brokerKey, wanted)
       : wanted;
-    if (typeof declaration === 'number') return { delayMs: declaration };
+    if (typeof declaration === 'number') {
+      // The queue itself cannot wait: a worker that is already starting would create it first.
+      const alone = { ...wanted, deadLetterQueue: undefined };
+      this.#declarer.ask(key, broker.topology, { declaration: alone, unbind: [] });
+      return { delayMs: declaration };
+    }
     const retired = without(
       [...(retiredBindings ?? []), ...(declared ? bindingsOf(declared) : [])],
       bindingsOf(wanted.definition),

@@ -7,6 +7,7 @@ import type { RawResource } from '../../fleet/cache/resource.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { countTasks, holdsMessages, takesFrom } from '../../fleet/queues/counts.ts';
 import { hasStatus, isRefusal } from '../../kube/errors.ts';
+import { keyOf, nameOf } from '../../kube/types.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
 import { declarationOf } from './declaration.ts';
@@ -79,9 +80,11 @@ export async function tryToDelete(
 
   const onlyIfEmpty = spec.deletionPolicy === 'DeleteIfEmpty';
   if (onlyIfEmpty && holdsMessages(reading.depth)) return NOT_EMPTY;
+  const sharing = await brokersSharingQueues(context, fleet, brokerKey);
   const obstacle =
-    neededByOther(context, fleet, resource, name) ??
-    heldByWorkers(context, fleet, resource, name, onlyIfEmpty);
+    neededByOther(context, sharing, resource, name) ??
+    takenByOtherPool(fleet, sharing, resource, name) ??
+    heldByWorkers(context, fleet, sharing, resource, name, onlyIfEmpty);
   if (obstacle) return obstacle;
   if (reading.depth.unacked > 0) {
     return { why: 'tasks from it are not yet acknowledged', patienceMs: FOR_TASKS_MS };
@@ -112,23 +115,55 @@ async function remove(
   }
 }
 
-function neededByOther(
+/** The keys of the CeleryBrokers that have the same queues as this one, with its own. */
+async function brokersSharingQueues(
   { caches }: Context,
   { brokers }: Fleet,
+  key: string,
+): Promise<Set<string>> {
+  const addressOf = (each: string): string => brokers.broker(each)?.address ?? '';
+  const databaseOf = (each: string): string => addressOf(each).replaceAll(/^[^/]*|;.*/g, '');
+  const beside = await brokers.owners.beside(key);
+  // One that does not answer just now, or a cloud's, is known by its address.
+  const spelledAlike = caches.brokers.all().flatMap(({ metadata }) => {
+    // A short host name is another server in each namespace.
+    const isAmbiguous =
+      metadata.namespace !== nameOf(key).namespace && /^[\w-]+:/.test(addressOf(key));
+    return addressOf(keyOf(metadata)) === addressOf(key) && !isAmbiguous ? keyOf(metadata) : [];
+  });
+  return new Set([
+    ...spelledAlike,
+    ...beside.filter((each) => databaseOf(each) === databaseOf(key)),
+  ]);
+}
+
+/** The CeleryQueue pauses only the pools of its own CeleryBroker. Any other would go on. */
+function takenByOtherPool(
+  { poolQueues }: Fleet,
+  sharing: Set<string>,
   resource: QueueResource,
   name: string,
 ): Obstacle | undefined {
-  const address = brokers.broker(brokerKeyOf(resource))?.address ?? '';
+  const others = [...sharing].filter((key) => key !== brokerKeyOf(resource));
+  const [pool] = others.flatMap((key) => poolQueues.members(key, name)).map(nameOf);
+  if (!pool) return undefined;
+  const isNeighbour = pool.namespace === resource.metadata.namespace;
+  const subject = isNeighbour ? `pool "${pool.name}"` : 'a pool in another namespace';
+  return { why: `${subject} takes from it`, patienceMs: AT_ONCE };
+}
+
+function neededByOther(
+  { caches }: Context,
+  sharing: Set<string>,
+  resource: QueueResource,
+  name: string,
+): Obstacle | undefined {
   for (const other of caches.queues.all()) {
     if (other.metadata.uid === resource.metadata.uid || !other.spec.ok) continue;
     const isSame = celeryName(other, other.spec.value) === name;
     if (!isSame && other.spec.value.declare?.deadLetterQueue !== name) continue;
     const isNeighbour = other.metadata.namespace === resource.metadata.namespace;
-    // A short host name is another server in each namespace.
-    const sharesBroker =
-      brokers.broker(brokerKeyOf(other))?.address === address &&
-      (isNeighbour || !/^[\w-]+:/.test(address));
-    if (!sharesBroker) continue;
+    if (!sharing.has(brokerKeyOf(other))) continue;
     const isGoing = other.metadata.deletionTimestamp !== undefined;
     if (isSame && isGoing) continue;
     const subject = isNeighbour
@@ -146,18 +181,20 @@ function neededByOther(
 function heldByWorkers(
   { caches }: Context,
   { reports }: Fleet,
+  sharing: Set<string>,
   resource: QueueResource,
   name: string,
   onlyIfEmpty: boolean,
 ): Obstacle | undefined {
-  const brokerKey = brokerKeyOf(resource);
+  const namespaces = new Set(sharing.values().map((key) => nameOf(key).namespace));
   for (const pod of caches.pods.all()) {
-    if (pod.ended || pod.metadata.namespace !== resource.metadata.namespace) continue;
+    if (pod.ended || !namespaces.has(pod.metadata.namespace)) continue;
     // A pool that is deleted along with its queue leaves pods that drain.
     const pool = caches.pools.get(poolKeyOf(pod));
-    if (pool && brokerKeyOf(pool) !== brokerKey) continue;
+    if (pool && !sharing.has(brokerKeyOf(pool))) continue;
     const state = reports.liveState(pod);
-    const subject = `pod ${pod.metadata.name}`;
+    const isNeighbour = pod.metadata.namespace === resource.metadata.namespace;
+    const subject = isNeighbour ? `pod ${pod.metadata.name}` : 'a pod in another namespace';
     if (!state?.worker || state.phase === 'NoProbe' || state.phase === 'Silent') {
       const mayTake = pool ? pool.status?.queues?.includes(name) : pod.terminating;
       if (mayTake)

@@ -1,4 +1,4 @@
-import type { V1PodDisruptionBudget } from '@kubernetes/client-node';
+import type { V1LabelSelector, V1PodDisruptionBudget } from '@kubernetes/client-node';
 import type { z } from 'zod';
 import { brokerKind, type BrokerSpec, type BrokerStatus } from '../../api/broker.ts';
 import type { Kind } from '../../api/kind.ts';
@@ -36,7 +36,11 @@ export type PoolResource = Resource<DeclaredPool, PoolStatus>;
 export type ScheduleResource = Resource<ScheduleSpec, ScheduleStatus>;
 
 export type RawBudget = Stored<V1PodDisruptionBudget>;
-export type Budget = KubeObject & { fingerprint: string; foreignEdits: string[] };
+export type Budget = KubeObject & {
+  fingerprint: string;
+  foreignEdits: string[];
+  selector?: V1LabelSelector;
+};
 
 export interface Caches {
   brokers: Informer<BrokerResource, RawResource>;
@@ -47,6 +51,7 @@ export interface Caches {
   schedules: Informer<ScheduleResource, RawResource>;
   /** Those that roll for an upgrade are in the group UPGRADING. */
   deployments: Informer<Deployment, RawDeployment>;
+  /** Everyone's, since two for one pod block every eviction. Grouped by their namespace. */
   budgets: Informer<Budget, RawBudget>;
   /** Grouped by their pool's key. */
   configMaps: Informer<KubeObject>;
@@ -61,7 +66,7 @@ export type CacheOptions = Pick<
 
 /** The label selector chooses among our own kinds. */
 export function createCaches(options: CacheOptions): Caches {
-  // Only what carries a pool's label is cached, however large the cluster is.
+  // Of the larger kinds, only what carries a pool's label is cached, however large the cluster is.
   const owned = { ...options, labelSelector: POOL_LABEL };
   return {
     brokers: resourceCache(options, brokerKind),
@@ -74,7 +79,13 @@ export function createCaches(options: CacheOptions): Caches {
       trim: readDeployment,
       groupBy: ({ upgradingSince }) => (upgradingSince === undefined ? '' : UPGRADING),
     }),
-    budgets: new Informer({ ...owned, type: DISRUPTION_BUDGETS, trim: readBudget }),
+    budgets: new Informer({
+      ...options,
+      labelSelector: undefined,
+      type: DISRUPTION_BUDGETS,
+      trim: readBudget,
+      groupBy: ({ metadata }) => metadata.namespace,
+    }),
     configMaps: new Informer<KubeObject>({
       ...owned,
       type: CONFIG_MAPS,
@@ -114,6 +125,7 @@ export function readBudget({ metadata, spec }: RawBudget): Budget {
     metadata: leanMetadata(metadata),
     fingerprint: fingerprintOf(metadata, spec),
     foreignEdits: foreignEdits(metadata),
+    selector: spec?.selector,
   };
 }
 

@@ -10,6 +10,8 @@ type Pod = Wire<V1Pod>;
 const ON_ITS_WAY = new Set(['ContainerCreating', 'PodInitializing']);
 const AWAITS_CLAIM =
   /waiting for ephemeral volume controller|unbound immediate PersistentVolumeClaims/;
+/** After a longer run, the kubelet forgets its back-off. */
+const SHORT_RUN_MS = 600_000;
 const ARCHITECTURE_FIX = "build it for this node's architecture too";
 
 /** A fault that Kubernetes names as one. */
@@ -28,22 +30,48 @@ export function failureOf({ spec, status }: Pod): Warning | undefined {
     const isPortTaken = spec?.hostNetwork && message.includes('free ports');
     return { reason: 'Unschedulable', message: isPortTaken ? `${message} ${fix}` : message };
   }
+  const ready = status?.conditions?.find(({ type }) => type === 'Ready');
+  const unreadySince = ready?.status === 'False' ? Date.parse(ready.lastTransitionTime ?? '') : NaN;
   return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])]
-    .map(containerFailure)
+    .map((container) => containerFailure(container, unreadySince))
     .find(Boolean);
 }
 
-function containerFailure(container: Wire<V1ContainerStatus>): Warning | undefined {
+/** The kubelet shows no fault while a container runs, even for the few seconds until it exits again. */
+function isBetweenCrashes(
+  { state, lastState, restartCount }: Wire<V1ContainerStatus>,
+  unreadySince: number,
+): boolean {
+  const { startedAt = '', finishedAt = '' } = lastState?.terminated ?? {};
+  const wasShort = Date.parse(finishedAt) - Date.parse(startedAt) < SHORT_RUN_MS;
+  const runningSince = Date.parse(state?.running?.startedAt ?? '');
+  return restartCount > 1 && wasShort && unreadySince <= runningSince;
+}
+
+function containerFailure(
+  container: Wire<V1ContainerStatus>,
+  unreadySince: number,
+): Warning | undefined {
   const { name, state, lastState, restartCount } = container;
   const { reason, message = '' } = state?.waiting ?? {};
-  // Each of these pairs alternates while the kubelet retries, and stands for one fault.
-  if (reason === 'CrashLoopBackOff' || (state?.terminated?.exitCode && restartCount > 0)) {
+  const hasExitedAgain = state?.terminated?.exitCode && restartCount > 0;
+  // These alternate while the kubelet retries, as do the next two, and stand for one fault.
+  if (
+    reason === 'CrashLoopBackOff' ||
+    hasExitedAgain ||
+    isBetweenCrashes(container, unreadySince)
+  ) {
+    const end = state?.terminated ?? lastState?.terminated;
+    const count = `restart count ${restartCount}${end ? `, exit code ${end.exitCode}` : ''}`;
     let fix = 'see its logs';
     if (name === SIDECAR_NAME) fix += `, and if they say "exec format error", ${ARCHITECTURE_FIX}`;
-    if ((state?.terminated ?? lastState?.terminated)?.reason === 'OOMKilled') {
+    if (end?.reason === 'OOMKilled') {
       fix = 'it runs out of memory, so raise its limit';
     }
-    return { reason: 'CrashLoopBackOff', message: `container "${name}" keeps exiting; ${fix}` };
+    return {
+      reason: 'CrashLoopBackOff',
+      message: `container "${name}" keeps exiting (${count}); ${fix}`,
+    };
   }
   if (reason === 'ErrImagePull' || reason === 'ImagePullBackOff') {
     const fix = /no match for platform|no matching manifest/.test(message)

@@ -63,6 +63,26 @@ test.for<[object, string]>([
   ).toContain(text);
 });
 
+const at = (second: number) => new Date(second * 1000).toISOString();
+
+test.for<[string, number, number, number, string | undefined]>([
+  ['runs between two crashes', 4, 990, 900, 'keeps exiting (restart count 4, exit code 1)'],
+  ['has been restarted once', 1, 990, 900, undefined],
+  ['had run for long', 4, 0, 900, undefined],
+  ['has been ready since', 4, 990, 2000, undefined],
+])('an unready container that %s', ([, restartCount, lastStart, unreadySince, text]) => {
+  const terminated = { exitCode: 1, startedAt: at(lastStart), finishedAt: at(995) };
+  const worker = { name: 'worker', restartCount, lastState: { terminated } };
+  const { failure } = read(
+    {},
+    {
+      conditions: conditions({ lastTransitionTime: at(unreadySince) }, 'False'),
+      containerStatuses: [{ ...worker, state: { running: { startedAt: at(1000) } } }],
+    },
+  );
+  expect(failure?.message).toBe(text && `container "worker" ${text}; see its logs`);
+});
+
 test.for<[object, boolean]>([
   [{ name: 'istio-proxy', image: 'istio/proxyv2:1.22' }, true],
   [

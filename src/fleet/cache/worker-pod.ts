@@ -5,12 +5,20 @@ import { unheldProxies } from '../../manifests/other-containers.ts';
 import { SPEC_HASH_ANNOTATION } from '../../manifests/pod-template.ts';
 import { SIDECAR_NAME } from '../../manifests/sidecar-container.ts';
 import { PROBE_VOLUME } from '../../manifests/volumes.ts';
+import { TOKEN_HEADER, TOKEN_VARIABLE } from '../../protocol/pod.ts';
 import type { Warning } from '../../reasons/warning.ts';
 import { holdupOf, isNodeLost, failureOf, type Holdup } from './pod-failure.ts';
 
 export type RawPod = Stored<V1Pod>;
 
 export const DELETION_COST_ANNOTATION = 'controller.kubernetes.io/pod-deletion-cost';
+
+export interface SidecarAddress {
+  host: string;
+  port: number;
+  /** With the pool's token. */
+  headers: Record<string, string>;
+}
 
 /** The little that the operator needs of a pod. */
 export interface WorkerPod extends KubeObject {
@@ -37,7 +45,7 @@ export interface WorkerPod extends KubeObject {
   probeConfigMap?: string;
   deletionCost: number;
   /** Absent while there is no sidecar to call. */
-  sidecar?: { host: string; port: number };
+  sidecar?: SidecarAddress;
   /** Why it does not run, in Kubernetes' words. */
   failure?: Warning;
 }
@@ -92,5 +100,8 @@ export function readPod(pod: RawPod): WorkerPod {
 function sidecarAddress({ spec, status }: RawPod): WorkerPod['sidecar'] {
   const container = spec?.initContainers?.find(({ name }) => name === SIDECAR_NAME);
   const port = container?.ports?.[0]?.containerPort;
-  return status?.podIP && port ? { host: status.podIP, port } : undefined;
+  const token = container?.env?.find(({ name }) => name === TOKEN_VARIABLE)?.value ?? '';
+  return status?.podIP && port
+    ? { host: status.podIP, port, headers: { [TOKEN_HEADER]: token } }
+    : undefined;
 }

@@ -1,12 +1,14 @@
 import { isDeepStrictEqual } from 'node:util';
 import { BrokerError, type Broker, type BrokerSettings } from '../../brokers/broker.ts';
 import { openBroker } from '../../brokers/open.ts';
+import type { Admit } from '../../brokers/server.ts';
 import { hashOf } from '../../json/json.ts';
 import { keyOf, nameOf } from '../../kube/types.ts';
 import type { ReadFailure, Reason, UseFailure } from '../../reasons/catalogue.ts';
 import { parseDuration } from '../../time/duration.ts';
 import type { BrokerResource } from '../cache/caches.ts';
 import type { FleetContext } from '../context.ts';
+import { ServerOwners } from '../owners/owners.ts';
 import type { QueueIndex } from '../queues/queue-index.ts';
 import { DepthPoller, type Failure, type Health, type Reading } from './depth-poller.ts';
 
@@ -14,6 +16,7 @@ type Entry = { failure: Failure } | { fingerprint: string; broker: Broker; polle
 
 /** The one connection to each CeleryBroker, and the latest that was read over it. */
 export class BrokerConnections {
+  readonly owners: ServerOwners;
   readonly #context: FleetContext;
   readonly #indexes: QueueIndex[];
   readonly #entries = new Map<string, Entry>();
@@ -24,6 +27,8 @@ export class BrokerConnections {
   constructor(context: FleetContext, indexes: QueueIndex[]) {
     this.#context = context;
     this.#indexes = indexes;
+    this.owners = new ServerOwners(context);
+    this.owners.onChange((key) => this.#notify(key));
     for (const index of indexes) index.onChange((key) => this.#open(key)?.poller.wake());
     context.caches.brokers.onChange((before, after) => {
       const hasChanged = pollIntervalOf(before) !== pollIntervalOf(after);
@@ -66,7 +71,8 @@ export class BrokerConnections {
     if (this.#open(key)?.fingerprint === fingerprint) return;
     let broker: Broker;
     try {
-      broker = openBroker({ ...settings, clock });
+      const admit: Admit = (identify) => this.owners.admit(key, identify);
+      broker = openBroker({ ...settings, admit, clock });
     } catch (error) {
       if (!(error instanceof BrokerError)) throw error;
       this.fail(key, error.reason, error.message);
@@ -94,6 +100,7 @@ export class BrokerConnections {
   }
 
   async stop(): Promise<void> {
+    this.owners.stop();
     const pollers = [...this.#entries.keys()].flatMap((key) => this.#open(key)?.poller ?? []);
     await Promise.allSettled(pollers.map((poller) => poller.stop()));
   }
@@ -110,6 +117,7 @@ export class BrokerConnections {
       .catch(() => this.#context.log.debug('Could not close a connection', { broker: key }));
     if (entry) this.#entries.set(key, entry);
     else this.#entries.delete(key);
+    this.owners.set(key, this.broker(key));
     this.#notify(key);
   }
 

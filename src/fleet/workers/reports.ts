@@ -4,7 +4,7 @@ import type { WorkerState } from '../../protocol/worker-state.ts';
 import { backoffDelay } from '../../time/backoff.ts';
 import { sleep } from '../../time/clock.ts';
 import { poolKeyOf } from '../cache/caches.ts';
-import type { WorkerPod } from '../cache/worker-pod.ts';
+import type { SidecarAddress, WorkerPod } from '../cache/worker-pod.ts';
 import type { FleetContext } from '../context.ts';
 import { watchSidecar } from './state-stream.ts';
 
@@ -123,7 +123,7 @@ export class WorkerReports {
     for (const listener of this.#endListeners) listener(watch.pod, watch.lastState);
   }
 
-  async #follow(watch: Watch, address: { host: string; port: number }): Promise<void> {
+  async #follow(watch: Watch, address: SidecarAddress): Promise<void> {
     const { clock, log } = this.#context;
     const { signal } = watch.stop;
     for (let failures = 1; !signal.aborted && !watch.gone; failures++) {

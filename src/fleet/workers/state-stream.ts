@@ -3,6 +3,7 @@ import { readLines } from '../../json/lines.ts';
 import { SIDECAR_ROUTES } from '../../protocol/pod.ts';
 import { STATE_HEARTBEAT_MS, STATE_LIMITS, type WorkerState } from '../../protocol/worker-state.ts';
 import { sleep, type Clock } from '../../time/clock.ts';
+import type { SidecarAddress } from '../cache/worker-pod.ts';
 import { parseWorkerState } from './state-schema.ts';
 
 const SILENCE_LIMIT_MS = 3 * STATE_HEARTBEAT_MS;
@@ -11,13 +12,12 @@ const MOST_LINES_PER_SECOND = 25;
 
 /** A sidecar's states, until it ends the stream. Throws if it falls silent or sends nonsense. */
 export async function* watchSidecar(
-  { host, port }: { host: string; port: number },
+  sidecar: SidecarAddress,
   clock: Clock,
   signal: AbortSignal,
 ): AsyncGenerator<WorkerState> {
   const request = http.get({
-    host,
-    port,
+    ...sidecar,
     path: SIDECAR_ROUTES.watchWithTasks,
     agent: false,
     signal,

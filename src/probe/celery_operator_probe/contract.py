@@ -102,6 +102,7 @@ class Problem(TypedDict, total=False):
     code: ProblemCode
     subject: str
     cause: str
+    seconds: float
 
 
 class SlotCapacity(TypedDict):

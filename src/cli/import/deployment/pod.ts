@@ -1,7 +1,7 @@
 // The pod, and how it starts and stops under a pool.
 import type { V1Container } from '@kubernetes/client-node';
 import { followedTemplate, type SourceSpec } from '../../../manifests/followed-template.ts';
-import { holdingPreStop } from '../../../manifests/pre-stop.ts';
+import { canHoldPreStop } from '../../../manifests/pre-stop.ts';
 import { formatDuration } from '../../../time/duration.ts';
 import { DEFAULTS } from './defaults.ts';
 import type { Workload } from './objects.ts';
@@ -74,7 +74,7 @@ function preStopNote(container: V1Container): string | undefined {
   if (!hook) return undefined;
   if (hook.sleep)
     return "the preStop sleep is replaced by the operator's hook, which waits for the drain";
-  return holdingPreStop(DEFAULTS, container)
+  return canHoldPreStop(DEFAULTS, container)
     ? "the preStop hook is kept: it does not replace the operator's, but runs first within it; if it only waits, or stops or drains Celery, remove it, since the operator does that"
     : "the preStop hook is kept, and replaces the operator's, so SIGTERM comes as soon as it ends and can cut tasks short; remove it, or write it as an exec of sh -c";
 }

@@ -1,5 +1,3 @@
-import type { V1ObjectMeta } from '@kubernetes/client-node';
-import { POOL_LABEL } from '../../../api/names.ts';
 import type { DeclaredPool, PodTemplate, TemplateSource } from '../../../api/pool.ts';
 import type { Deployment } from '../../../fleet/cache/deployment.ts';
 import type { ObjectName } from '../../../kube/types.ts';
@@ -7,7 +5,7 @@ import type { Warning } from '../../../reasons/warning.ts';
 import type { Context } from '../../context.ts';
 import { missing, notRead, sourceWarnings, surroundingsWarnings, unusable } from './warnings.ts';
 import { recordOf, TEMPLATE_ANNOTATION, templateIn } from './last-template.ts';
-import type { NeighbourLists } from './neighbours.ts';
+import type { AutoscalerLists } from './autoscaler-lists.ts';
 import { SurroundingsWatch, type Surroundings } from './surroundings.ts';
 import { SourceWatch, type Source } from './watch.ts';
 
@@ -24,14 +22,11 @@ export interface Followed {
   /** Why the pool is not ready. */
   failure?: Warning;
   warnings: Warning[];
-  /** Others' budgets that cover the pods. Absent until it is known. */
-  budgets?: string[];
 }
 
 /** One pool's view of the workload in its templateFrom, which is only ever read. */
 export class Follower {
   readonly #context: Context;
-  readonly #pool: ObjectName;
   readonly #from: TemplateSource;
   readonly #stopped = new AbortController();
   readonly #startedAt: number;
@@ -42,7 +37,7 @@ export class Follower {
 
   constructor(
     context: Context,
-    lists: NeighbourLists,
+    lists: AutoscalerLists,
     pool: ObjectName,
     from: TemplateSource,
     onChange: () => void,
@@ -50,7 +45,6 @@ export class Follower {
     const { signal } = this.#stopped;
     const { namespace } = pool;
     this.#context = context;
-    this.#pool = pool;
     this.#from = from;
     this.#startedAt = context.clock.monotonic();
     this.#watch = new SourceWatch(context, { namespace, ...from }, onChange, signal);
@@ -84,7 +78,8 @@ export class Follower {
 
     const unread = !isListed || refusal !== undefined ? notRead(from, refusal) : undefined;
     const gone = source || unread ? undefined : missing(from, last !== undefined);
-    const around: Surroundings = last ? this.#around(last.template, source) : { autoscalers: [] };
+    const version = [source?.metadata.uid, source?.metadata.generation].join();
+    const around: Surroundings = last ? this.#surroundings.of(version) : { autoscalers: [] };
     return {
       template: last?.template,
       record: last?.record,
@@ -95,7 +90,6 @@ export class Follower {
         ...(source && !unfit ? sourceWarnings(from, declared, source) : []),
         ...surroundingsWarnings(from, around),
       ],
-      budgets: around.budgets,
     };
   }
 
@@ -113,16 +107,5 @@ export class Follower {
     if (this.#last || record === undefined) return;
     const template = templateIn(record, this.#from);
     this.#last = template && { template, record };
-  }
-
-  #around({ metadata }: PodTemplate, source: Source | undefined): Surroundings {
-    const labels = {
-      ...(metadata as V1ObjectMeta | undefined)?.labels,
-      [POOL_LABEL]: this.#pool.name,
-    };
-    return this.#surroundings.of(
-      [source?.metadata.uid, source?.metadata.generation].join(),
-      labels,
-    );
   }
 }

@@ -1,18 +1,14 @@
 import type { TemplateSource } from '../../../api/pool.ts';
 import { hashOf } from '../../../json/json.ts';
-import { selects } from '../../../kube/label-selector.ts';
 import type { Context } from '../../context.ts';
-import type { NeighbourLists, Neighbours } from './neighbours.ts';
+import type { AutoscalerLists, Autoscalers } from './autoscaler-lists.ts';
 
 const LOOK_EVERY_MS = { ok: 30_000, failed: 5000 };
 /** Longer than the lists are shared, and than a chart takes to write its other objects. */
 const AFTER_CHANGE_MS = 3000;
 const FAILURES_TO_TELL = 2;
 
-/** What concerns one pool among its neighbours. */
 export interface Surroundings {
-  /** Those that cover the pool's pods. Absent until it is known. */
-  budgets?: string[];
   /** Those that are aimed at the source. */
   autoscalers: string[];
   /** Why these may be out of date. */
@@ -21,7 +17,7 @@ export interface Surroundings {
 
 interface Options {
   context: Context;
-  lists: NeighbourLists;
+  lists: AutoscalerLists;
   namespace: string;
   from: TemplateSource;
   onChange: () => void;
@@ -32,7 +28,7 @@ interface Options {
 export class SurroundingsWatch {
   readonly #options: Options;
   #present: Surroundings = { autoscalers: [] };
-  #subject?: { version: string; labels: Record<string, string> };
+  #version?: string;
   #failures = 0;
   #cancel?: () => void;
 
@@ -41,11 +37,11 @@ export class SurroundingsWatch {
     options.signal.addEventListener('abort', () => this.#cancel?.());
   }
 
-  /** `version` changes with the source. `labels` are those of the pool's pods. */
-  of(version: string, labels: Record<string, string>): Surroundings {
-    const before = this.#subject;
-    this.#subject = { version, labels };
-    if (before?.version !== version) this.#lookAfter(before ? AFTER_CHANGE_MS : 0);
+  /** `version` changes with the source. */
+  of(version: string): Surroundings {
+    const before = this.#version;
+    this.#version = version;
+    if (before !== version) this.#lookAfter(before === undefined ? 0 : AFTER_CHANGE_MS);
     return this.#present;
   }
 
@@ -57,41 +53,26 @@ export class SurroundingsWatch {
 
   async #look(): Promise<void> {
     const { lists, namespace, onChange } = this.#options;
-    const version = this.#subject?.version;
-    const neighbours = await lists.in(namespace);
+    const version = this.#version;
+    const autoscalers = await lists.in(namespace);
     const before = this.#present;
-    this.#present = this.#pick(neighbours);
+    this.#present = this.#pick(autoscalers);
     if (hashOf(before) !== hashOf(this.#present)) onChange();
     // A change meanwhile has set a time of its own.
-    if (version !== this.#subject?.version) return;
+    if (version !== this.#version) return;
     this.#lookAfter(this.#failures === 1 ? LOOK_EVERY_MS.failed : LOOK_EVERY_MS.ok);
   }
 
-  #pick({ budgets, autoscalers }: Neighbours): Surroundings {
-    const { from } = this.#options;
-    const labels = this.#subject?.labels ?? {};
-    const [failure] = [budgets, autoscalers].flatMap((list) =>
-      'failure' in list ? list.failure : [],
+  #pick(listed: Autoscalers): Surroundings {
+    if ('failure' in listed) {
+      const isLasting = ++this.#failures >= FAILURES_TO_TELL;
+      return { ...this.#present, failure: isLasting ? listed.failure : undefined };
+    }
+    this.#failures = 0;
+    const { kind, name } = this.#options.from;
+    const aimed = listed.items.filter(
+      ({ target }) => target?.kind === kind && target.name === name,
     );
-    this.#failures = failure === undefined ? 0 : this.#failures + 1;
-    return {
-      budgets:
-        'items' in budgets
-          ? namesOf(budgets.items.filter(({ selector }) => selects(selector, labels)))
-          : this.#present.budgets,
-      autoscalers:
-        'items' in autoscalers
-          ? namesOf(
-              autoscalers.items.filter(
-                ({ target }) => target?.kind === from.kind && target.name === from.name,
-              ),
-            )
-          : this.#present.autoscalers,
-      failure: this.#failures >= FAILURES_TO_TELL ? failure : undefined,
-    };
+    return { autoscalers: aimed.slice(0, 5).map((autoscaler) => autoscaler.name) };
   }
-}
-
-function namesOf(objects: { name: string }[]): string[] {
-  return objects.slice(0, 5).map(({ name }) => name);
 }

@@ -75,6 +75,6 @@ export function surroundingsWarnings(
     message: `HorizontalPodAutoscaler "${name}" is aimed at ${describeSource(from)}, and may give it pods; turn off the chart's autoscaling or KEDA`,
   }));
   if (failure === undefined) return warnings;
-  const message = `The budgets and autoscalers around ${describeSource(from)} cannot be listed; see the operator's Role: ${failure}`;
+  const message = `The autoscalers around ${describeSource(from)} cannot be listed; see the operator's Role: ${failure}`;
   return [...warnings, { reason: 'SourceNotChecked', message }];
 }

@@ -12,6 +12,9 @@ from ..contract import DIGEST_LENGTH, MAX_TASK_DIGESTS, Report, WorkerSetup
 from ..delivery import Core, Delivery, Part
 from .rules import Limits, differing_options
 
+# A report must hold no infinite number.
+_LONGEST_LIMIT_SECONDS = 1e12
+
 
 def _digest(text: str) -> str:
     """Short enough to give nothing away, should a bad URL put a password where the host belongs."""
@@ -53,8 +56,8 @@ class Checks(Part):
             hard = task.time_limit or worker.time_limit
             limit = hard or task.soft_time_limit or worker.soft_time_limit
             # Celery's own tasks come with every app, and some are always acknowledged late.
-            if limit and not task.name.startswith("celery."):
-                self._check_run("timeLimit", limit, task.acks_late)
+            if limit and limit < _LONGEST_LIMIT_SECONDS and not task.name.startswith("celery."):
+                self._check_run("timeLimit", task.name, limit, task.acks_late)
 
     def on_connected(self) -> None:
         if self._limits.ack_seconds < math.inf and not self.core.broker.has_ack_timeout():
@@ -65,19 +68,21 @@ class Checks(Part):
     def on_received(self, delivery: Delivery) -> None:
         limits = delivery.headers.get("timelimit")
         limit = next(filter(None, limits), None) if isinstance(limits, (list, tuple)) else None
-        if isinstance(limit, (int, float)):
-            self._check_run("timeLimit", limit, delivery.acks_late)
+        if isinstance(limit, (int, float)) and limit < _LONGEST_LIMIT_SECONDS:
+            self._check_run("timeLimit", delivery.name, limit, delivery.acks_late)
 
     def watch(self, now: float) -> None:
         if now >= self._next_look:
             self._next_look = now + 0.5
             for delivery in self.core.deliveries.of("Running"):
                 if now - delivery.since > self._limits.shortest:
-                    self._check_run("runtime", now - delivery.since, delivery.acks_late)
+                    self._check_run(
+                        "runtime", delivery.name, now - delivery.since, delivery.acks_late
+                    )
 
     def describe(self, report: Report, now: float) -> None:
         report["worker"]["setup"].update(self._setup)
 
-    def _check_run(self, subject: str, seconds: float, acks_late: bool) -> None:
+    def _check_run(self, subject: str, task: str, seconds: float, acks_late: bool) -> None:
         for code in self._limits.problems_of_run(seconds, acks_late):
-            self._problems.add(code, subject)
+            self._problems.add_excess(code, subject, task, seconds if subject == "timeLimit" else 0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..contract import Problem, ProblemCode
+from ..contract import MAX_TEXT, Problem, ProblemCode
 
 
 class Problems:
@@ -18,6 +18,13 @@ class Problems:
             problem["cause"] = cause
         self._found[code, subject] = problem
         return is_new
+
+    def add_excess(self, code: ProblemCode, subject: str, task: str, seconds: float) -> None:
+        """Keeps the task with the longest time limit. For a runtime, `seconds` is 0."""
+        known = self._found.get((code, subject))
+        if known is None or seconds > known.get("seconds", 0):
+            self.add(code, subject, task[:MAX_TEXT])
+            self._found[code, subject]["seconds"] = seconds
 
     def remove(self, code: ProblemCode, subject: str | None = None) -> None:
         self._found.pop((code, subject), None)
