@@ -4,7 +4,8 @@ import { OPERATOR_NAMESPACE } from '../../rig/chart.ts';
 import { NODE_ADDRESS } from '../../rig/cluster/layout.ts';
 import { waitFor } from '../../rig/wait.ts';
 import { SIDECAR_NAME } from '../../src/manifests/sidecar-container.ts';
-import { SIDECAR_PORT, SIDECAR_ROUTES } from '../../src/protocol/pod.ts';
+import { SIDECAR_PORT, SIDECAR_ROUTES, TOKEN_HEADER } from '../../src/protocol/pod.ts';
+import { sidecarTokenOf } from '../operator/fake-pod.ts';
 import { makeAuthority, redisTlsConfig } from '../support/authority.ts';
 import { startRedis } from '../support/brokers/index.ts';
 import { operatorLog, startScenario } from '../support/cluster/scenario.ts';
@@ -19,8 +20,8 @@ const ARGUMENT = `${PLANTED}-argument`;
 const [FIRST, WRONG, SECOND] = ['first', 'wrong', 'second'].map((n) => `${PLANTED}-${n}-password`);
 const SLOWLY = { timeoutMs: 180_000, intervalMs: 500 };
 
-const get = async (url: string) =>
-  (await fetch(url, { signal: AbortSignal.timeout(20_000) })).text();
+const get = async (url: string, headers = {}) =>
+  (await fetch(url, { headers, signal: AbortSignal.timeout(20_000) })).text();
 
 test('through TLS, failures and a rotation, no password or argument shows anywhere', async (context) => {
   const { namespace, ledger, applyPool } = await startScenario(context, {
@@ -81,6 +82,7 @@ test('through TLS, failures and a rotation, no password or argument shows anywhe
   const seen: { where: string; text: string }[] = [];
   const [first] = await pool.waitForPods(1);
   const sidecar = `http://${(await namespace.get('Pod', first!)).status.podIP}:${SIDECAR_PORT}`;
+  const token = { [TOKEN_HEADER]: await sidecarTokenOf(namespace, pool.name) };
   const status = ['status', pool.name, '-n', namespace.name, '-o', 'json'];
   /** Keeps a text once it tells of what happened, so that an empty one cannot pass. */
   const look = async (where: string, mustHold: string, read: () => Promise<string>) => {
@@ -89,8 +91,8 @@ test('through TLS, failures and a rotation, no password or argument shows anywhe
   };
   await look('the status command', '"hold"', async () => (await cli(status)).stdout);
   await look("the sidecar's metrics", 'TypeError', () => get(sidecar + SIDECAR_ROUTES.metrics));
-  await look("the sidecar's state", 'Succeeded', () => get(sidecar + SIDECAR_ROUTES.state));
-  await look('the running tasks', 'hold', () => get(sidecar + SIDECAR_ROUTES.running));
+  await look("the sidecar's state", 'Succeeded', () => get(sidecar + SIDECAR_ROUTES.state, token));
+  await look('the running tasks', 'hold', () => get(sidecar + SIDECAR_ROUTES.running, token));
 
   // A password that does not work replaces no pod. One that does replaces them all.
   await usePassword(WRONG);

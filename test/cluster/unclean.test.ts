@@ -2,6 +2,7 @@
 import { describe, expect, test } from 'vitest';
 import { loadImage } from '../../rig/cluster/load-image.ts';
 import { operatorImage } from '../../rig/images/catalog.ts';
+import { IS_OLDEST } from '../../rig/programs.ts';
 import { expectToHold, waitFor } from '../../rig/wait.ts';
 import { SIDECAR_NAME } from '../../src/manifests/sidecar-container.ts';
 import { PROBE_PATIENCE_MS } from '../../src/protocol/worker-state.ts';
@@ -100,6 +101,24 @@ describe.concurrent('a pool whose pods', () => {
     );
   });
 
+  // Kubernetes before 1.29.8 and 1.30.4 has a sidecar wait for a later one that never started.
+  test.runIf(IN_FULL).for(IS_OLDEST ? ['no'] : ['no', 'a'])(
+    'are deleted in an init container does not wait out the grace period, with %s sidecar of theirs',
+    async (theirs, context) => {
+      const { applyPool } = await startScenario(context, { broker: 'redis', pods: 0 });
+      const idle = { ...ON_THE_NODE, command: ['sh', '-c', 'trap exit TERM; sleep 3600 & wait'] };
+      const proxies = theirs === 'no' ? [] : [{ name: 'proxy', ...idle, restartPolicy: 'Always' }];
+      const initContainers = [...proxies, { name: 'migrate', ...idle }];
+      const pool = await applyPool({ replicas: 1, pod: { initContainers } });
+      const isMigrating = () =>
+        pool.pods()[0]?.status.initContainerStatuses?.[proxies.length].state.running;
+      await waitFor('the init container', isMigrating, SLOWLY);
+      const [{ metadata }] = pool.pods();
+      await pool.patch({ replicas: 0 });
+      await pool.waitForPodGone(metadata.name, { timeoutMs: 60_000 });
+    },
+  );
+
   test('never load the probe becomes ready all the same, and does not rest on a guess', async (context) => {
     const { applyPool, producer, ledger } = await startScenario(context, {
       broker: 'redis',
@@ -128,7 +147,8 @@ describe.concurrent('a pool whose pods', () => {
     );
   });
 
-  test.for<[string, object]>([
+  // The kubelet of 1.29 does not restart a sidecar whose image has changed.
+  test.runIf(!IS_OLDEST).for<[string, object]>([
     ['a shell as PID 1', { command: ['sh', '-c', `${WORKER}; echo ended`] }],
     ['a preStop of their own', { lifecycle: { preStop: { exec: { command: ['sleep', '30'] } } } }],
   ])(

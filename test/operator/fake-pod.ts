@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { createServer, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import type { TestContext } from 'vitest';
+import { TOKEN_VARIABLE } from '../../src/protocol/pod.ts';
 import type { QueueState, WorkerState } from '../../src/protocol/worker-state.ts';
 import type { Namespace } from '../support/kube/namespace.ts';
 
@@ -32,6 +33,15 @@ export async function registerPod(namespace: Namespace, pool: string, name: stri
     conditions: [{ type: 'Ready', status: 'True', lastTransitionTime }],
   });
   return pod;
+}
+
+/** What the pool's template tells its sidecars to ask for. An earlier release's has none. */
+export async function sidecarTokenOf(
+  namespace: Namespace,
+  pool: string,
+): Promise<string | undefined> {
+  const { spec } = (await namespace.waitForObject('Deployment', pool)).spec.template;
+  return spec.initContainers.at(-1).env.find(({ name }: any) => name === TOKEN_VARIABLE)?.value;
 }
 
 /** A sidecar that says whatever the test likes. */

@@ -34,6 +34,8 @@ export function createCgroup({ mebibytes, cores, processes }: Limits) {
     const noSwap = isVersion2 ? 'memory.swap.max' : 'memory.swappiness';
     if (existsSync(pathOf(noSwap))) set(noSwap, 0);
   }
+  // As the kubelet sets it.
+  if (isVersion2) set('memory.oom.group', 1);
   if (cores) set(isVersion2 ? 'cpu.max' : 'cpu.cfs_quota_us', cores * PERIOD_MICROSECONDS);
   if (processes) set('pids.max', processes);
 
@@ -43,6 +45,9 @@ export function createCgroup({ mebibytes, cores, processes }: Limits) {
   return {
     /** Goes before a command. */
     launcher: ['/bin/sh', '-c', `${enter} && exec "$@"`, 'sh'],
+    isVersion2,
+    processes: () =>
+      readFileSync(join(folderOf('pids'), 'cgroup.procs'), 'utf8').match(/\d+/g) ?? [],
     outOfMemoryKills: () => figure(isVersion2 ? 'memory.events' : 'memory.oom_control', 'oom_kill'),
     heapMebibytes: () => figure('memory.stat', isVersion2 ? 'anon' : 'total_rss') / 2 ** 20,
     async [Symbol.asyncDispose]() {

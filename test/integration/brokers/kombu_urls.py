@@ -7,9 +7,10 @@ import sys
 
 from kombu import Connection
 from kombu.transport.redis import Channel
+from kombu.utils.url import parse_url
 
 
-def amqp_endpoint(connection):
+def amqp_endpoint(connection, _url):
     for name, default in connection.transport.default_connection_params.items():
         if not getattr(connection, name):
             setattr(connection, name, default)
@@ -23,11 +24,12 @@ def amqp_endpoint(connection):
     }
 
 
-def redis_endpoint(connection):
+def redis_endpoint(connection, url):
     # A channel's constructor would connect.
     channel = Channel.__new__(Channel)
     channel.connection = connection.transport
     params = channel._connparams()
+    is_stated = isinstance(parse_url(url).get("ssl"), dict)
     secure = params["connection_class"] is Channel.connection_class_ssl
     return {
         "host": "localhost" if connection.hostname is None else params["host"],
@@ -36,17 +38,18 @@ def redis_endpoint(connection):
         "password": params["password"],
         "database": params["db"],
         "tls": secure,
-        "verifies": secure and params.get("ssl_cert_reqs") != ssl.CERT_NONE,
+        # Where the URL says nothing, kombu checks nothing, and the operator must.
+        "verifies": secure and not (is_stated and params.get("ssl_cert_reqs") == ssl.CERT_NONE),
     }
 
 
 def endpoints(url):
     connection = Connection(url)
     endpoint = amqp_endpoint if connection.transport.driver_type == "amqp" else redis_endpoint
-    found = [endpoint(connection)]
+    found = [endpoint(connection, url.split(";")[0])]
     for alternate in connection.alt[1:]:
         connection.switch(alternate)
-        found.append(endpoint(connection))
+        found.append(endpoint(connection, alternate))
     return found
 
 

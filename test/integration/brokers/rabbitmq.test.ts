@@ -208,7 +208,7 @@ describe.concurrent('connecting to RabbitMQ', () => {
     expect(await vhost.channel.checkQueue('celery')).toMatchObject({ messageCount: 1 });
   });
 
-  test('amqps needs a trusted certificate, for any name, as Celery does', async () => {
+  test('amqps needs a trusted certificate, and for its own name, which Celery does not check', async () => {
     await using vhost = await startVhost();
     using certificate = await makeCertificate();
     using proxy = await startProxy(vhost.url, { cert: certificate.cert, key: certificate.key });
@@ -223,6 +223,9 @@ describe.concurrent('connecting to RabbitMQ', () => {
     await using trusting = await startProducer({ brokerUrl, env });
     await trusting.send('noop');
     certificate.trust();
-    await waitForDepth(broker, { ready: 1 });
+    await using byAddress = open(brokerUrl);
+    expect((await failureOf(byAddress)).message).toContain('spec.tls.verifyHostName: false');
+    await using byName = open(brokerUrl.replace('127.0.0.1', 'localhost'));
+    await waitForDepth(byName, { ready: 1 });
   });
 });

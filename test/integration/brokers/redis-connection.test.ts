@@ -49,7 +49,7 @@ describe.concurrent('connecting to Redis', () => {
     expect((await failureOf(echoing)).message).toMatch(/unknown command 'auth'"$/);
   });
 
-  test('rediss verifies as much as Celery would, and opens no file of the URL', async () => {
+  test('rediss verifies unless the URL says not to, and opens no file of the URL', async () => {
     using certificate = await makeCertificate();
     const port = await freePort();
     await using redis = await startRedis({
@@ -70,12 +70,13 @@ describe.concurrent('connecting to Redis', () => {
       expect(await depthOf(broker)).toMatchObject({ ready: 1 });
     };
 
-    await expectReadable(byName);
+    await expectFailure(byName, 'Unreachable', 'ssl_cert_reqs=none');
     await expectReadable(`${byName}?ssl_cert_reqs=none&ssl_keyfile=/absent`);
     await expectFailure(verified, 'Unreachable', 'spec.tls');
     await expectFailure(`redis://localhost:${port}`, 'Unreachable', 'expects TLS');
     await expectFailure(redis.url.replace('redis', 'rediss'), 'Unreachable', 'expects TLS');
     certificate.trust();
+    await expectReadable(byName);
     await expectReadable(verified);
     await expectFailure(byAddress, 'Unreachable', 'for another host name');
     await expectReadable(`${byAddress}&ssl_check_hostname=false`);

@@ -41,7 +41,7 @@ test.concurrent('a long run is found as it happens, and a renewed hold needs no 
   await stage.send('hold');
   await waitForProblems(pod, 1);
   expect(warningsOf(stage, pod, '4s')).toEqual(
-    like(/^BeyondShutdownTimeout: A task has run for longer than shutdown.timeout \(4s\)/),
+    like(/^BeyondShutdownTimeout: Task hold has run for longer than shutdown.timeout \(4s\)/),
   );
 });
 
@@ -68,7 +68,7 @@ test.concurrent('an app with its own database, key prefix, beat and long time li
   // The tasks are acknowledged as they start, so the visibility timeout is no limit to them.
   expect(warningsOf(stage, pod)).toEqual(
     like(
-      /^BeyondShutdownTimeout: A task has a time limit above/,
+      /^BeyondShutdownTimeout: Task \w+ has a time limit of 2h, above/,
       /^EmbeddedBeat/,
       /^OptionOnlyInApp: .* global_keyprefix/,
       /^OtherDatabase: The workers use another database than CeleryBroker "default"/,
@@ -85,7 +85,7 @@ test.concurrent("an old Celery in another virtual host, with tasks beyond Rabbit
   });
   expect(warningsOf(stage, pod)).toEqual(
     like(
-      /^BeyondAckTimeout: A task with acks_late has a time limit above RabbitMQ's acknowledgement timeout of 30m/,
+      /^BeyondAckTimeout: Task \w+ with acks_late has a time limit of 33m20s, above RabbitMQ's acknowledgement timeout of 30m/,
       /^OtherDatabase: The workers use another virtual host/,
       /^TransientControlQueues/,
     ),
@@ -105,7 +105,9 @@ test.concurrent("Celery 5.6 with exclusive control queues is sound, until a mess
   await stage.send('sleep', { countdown: 2000 });
   await stage.send('sleep', { time_limit: 7200 });
   await waitForProblems(pod, 1);
-  expect(warningsOf(stage, pod)).toEqual(like(/^BeyondShutdownTimeout: A task has a time limit/));
+  expect(warningsOf(stage, pod)).toEqual(
+    like(/^BeyondShutdownTimeout: Task sleep has a time limit of 2h/),
+  );
 });
 
 test.concurrent('a worker that cannot reach its other broker still says that it is another', async () => {

@@ -74,6 +74,18 @@ async function expectWrongFilesToBeNamed(url: string): Promise<void> {
   }
 }
 
+describe.concurrent('without spec.tls', () => {
+  test('Redis is sent no password until its certificate has been checked, or that is waived', async () => {
+    const port = await freePort();
+    const config = [...redisTlsConfig(port, server), 'tls-auth-clients no'];
+    await using redis = await startRedis({ password: 'secret', config });
+    await using checking = open(`rediss://:secret@${redis.host}:${port}`);
+    expect((await failureOf(checking)).message).toMatch(/not trusted.*ssl_cert_reqs=none/);
+    await using waiving = open(`rediss://:secret@${redis.host}:${port}?ssl_cert_reqs=none`);
+    expect(await depthOf(waiving)).toMatchObject({ ready: 0 });
+  });
+});
+
 describe.concurrent('spec.tls', () => {
   test('rediss, where it replaces the TLS options of the URL', async () => {
     const port = await freePort();

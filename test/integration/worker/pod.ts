@@ -14,6 +14,8 @@ import {
   RUN_DIRECTORY_VARIABLE,
   SIDECAR_COMMAND,
   SIDECAR_ROUTES,
+  TOKEN_HEADER,
+  TOKEN_VARIABLE,
 } from '../../../src/protocol/pod.ts';
 import type { WorkerConfig } from '../../../src/protocol/worker-config.ts';
 import {
@@ -52,6 +54,8 @@ export interface PodOptions extends AppOptions {
   host?: string;
   /** The sidecar's address. By default a free port of 127.0.0.1. */
   address?: { host: string; port: number };
+  /** The sidecar's. By default a random one. */
+  token?: string;
   /** The folder in which the pod's volume is made. */
   volumeIn?: string;
   /** False returns at once, without waiting until the worker consumes. */
@@ -90,6 +94,8 @@ export async function startPod(options: PodOptions) {
     [CONFIG_VARIABLE]: JSON.stringify(config),
     [RUN_DIRECTORY_VARIABLE]: directory,
   };
+  const token = options.token ?? randomUUID();
+  const headers = { [TOKEN_HEADER]: token };
   /** Every line of the watch, as the operator would get them. */
   const lines: WorkerState[] = [];
   let watching = Promise.resolve();
@@ -97,13 +103,15 @@ export async function startPod(options: PodOptions) {
 
   const request = (route: string) =>
     new Promise<IncomingMessage>((resolve, reject) => {
-      get(url + route, { agent: false }, resolve).on('error', reject);
+      get(url + route, { agent: false, headers }, resolve).on('error', reject);
     });
 
   async function startSidecar(): Promise<void> {
     const flags = SIDECAR_COMMAND.slice(1, -1);
     const where = [`--host=${address.host}`, `--port=${address.port}`];
-    sidecar = new Process([process.execPath, ...flags, script, ...where], { env });
+    sidecar = new Process([process.execPath, ...flags, script, ...where], {
+      env: { ...env, [TOKEN_VARIABLE]: token },
+    });
     const watch = await waitFor('the sidecar', () => request(SIDECAR_ROUTES.watchWithTasks), {
       signal: sidecar.ended,
       timeoutMs: 60_000,
@@ -188,6 +196,8 @@ export async function startPod(options: PodOptions) {
     /** The `host` of its ledger entries. */
     host,
     url,
+    /** With the token. */
+    headers,
     directory,
     get worker() {
       return worker;

@@ -102,7 +102,7 @@ describe.concurrent('shutdown', () => {
       'runpy.run_module("celery", run_name="__main__")',
     ].join('; ');
     const pod = await stage.pod({ command: ['-c', slowExit, '-A', 'ledger_app', 'worker'] });
-    const hook = fetch(pod.url + SIDECAR_ROUTES.drained);
+    const hook = fetch(pod.url + SIDECAR_ROUTES.drained, { headers: pod.headers });
     await pod.requestDrain();
     await hook;
     expect([pod.worker.output().includes('flushed'), pod.worker.ended.aborted]).toEqual([

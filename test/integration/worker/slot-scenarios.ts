@@ -1,10 +1,13 @@
 // What maxConcurrency promises, for any variant. Each worker has a real cgroup.
 import { expect } from 'vitest';
+import { expectToHold } from '../../../rig/wait.ts';
 import { createCgroup, type Limits } from '../../support/cgroup.ts';
 import type { LedgerEntry } from '../../support/ledger.ts';
 import type { PodOptions } from './pod.ts';
 import { setStage, type StageOptions, type Variant } from './stage.ts';
 
+export const REDIS = { broker: 'redis' } as const;
+export const FIXED = { maxConcurrency: undefined };
 export const MOST = 16;
 export const SLOWLY = { timeoutMs: 150_000 };
 
@@ -108,4 +111,37 @@ export async function expectGrownPodToDrain(variant: Variant): Promise<void> {
   await site.anotherPod();
   await ledger.waitForEnds(ids);
   await ledger.expectRanOnce(ids);
+}
+
+export async function expectCpuToLimitSlots(): Promise<void> {
+  await using site = await confinedPod(REDIS, { mebibytes: 1024, cores: 0.5 });
+  const ids = await site.send('compute', { count: 14, args: [0.3] });
+  expect(await site.waitForLimit('cpu')).toEqual({ slots: 2, limitedBy: 'cpu' });
+  await site.ledger.waitForEnds(ids, SLOWLY);
+  // The first few were let in before anything was known of them.
+  expect(mostAtOnce(await site.ledger.entries(), ids.slice(7))).toBeLessThanOrEqual(2);
+}
+
+/** In mebibytes, for the tests of the memory guard. */
+export const LIMIT = 400;
+/** What takes the container to this share of its limit. */
+export const upTo = (share: number, { cgroup }: { cgroup: { heapMebibytes(): number } }) =>
+  Math.round(LIMIT * share - cgroup.heapMebibytes());
+
+export async function expectGuardToHoldTasksBack(prefetch: 'Adaptive' | 'App'): Promise<void> {
+  const config = { ...FIXED, prefetch };
+  await using site = await confinedPod(REDIS, { mebibytes: LIMIT }, { config });
+  const { pod, ledger, send } = site;
+  const large = await send('occupy_until', { args: [upTo(0.92, site), 'default'] });
+  expect(await site.waitForLimit('memory')).toEqual({ slots: 1, limitedBy: 'memory' });
+  expect(pod.state().problems).toContainEqual({ code: 'MemoryNearLimit' });
+
+  const next = await send('occupy', { count: 2, args: [100, 0] });
+  await expectToHold('one start', async () => (await ledger.entries('start')).length === 1, {
+    forMs: 3000,
+  });
+  await ledger.release();
+  await ledger.waitForEnds([...large, ...next]);
+  expect(site.cgroup.outOfMemoryKills()).toBe(0);
+  await pod.waitForState('the guard to let go', ({ worker }) => !worker!.capacity);
 }

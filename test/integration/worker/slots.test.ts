@@ -1,22 +1,25 @@
 import { Redis } from 'ioredis';
 import { describe, expect, test } from 'vitest';
-import { expectToHold, waitFor } from '../../../rig/wait.ts';
+import { waitFor } from '../../../rig/wait.ts';
 import { MEMORY_REQUEST_VARIABLE } from '../../../src/protocol/pod.ts';
 import { IN_FULL, sample } from '../../support/tiers.ts';
 import {
   confinedPod,
+  expectCpuToLimitSlots,
   expectGrownPodToDrain,
+  expectGuardToHoldTasksBack,
   expectNoKillForMemory,
   expectSlotsToComeAndGo,
+  FIXED,
+  LIMIT,
   MOST,
-  mostAtOnce,
+  REDIS,
   SLOWLY,
+  upTo,
 } from './slot-scenarios.ts';
 import { describeVariant, setStage, type Variant } from './stage.ts';
 
 const named = (...variants: Variant[]) => variants.map((v) => [describeVariant(v), v] as const);
-const REDIS = { broker: 'redis' } as const;
-const FIXED = { maxConcurrency: undefined };
 
 describe.concurrent('with maxConcurrency', () => {
   test.for(
@@ -55,16 +58,8 @@ describe.concurrent('with maxConcurrency', () => {
     },
   );
 
-  test.runIf(IN_FULL)(
-    'tasks that use the CPU get no more slots than its share serves',
-    async () => {
-      await using site = await confinedPod(REDIS, { mebibytes: 1024, cores: 0.5 });
-      const ids = await site.send('compute', { count: 14, args: [0.3] });
-      expect(await site.waitForLimit('cpu')).toEqual({ slots: 2, limitedBy: 'cpu' });
-      await site.ledger.waitForEnds(ids, SLOWLY);
-      // The first few were let in before anything was known of them.
-      expect(mostAtOnce(await site.ledger.entries(), ids.slice(7))).toBeLessThanOrEqual(2);
-    },
+  test.runIf(IN_FULL)('tasks that use the CPU get no more slots than its share serves', () =>
+    expectCpuToLimitSlots(),
   );
 
   test('with no memory limit it says so, and a request ends that', async () => {
@@ -139,30 +134,9 @@ test("many slots do not use up the connections of Redis's client", async () => {
 });
 
 describe.concurrent('the memory guard, at a fixed size', () => {
-  const LIMIT = 400;
-  /** What takes the container to this share of its limit. */
-  const upTo = (share: number, { cgroup }: { cgroup: { heapMebibytes(): number } }) =>
-    Math.round(LIMIT * share - cgroup.heapMebibytes());
-
   test.for(sample(['Adaptive', 'App']))(
     'starts nothing beside a task that fills the container, with prefetch %s',
-    async (prefetch) => {
-      const config = { ...FIXED, prefetch };
-      await using site = await confinedPod(REDIS, { mebibytes: LIMIT }, { config });
-      const { pod, ledger, send } = site;
-      const large = await send('occupy_until', { args: [upTo(0.92, site), 'default'] });
-      expect(await site.waitForLimit('memory')).toEqual({ slots: 1, limitedBy: 'memory' });
-      expect(pod.state().problems).toContainEqual({ code: 'MemoryNearLimit' });
-
-      const next = await send('occupy', { count: 2, args: [100, 0] });
-      await expectToHold('one start', async () => (await ledger.entries('start')).length === 1, {
-        forMs: 3000,
-      });
-      await ledger.release();
-      await ledger.waitForEnds([...large, ...next]);
-      expect(site.cgroup.outOfMemoryKills()).toBe(0);
-      await pod.waitForState('the guard to let go', ({ worker }) => !worker!.capacity);
-    },
+    (prefetch) => expectGuardToHoldTasksBack(prefetch),
   );
 
   test('replaces the child that has leaked, and no other', async () => {

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { expect, test } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
 import { renderChart } from '../../../rig/chart.ts';
@@ -61,6 +62,25 @@ test('each value adds its objects, which fit the Service and the pods', async ()
 test('the chart refuses to disable an alert that does not exist', async () => {
   const prometheusRule = { ...enabled, disabled: ['BrokerDown'] };
   await expect(renderChart({ monitoring: { prometheusRule } })).rejects.toThrow('"BrokerDown" is');
+});
+
+test("an alert's threshold, duration and labels can be set", async () => {
+  const render = (alerts: object) =>
+    renderChart({ monitoring: { prometheusRule: { ...enabled, alerts } } });
+  const own = { threshold: 0.2, for: '5m', labels: { severity: 'critical', team: 'shop' } };
+  const { PrometheusRule } = byKind(
+    await render({ CeleryTaskFailureRateHigh: own, CeleryScheduleOverdue: { threshold: 0 } }),
+  );
+  const changed = PrometheusRule[0].spec.groups[0].rules.filter(
+    (rule: any, index: number) => !isDeepStrictEqual(rule, rules[index]),
+  );
+  expect(changed).toMatchObject([
+    { expr: expect.stringMatching(/> 0\.2$/), for: '5m', labels: own.labels },
+    { alert: 'CeleryScheduleOverdue', expr: expect.stringMatching(/> 0$/) },
+  ]);
+  await expect(render({ BrokerDown: { for: '1m' } })).rejects.toThrow('"BrokerDown" is none');
+  await expect(render({ CeleryBrokerDown: { threshold: 1 } })).rejects.toThrow('has none');
+  await expect(render({ CeleryBrokerDown: { for: 'soon' } })).rejects.toThrow('for');
 });
 
 test('deploy/monitoring has the same without Helm', async () => {

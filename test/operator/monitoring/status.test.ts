@@ -101,7 +101,10 @@ describe.concurrent('status', () => {
 
     const { code, stdout, stderr } = await cli(['status', 'shop', ...reader]);
     expect({ code, stderr }).toEqual({ code: 0, stderr: '' });
-    expect(stdout).toMatch(/^! CeleryWorkerPool shop \(TasksAbandoned, .*abandoned 2 tasks/m);
+    expect(stdout).toMatch(
+      /^In the last 15 minutes:\n +CeleryWorkerPool shop \(TasksAbandoned, .*abandoned 2 tasks/m,
+    );
+    expect(stdout).not.toMatch(/^!.*TasksAbandoned/m);
     expect(stdout).toMatch(new RegExp(`^${pod.name} +Ready +\\? `, 'm'));
     expect(stdout).toContain(`you may not get pods/proxy in ${namespace.name}.`);
     expect(stdout).toContain(`You may not list celeryschedules in ${namespace.name}.`);
@@ -115,6 +118,10 @@ describe.concurrent('status', () => {
     expect(await cli(['status', 'gone', '-n', name])).toMatchObject({
       code: 1,
       stderr: `error: namespace ${name} has no CeleryWorkerPool named gone\n`,
+    });
+    expect(await cli(['status', '-n', 'misspelt'])).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('namespace misspelt does not exist'),
     });
     expect((await cli(['status', 'shop', '-A'])).stderr).toContain('use -n instead of -A');
   });

@@ -2,7 +2,8 @@ import { expect, test } from 'vitest';
 import { startPod } from '../../integration/worker/pod.ts';
 import { startLedger } from '../../support/ledger.ts';
 import { startProducer } from '../../support/producer.ts';
-import { queueState, registerPod, startFakePod } from '../fake-pod.ts';
+import { freshNamespace } from '../../support/operator.ts';
+import { queueState, registerPod, sidecarTokenOf, startFakePod } from '../fake-pod.ts';
 import { brokerManifest, poolManifest, queueManifest } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
 import { fateOf, sceneWithRabbitmq, waitForDirectives, workerWith } from './support.ts';
@@ -35,6 +36,7 @@ test.concurrent('each policy on RabbitMQ, where only the worker knows of a task 
     ledger,
     acksLate: true,
     config: { concurrency: 1 },
+    token: await sidecarTokenOf(namespace, 'shop'),
   });
   await registerPod(namespace, 'shop', pod.host, Number(new URL(pod.url).port));
   await producer.send('hold');
@@ -84,6 +86,29 @@ test.concurrent('Delete waits for tasks in flight, and spares a queue that has a
   pod.report({ worker: workerWith({ paused: ['celery'] }), queues: [] });
   expect(await fateOf(namespace, 'celery')).toMatch(/^QueueDeleted/);
   expect(await client.keys('*')).toEqual(['shared']);
+});
+
+test.concurrent("Delete spares a queue that another namespace's pool takes from", async (context) => {
+  const other = await freshNamespace();
+  const args = [`--namespace=${other.name}`];
+  const { namespace, redis, client, setDepth } = await sceneWithRedis(context, { args });
+  const alias = `redis://localhost:${redis.port}`;
+  await other.apply(brokerManifest({ url: `${alias}/0` }));
+  await other.apply(brokerManifest({ url: `${alias}/1` }, 'apart'));
+  await other.apply(poolManifest({ queues: ['shared'] }));
+  await other.apply(poolManifest({ broker: 'apart', queues: ['alone'] }, 'apart'));
+  await Promise.all(['shop', 'apart'].map((pool) => other.waitForObject('Deployment', pool)));
+  for (const name of ['shared', 'alone']) {
+    await setDepth(name, 1);
+    await namespace.apply(queueManifest(name, { deletionPolicy: 'Delete' }));
+    await namespace.waitForObject('CeleryQueue', name, ({ metadata }) => metadata.finalizers);
+    await namespace.delete('CeleryQueue', name);
+  }
+  expect(await fateOf(namespace, 'shared')).toMatch(
+    /^QueueKept.*a pool in another namespace takes/,
+  );
+  expect(await fateOf(namespace, 'alone')).toMatch(/^QueueDeleted/);
+  expect([await client.llen('shared'), await client.llen('alone')]).toEqual([1, 0]);
 });
 
 test.concurrent('a broker that is gone or down holds up no deletion', async (context) => {

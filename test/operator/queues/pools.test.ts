@@ -1,10 +1,11 @@
 import { expect, test } from 'vitest';
+import { waitFor } from '../../../rig/wait.ts';
 import { REFRESH_ANNOTATION } from '../../../src/controllers/pool/volume-refresh.ts';
 import { digestOf } from '../../../src/fleet/workers/digests.ts';
 import { startFakePod } from '../fake-pod.ts';
 import { poolManifest, queueManifest, WORKER } from '../manifests.ts';
 import { sceneWithRedis } from '../scene.ts';
-import { specHashOf, waitForDirectives, workerWith } from './support.ts';
+import { sceneWithRabbitmq, specHashOf, waitForDirectives, workerWith } from './support.ts';
 
 const WARNING = { type: 'Warning', status: 'True' };
 const NO_WARNING = { type: 'Warning', status: 'False' };
@@ -139,4 +140,18 @@ test.concurrent('tasks that wait with no pool are reported on their queue and sc
     ...WARNING,
     reason: 'PoolWithoutProbe',
   });
+});
+
+test.concurrent('a running pool gets a new queue only once that has been declared', async (context) => {
+  const { namespace, count } = await sceneWithRabbitmq(context);
+  await namespace.apply(poolManifest({ replicas: 1 }));
+  const before = await specHashOf(namespace);
+  await namespace.apply(queueManifest('mail', { declare: { deadLetterQueue: 'dead' } }));
+  await namespace.apply(poolManifest({ replicas: 2, queues: ['celery', 'mail'] }));
+  await waitFor('the rollout', async () => (await specHashOf(namespace)) !== before, {
+    intervalMs: 10,
+  });
+  expect([await count('mail'), await count('dead')]).toEqual([0, 0]);
+  const { data } = await namespace.get('ConfigMap', 'shop-celery-queues');
+  expect(data['queues.json']).toContain('x-dead-letter-routing-key');
 });

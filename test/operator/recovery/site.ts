@@ -14,7 +14,7 @@ import { namespaceWithOperator } from '../../support/operator.ts';
 import { freePort } from '../../support/ports.ts';
 import { startProducer, type SendOptions } from '../../support/producer.ts';
 import { startWorker, type WorkerOptions } from '../../support/worker.ts';
-import { registerPod } from '../fake-pod.ts';
+import { registerPod, sidecarTokenOf } from '../fake-pod.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
 
 export const KIND = 'CeleryWorkerPool';
@@ -81,6 +81,7 @@ export async function startSite(context: TestContext, variant: Variant, options:
       acksLate,
       host,
       address,
+      token: await sidecarTokenOf(namespace, 'shop'),
       ...more,
       args: [`--pool=${poolType}`],
       config: { ...JSON.parse(valueOf('CELERY_OPERATOR_CONFIG')), ...more.config },

@@ -10,6 +10,7 @@ import { startProducer } from '../../support/producer.ts';
 import { IN_FULL, sample } from '../../support/tiers.ts';
 import { startWorker } from '../../support/worker.ts';
 import { settableClock, startLeader } from '../leader.ts';
+import { sidecarTokenOf } from '../fake-pod.ts';
 import { brokerManifest, poolManifest } from '../manifests.ts';
 import { iso, KIND, scheduleManifest, waitForStatus } from './stage.ts';
 
@@ -54,8 +55,9 @@ async function skipping(context: TestContext, kind: BrokerKind, task: object = {
     },
     /** A real worker with its probe and sidecar, and the Pod that leads the operator to them. */
     async startPoolPod() {
-      const pod = resources.use(await startPod({ brokerUrl: url, ledger }));
       await namespace.apply(poolManifest());
+      const token = await sidecarTokenOf(namespace, 'shop');
+      const pod = resources.use(await startPod({ brokerUrl: url, ledger, token }));
       const { metadata, spec } = (await namespace.waitForObject('Deployment', 'shop')).spec
         .template;
       spec.initContainers.at(-1).ports[0].containerPort = Number(new URL(pod.url).port);

@@ -22,7 +22,8 @@ export function preferring(...nodes: JoinedNode[]) {
     requiredDuringSchedulingIgnoredDuringExecution: {
       nodeSelectorTerms: [among([...nodes, FIRST_NODE])],
     },
-    preferredDuringSchedulingIgnoredDuringExecution: [{ weight: 100, preference: among(nodes) }],
+    preferredDuringSchedulingIgnoredDuringExecution:
+      nodes.length > 0 ? [{ weight: 100, preference: among(nodes) }] : [],
   };
   return { tolerations: TOLERATIONS, affinity: { nodeAffinity } };
 }

@@ -37,8 +37,11 @@ export interface ScenarioOptions {
 export type Scenario = Awaited<ReturnType<typeof startScenario>>;
 
 export function operatorLog(): Promise<string> {
-  const source = [`--namespace=${OPERATOR_NAMESPACE}`, `deployment/${RELEASE}`];
-  return sharedKube().kubectl(['logs', '--all-pods', ...source]);
+  const source = [
+    `--namespace=${OPERATOR_NAMESPACE}`,
+    `--selector=app.kubernetes.io/name=${RELEASE}`,
+  ];
+  return sharedKube().kubectl(['logs', '--prefix', '--tail=-1', ...source]);
 }
 
 /**
