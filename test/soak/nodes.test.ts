@@ -117,7 +117,7 @@ test.concurrent.for(BROKER_KINDS)(
 
 test('when the leader loses power, the standby sends each slot once', async (context) => {
   // First, so that it runs once the nodes have gone.
-  context.onTestFinished(async () => void (await helm('rollback', RELEASE, '--wait')));
+  context.onTestFinished(() => helm('rollback', RELEASE, '--wait').then(() => {}));
   const nodes = [await addNode(context), await addNode(context)];
   const { tolerations, affinity } = preferring(...nodes);
   const podAntiAffinity = {
