@@ -48,9 +48,10 @@ describe.concurrent.for(sample(BROKER_KINDS, -1))('on %s', (broker) => {
         expect(await ledger.startsOf(ids)).toEqual(ids.map(() => (acksLate ? 2 : 1)));
         const { message } = await waitForEvent(pool, 'WorkerLost', `hold[${ids[0]}]`);
         expect(message).toContain(death === 'killed' ? 'exit code 137' : 'vanished');
+        // Otherwise the next tasks could reach this pod just as the pool scales it in.
+        await pool.waitForPods(0);
       }
       if (!acksLate) await waitForEvent(pool, 'TasksLost', 'as failed');
-      await pool.waitForPods(0);
     },
   );
 
