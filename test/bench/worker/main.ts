@@ -60,3 +60,5 @@ for (const kind of parts.includes('rates') ? HUBLESS_KINDS : []) {
   if (brokers.includes(kind)) hubless.push(await measureHubless(kind, rounds));
 }
 if (hubless.length > 0) printTable(['short tasks', ...RATE_COLUMNS.slice(0, 3)], hubless);
+// The servers that brokers share end with this process, and would otherwise keep it alive.
+process.exit();
