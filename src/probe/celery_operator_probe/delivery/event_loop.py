@@ -8,6 +8,8 @@ import os
 import time
 from typing import Any, Callable
 
+from ..upstream.versions import call_on_each_tick
+
 _BUSY_WAIT_SECONDS = 0.05
 _IDLE_WAIT_SECONDS = 0.5
 
@@ -30,7 +32,7 @@ class EventLoop:
             self._pipe = (reader, writer)
         self._hub = hub
         hub.add_reader(self._pipe[0], self._on_woken, self._pipe[0])
-        hub.on_tick.add(self.turn)
+        call_on_each_tick(hub, self.turn)
 
     def longest_wait(self, is_busy: bool) -> float:
         """With no hub, as in green pools, a wait for messages can only be shortened."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Iterator, Set
 
 import celery
+import kombu
 
 OLDEST_TESTED = (5, 2)
 NEWEST_TESTED = (5, 7)
@@ -25,6 +26,18 @@ def keep_header_on_retry(request: Any, name: str) -> None:
     fields = request.request_dict
     if celery.VERSION[:2] < (5, 3):
         fields["headers"] = {**(fields.get("headers") or {}), name: fields[name]}
+
+
+class _SetReadAsCopy(Set[Any]):
+    def __iter__(self) -> Iterator[Any]:
+        return iter(set.copy(self))
+
+
+def call_on_each_tick(hub: Any, callback: Any) -> None:
+    """A Redis connection that closes removes its own callback, which ends kombu 5.2's loop."""
+    if kombu.VERSION[:2] <= (5, 3):
+        hub.on_tick = _SetReadAsCopy(hub.on_tick)
+    hub.on_tick.add(callback)
 
 
 def write_setting(conf: Any, name: str, value: Any) -> None:
