@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any, Iterator, Set
 
 import celery
-import kombu
 
 OLDEST_TESTED = (5, 2)
 NEWEST_TESTED = (5, 7)
@@ -35,7 +34,7 @@ class _SetReadAsCopy(Set[Any]):
 
 def call_on_each_tick(hub: Any, callback: Any) -> None:
     """A Redis connection that closes removes its own callback, which ends kombu 5.2's loop."""
-    if kombu.VERSION[:2] <= (5, 3):
+    if celery.VERSION[:2] < (5, 4):
         hub.on_tick = _SetReadAsCopy(hub.on_tick)
     hub.on_tick.add(callback)
 
