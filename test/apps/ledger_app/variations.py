@@ -71,8 +71,10 @@ if "hangs_at_accept" in variations:
 if "drops_at_echo" in variations:
     doomed = []
 
-    def drop():
+    def drop(consumer):
         if doomed:
+            # RabbitMQ may lose an ack that is still on its way, and the reply shows that it is not.
+            consumer.task_consumer.channel.queue_declare("celery", passive=True)
             raise doomed.pop()
 
     @signals.task_received.connect
@@ -80,7 +82,9 @@ if "drops_at_echo" in variations:
         if request.name == "echo":
             doomed.append(ConnectionResetError())
 
-    signals.worker_ready.connect(lambda sender, **_: sender.hub.on_tick.add(drop), weak=False)
+    @signals.worker_ready.connect
+    def drop_on_ticks(sender, **_):
+        sender.hub.on_tick.add(lambda: drop(sender))
 
 
 @control_command()

@@ -122,6 +122,8 @@ test.concurrent('a task that is acknowledged just before the connection drops ru
   for (const task of ['sleep', 'sleep', 'echo', 'sleep']) {
     ids.push(...(await stage.send(task)));
     await stage.ledger.waitForEnds(ids);
+    // The ack goes ahead of the task only if a child is idle.
+    await pod.waitForCounts({ running: 0, finished: ids.length });
   }
   expect(pod.worker.output()).toContain('Connection to broker lost');
   await stage.ledger.expectRanOnce(ids);
