@@ -51,6 +51,17 @@ def test_near_its_memory_limit_a_worker_runs_one_task(bench, options, used, star
     assert (worker.pool.started, worker.usable_slots()) == (list(started), usable)
 
 
+def test_what_a_task_leaves_behind_holds_no_backlog_to_one_task_at_a_time(bench):
+    worker = bench(slots=3)
+    worker.receive("1")
+    worker.memory.used = 92
+    worker.turn(1)
+    worker.receive(*"234")
+    assert worker.pool.started == ["1"]
+    worker.finish("1")
+    assert (worker.pool.started, worker.usable_slots()) == (list("1234"), None)
+
+
 @pytest.mark.parametrize(
     ("asked", "taken", "settled"),
     [

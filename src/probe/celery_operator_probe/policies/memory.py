@@ -17,6 +17,8 @@ _LOOK_WITHOUT_LIMIT_SECONDS = 5
 _WORTH_A_POD_SECONDS = 2
 # A worker can come near its limit and leave it again many times a minute.
 _WARNING_SECONDS = 300
+# A quicker task adds little, and a look after each would slow a stream of them.
+_WORTH_A_LOOK_SECONDS = 0.01
 _MIB = 1024 * 1024
 
 
@@ -26,7 +28,7 @@ class MemoryGuard(Part):
     def __init__(self, core: Core) -> None:
         super().__init__(core)
         self._cgroup = find_cgroup() if core.config.memory_guard else None
-        self._is_near_limit = False
+        self._is_near_limit = self._may_have_grown = False
         self._near_since = self._next_look = 0.0
         self._limit = 0
         self._at_rest = 0
@@ -37,7 +39,13 @@ class MemoryGuard(Part):
         if self._cgroup is not None and not self._at_rest:
             self._at_rest = self._cgroup.memory_used()
 
+    def on_slot_freed(self, delivery: Delivery, seconds: float) -> None:
+        self._may_have_grown = self._may_have_grown or seconds > _WORTH_A_LOOK_SECONDS
+
     def decide(self, delivery: Delivery) -> Verdict:
+        if (self._is_near_limit or self._may_have_grown) and not self.core.deliveries.busy_slots:
+            # With a backlog the worker rests only now, between two tasks, and step() never sees it.
+            self._look()
         if not self._is_near_limit:
             return None
         if self.core.deliveries.busy_slots:
@@ -56,13 +64,7 @@ class MemoryGuard(Part):
             return
         limit = self._limit = self._cgroup.memory_limit() or 0
         self._next_look = now + (_LOOK_SECONDS if limit else _LOOK_WITHOUT_LIMIT_SECONDS)
-        used = self._cgroup.memory_used() if limit else 0
-        was_near = self._is_near_limit
-        if limit:
-            self._note_rest(used)
-        self._is_near_limit = limit > 0 and rules.is_near_limit(
-            used, limit, self._at_rest, was_near=was_near
-        )
+        used = self._look()
         if self._is_near_limit:
             if self._warns_until == math.inf:
                 log(f"{used // _MIB} of {limit // _MIB} MiB are in use: taking one task at a time")
@@ -80,10 +82,23 @@ class MemoryGuard(Part):
         if slots and self._next_look - self._near_since > _WORTH_A_POD_SECONDS:
             report["worker"]["capacity"] = {"slots": slots, "limitedBy": "memory"}
 
+    def _look(self) -> int:
+        """Returns the memory in use."""
+        if self._cgroup is None or not self._limit:
+            self._is_near_limit = False
+            return 0
+        used = self._cgroup.memory_used()
+        self._note_rest(used)
+        self._is_near_limit = rules.is_near_limit(
+            used, self._limit, self._at_rest, was_near=self._is_near_limit
+        )
+        return used
+
     def _note_rest(self, used: int) -> None:
         """What tasks leave behind is rest too, unless the replacement of a child would free it."""
         if self.core.deliveries.busy_slots:
             return
+        self._may_have_grown = False
         children = self.core.pool.children
         largest = children and children.largest_idle()
         is_growth = largest and rules.is_worth_replacing(largest.grown_by, self._limit)
