@@ -31,6 +31,7 @@ const CONSTANTS: Record<string, Constant> = {
     'TLS_HOST_NAME_VARIABLE',
     'STUCK_FILE',
     'WORKER_PID_FILE',
+    'USERS_HOOK_FILE',
     'SOCKET_FILE',
     'DRAIN_FILE',
     'STOPPING_FILE',

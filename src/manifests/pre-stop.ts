@@ -2,15 +2,25 @@
 // that on to the processes that run tasks. So the hook must last as long as the drain.
 import type { V1Container, V1LifecycleHandler } from '@kubernetes/client-node';
 import type { PoolSpec } from '../api/pool.ts';
-import { HOOK_SIGNAL, RUN_DIRECTORY, SIDECAR_ROUTES, WORKER_PID_FILE } from '../protocol/pod.ts';
+import {
+  HOOK_SIGNAL,
+  RUN_DIRECTORY,
+  SIDECAR_ROUTES,
+  USERS_HOOK_FILE,
+  WORKER_PID_FILE,
+} from '../protocol/pod.ts';
 import type { PoolInput } from './pool-input.ts';
 import { sidecarCall } from './sidecar-access.ts';
 
 /** Runs its arguments, tells the worker to drain, and waits until that has emptied its file. */
 export function holdScript(runDirectory: string): string {
   const file = `${runDirectory}/${WORKER_PID_FILE}`;
+  const note = (command: string) =>
+    `{ ${command} >${runDirectory}/${USERS_HOOK_FILE}; } 2>/dev/null`;
   return [
+    note('echo'),
     '"$@"; status=$?',
+    note('true'),
     `{ read pid <${file} && kill -${HOOK_SIGNAL} "$pid"; } 2>/dev/null || exit $status`,
     `while [ -s ${file} ] && kill -0 "$pid" 2>/dev/null; do sleep 1; done`,
     'exit $status',

@@ -39,6 +39,9 @@ export const LAUNCHED_FILE = 'launched';
 /** In the run directory, from the moment that the worker can drain until it is about to exit. */
 export const WORKER_PID_FILE = 'worker.pid';
 
+/** In the run directory, and not empty while the user's own preStop command runs. */
+export const USERS_HOOK_FILE = 'users-hook';
+
 /** A real-time signal, with which a preStop hook tells the probe that it waits for the drain. */
 export const HOOK_SIGNAL = 42;
 

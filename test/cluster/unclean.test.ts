@@ -150,7 +150,7 @@ describe.concurrent('a pool whose pods', () => {
   // The kubelet of 1.29 does not restart a sidecar whose image has changed.
   test.runIf(!IS_OLDEST).for<[string, object]>([
     ['a shell as PID 1', { command: ['sh', '-c', `${WORKER}; echo ended`] }],
-    ['a preStop of their own', { lifecycle: { preStop: { exec: { command: ['sleep', '30'] } } } }],
+    ['a preStop of their own', { lifecycle: { preStop: { exec: { command: ['sleep', '15'] } } } }],
   ])(
     'have %s works on while a sidecar is replaced in place, and still drains',
     async ([, container], context) => {

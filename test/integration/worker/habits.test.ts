@@ -1,5 +1,5 @@
 // Other people's apps. Where plain Celery sets the standard, each runs without the probe too.
-import { existsSync } from 'node:fs';
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { attempt } from '../../../rig/processes.ts';
@@ -180,6 +180,23 @@ test.concurrent("the user's preStop runs, and then lasts as long as the drain", 
   expect(await hook).toMatchObject({ code: 3, stdout: 'a b; $HOME\n' });
   expect(await terminate(pod)).toEqual(CLEAN_EXIT);
   await stage.ledger.expectRanOnce(ids);
+});
+
+test.concurrent("a drained worker outlasts the user's preStop, which its exit would cut short", async () => {
+  await using stage = await setStage({ broker: 'redis' });
+  const pod = await stage.pod();
+  const [begun, gate] = [join(pod.directory, 'begun'), join(pod.directory, 'gate')];
+  const theirs = ['sh', '-c', 'echo >"$0"; until [ -e "$1" ]; do sleep 0.1; done', begun, gate];
+  const hook = attempt(['sh', '-c', holdScript(pod.directory), 'celery-operator', ...theirs]);
+  await waitFor('their hook', () => existsSync(begun));
+  let hasExited = false;
+  void pod.worker.exited.then(() => (hasExited = true));
+  await pod.requestDrain();
+  await pod.waitForPhase('Drained');
+  await expectToHold('it stays', () => !hasExited, PAST_ITS_PATIENCE);
+  writeFileSync(gate, '');
+  expect(await hook).toMatchObject({ code: 0 });
+  expect(await terminate(pod)).toEqual(CLEAN_EXIT);
 });
 
 test.concurrent('a second worker in the pod is reported', async () => {

@@ -11,7 +11,7 @@ import time
 from types import FrameType
 from typing import Any, Callable
 
-from ..contract import DRAIN_FILE, HOOK_SIGNAL, STOPPING_FILE, WORKER_PID_FILE
+from ..contract import DRAIN_FILE, HOOK_SIGNAL, STOPPING_FILE, USERS_HOOK_FILE, WORKER_PID_FILE
 from ..delivery import Core, Part
 from ..support import at_exit
 from ..support.config import run_path
@@ -53,7 +53,7 @@ class ShutdownRequests(Part):
 
     def undo(self) -> None:
         # A preStop hook that waits for the drain would hold back SIGTERM.
-        _write_pid("")
+        _write(WORKER_PID_FILE, "")
 
     def _install_handlers(self, install_celerys: Callable[..., None], *args: Any) -> None:
         install_celerys(*args)
@@ -62,7 +62,9 @@ class ShutdownRequests(Part):
         for relayed in (_PROBE_SIGNAL, HOOK_SIGNAL):
             signal.signal(relayed, self._relay)
         self._can_relay = True
-        _write_pid(f"{self._pid}\n")
+        _write(WORKER_PID_FILE, f"{self._pid}\n")
+        # A hook may have been killed with the container before this one.
+        _write(USERS_HOOK_FILE, "")
         at_exit.last.append(self._let_hook_go)
 
     def _is_in_app_handler(self) -> bool:
@@ -111,10 +113,12 @@ class ShutdownRequests(Part):
         signals: list[int] = []
         # The app's own handler has been called already.
         signal.signal(signal.SIGTERM, lambda number, _frame: signals.append(number))
-        _write_pid("")
+        _write(WORKER_PID_FILE, "")
         gives_up_at = time.monotonic() + _HOOK_PATIENCE_SECONDS
         while is_held and not signals and time.monotonic() < gives_up_at:
             sleep(0.01)
+            if _is_users_hook_running():
+                gives_up_at = time.monotonic() + _HOOK_PATIENCE_SECONDS
         if self._is_deleted:
             # Python drops its handlers as it ends, and a late SIGTERM would change the exit code.
             signal.signal(signal.SIGTERM, signal.SIG_IGN)
@@ -172,6 +176,13 @@ def _age_of(file: str) -> float:
         return math.inf
 
 
-def _write_pid(text: str) -> None:
-    with contextlib.suppress(OSError), open(run_path(WORKER_PID_FILE), "w") as file:
+def _is_users_hook_running() -> bool:
+    try:
+        return os.path.getsize(run_path(USERS_HOOK_FILE)) > 0
+    except OSError:
+        return False
+
+
+def _write(name: str, text: str) -> None:
+    with contextlib.suppress(OSError), open(run_path(name), "w") as file:
         file.write(text)
