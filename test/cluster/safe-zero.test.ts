@@ -38,7 +38,7 @@ describe.concurrent('zero is safe', { timeout: 900_000 }, () => {
   );
 
   test('the task of the last late-ack worker on Redis, killed outright, runs again unaided', async (context) => {
-    const { applyPool, producer, ledger } = await startScenario(context, {
+    const { applyPool, namespace, producer, ledger } = await startScenario(context, {
       broker: 'redis',
       pods: 1,
       transportOptions: { visibility_timeout: 45 },
@@ -52,7 +52,10 @@ describe.concurrent('zero is safe', { timeout: 900_000 }, () => {
     const [pod] = pool.pods();
     await signalContainer(pod, 'worker', 'STOP');
     await pool.patch({ replicas: 0 });
-    await waitFor('its pod to be deleted', () => pool.history()[0]!.deletedAt);
+    // A kubelet that has yet to hear of the deletion would start the worker again.
+    await waitFor('the kubelet to stop it', async () =>
+      (await namespace.events(pod.metadata.name)).some(({ reason }) => reason === 'Killing'),
+    );
     await signalContainer(pod, 'worker', 'KILL');
     await pool.waitForPods(0);
     await ledger.release();
