@@ -99,6 +99,8 @@ test('it warns of conditions, and of what no condition says', () => {
     reason: 'NoPool',
     message: 'No pool takes it',
   };
+  const refused = { ...noPool, reason: 'Refused' };
+  const saidTwice = [{ ...refused, type: 'Ready', status: 'False' }, refused];
   const metadata = { ...at, generation: 1 };
   const schedule = (nextRunTime: string) =>
     readResource(scheduleKind, {
@@ -111,6 +113,7 @@ test('it warns of conditions, and of what no condition says', () => {
     { metadata, spec: {}, status: { conditions: [...conditions, noPool] } },
     { metadata: { ...at, generation: 2 }, spec: {}, status: { conditions } },
     { metadata, spec: { targetWait: 'soon' } },
+    { metadata, spec: {}, status: { conditions: saidTwice } },
   ].map((raw) => readResource(queueKind, raw));
   const schedules = ['2027-01-01T11:59:50Z', '2027-01-01T11:00:00Z'].map(schedule);
   const { warnings } = summarise({ ...NOTHING, queues, schedules }, now);
@@ -118,6 +121,7 @@ test('it warns of conditions, and of what no condition says', () => {
     'NoPool',
     'NotObserved',
     'InvalidSpec',
+    'Refused',
     'Overdue',
   ]);
 });
