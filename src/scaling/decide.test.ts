@@ -247,9 +247,12 @@ describe('when something cannot be seen', () => {
     expect(pool.sizes).toEqual(sizes);
   });
 
-  test('a pod that falls silent holds the size, but not for ever', () => {
+  test.each<[string, PodSketch]>([
+    ['falls silent', { reportAge: 20_000 }],
+    ['was idle just before its stream broke', { unreachable: true }],
+  ])('a pod that %s holds the size, but not for ever', (_, pod) => {
     const pool = new ScriptedPool();
-    const silent = { pods: [{ reportAge: 20_000 }, {}] };
+    const silent = { pods: [pod, {}] };
     expect(pool.stay(silent, 4 * MINUTE)).toMatchObject({ replicas: 2, cause: 'WorkersUnknown' });
     expect(pool.stay(silent, 2 * MINUTE).replicas).toBe(0);
   });

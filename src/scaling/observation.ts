@@ -54,6 +54,8 @@ export interface PodObservation {
   ready: boolean;
   /** The sidecar's latest state, however old. Absent until one arrives. */
   report?: { state: WorkerState; receivedAt: number };
+  /** Its stream is not open, so even a recent report may be out of date. */
+  unreachable?: boolean;
 }
 
 export interface QueueObservation {

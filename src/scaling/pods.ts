@@ -63,7 +63,8 @@ function view(
   const hasSpoken = report?.state.worker !== undefined;
   const mute = !leaving && !state && (pod.ready || hasSpoken);
 
-  const inDoubt = mute ? expectsReports && phase !== 'NoProbe' : !leaving && phase === 'Silent';
+  const fellSilent = phase === 'Silent' || (hasSpoken && pod.unreachable);
+  const inDoubt = phase !== 'NoProbe' && (mute ? expectsReports : !leaving && fellSilent);
   const silentSince = inDoubt ? Math.min(before?.silentSince ?? now, now) : undefined;
   const patience = hasSpoken ? PATIENCE_MS.fellSilent : PATIENCE_MS.neverReported;
 

@@ -35,6 +35,7 @@ export interface PodSketch extends Partial<Omit<QueueState, 'totals'>> {
   createdAt?: number;
   /** How old its report is. 'never' for a pod that has sent none. */
   reportAge?: number | 'never';
+  unreachable?: boolean;
 }
 
 export function podAt(now: number, sketch: PodSketch, fallbackUid: string): PodObservation {
@@ -45,11 +46,12 @@ export function podAt(now: number, sketch: PodSketch, fallbackUid: string): PodO
     ready = phase !== 'Starting',
     createdAt = START,
     reportAge = 0,
+    unreachable,
     totals,
     capacity,
     ...held
   } = sketch;
-  const pod = { uid, createdAt, terminating, ready };
+  const pod = { uid, createdAt, terminating, ready, unreachable };
   if (reportAge === 'never') return pod;
   const queue: QueueState = {
     name: 'celery',

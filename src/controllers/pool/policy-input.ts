@@ -65,6 +65,7 @@ function observePods(context: Context, { reports }: Fleet, poolKey: string): Pod
     terminating: pod.terminating,
     ready: pod.readySince !== undefined,
     report: reports.latest(pod),
+    unreachable: reports.unreachableSince(pod) !== undefined,
   }));
 }
 
