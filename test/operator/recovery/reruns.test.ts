@@ -78,6 +78,8 @@ describe.concurrent('after a death', () => {
       const [pod, plainWorker] = await Promise.all([site.pod(hanging), site.plainWorker(hanging)]);
       const { probed, plain } = await site.sendToBoth('sleep');
       await ledger.waitForEnds([...probed, ...plain]);
+      // There is no Event for a pod that went before it had told of any task.
+      await pod.waitForState('the task', ({ running }) => running?.length === 1);
       await Promise.all([pod.vanish(), plainWorker.kill()]);
       await Promise.all([site.pod(), site.plainWorker(), site.waitForEvent('WorkerLost')]);
       await ledger.waitForEnds(Object.values(await site.sendToBoth('sleep')).flat());
