@@ -143,9 +143,15 @@ describe.concurrent('the memory guard, at a fixed size', () => {
     await using site = await confinedPod(REDIS, { mebibytes: LIMIT }, { config: FIXED });
     const { ledger, send } = site;
     const [innocent] = await ledger.waitForStarts(await send('hold'));
-    const [leaky] = await ledger.waitForEnds(await send('leak', { args: [upTo(0.92, site)] }));
+    const [first] = await send('hold', { args: ['first'] });
+    await ledger.waitForStarts([first!]);
+    // Both wait already, so the second is due in the instant that the first ends.
+    const leaking = await send('leak', { args: [upTo(0.92, site)] });
+    const following = await send('occupy', { args: [100, 0] });
+    await ledger.release('first');
 
-    const [next] = await ledger.waitForEnds(await send('occupy', { args: [100, 0] }));
+    const [leaky] = await ledger.waitForEnds(leaking);
+    const [next] = await ledger.waitForEnds(following);
     expect([leaky!.pid, innocent!.pid]).not.toContain(next!.pid);
     expect(site.pod.worker.output()).toContain(`replacing idle process ${leaky!.pid}`);
     await ledger.release();

@@ -43,8 +43,8 @@ class MemoryGuard(Part):
         self._may_have_grown = self._may_have_grown or seconds > _WORTH_A_LOOK_SECONDS
 
     def decide(self, delivery: Delivery) -> Verdict:
-        if (self._is_near_limit or self._may_have_grown) and not self.core.deliveries.busy_slots:
-            # With a backlog the worker rests only now, between two tasks, and step() never sees it.
+        # With a backlog, step() sees neither what the last task left behind, nor a worker at rest.
+        if self._may_have_grown or (self._is_near_limit and not self.core.deliveries.busy_slots):
             self._look()
         if not self._is_near_limit:
             return None
@@ -84,6 +84,7 @@ class MemoryGuard(Part):
 
     def _look(self) -> int:
         """Returns the memory in use."""
+        self._may_have_grown = False
         if self._cgroup is None or not self._limit:
             self._is_near_limit = False
             return 0
@@ -98,7 +99,6 @@ class MemoryGuard(Part):
         """What tasks leave behind is rest too, unless the replacement of a child would free it."""
         if self.core.deliveries.busy_slots:
             return
-        self._may_have_grown = False
         children = self.core.pool.children
         largest = children and children.largest_idle()
         is_growth = largest and rules.is_worth_replacing(largest.grown_by, self._limit)
