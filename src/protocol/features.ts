@@ -20,6 +20,8 @@ export const PROBE_FEATURES = [
   /** Lets a worker start without waiting for its neighbours. */
   'mingle',
   'slots',
+  /** Spares each task work that Celery does for nothing. */
+  'shortcuts',
   // These three are parts of other features, and only ever the subject of Unsupported.
   'handBack',
   'warnBefore',
@@ -38,6 +40,7 @@ export const FEATURE_NEEDS: Partial<Record<Feature, Feature[]>> = {
   recovery: ['transport'],
   mingle: ['recovery'],
   slots: ['pool'],
+  shortcuts: ['pool'],
 };
 
 /** Those that need it, also by way of another. */

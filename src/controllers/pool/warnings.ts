@@ -26,6 +26,7 @@ const WITHOUT: Record<Feature, string> = {
   recovery: "a dead worker's tasks may be lost, or wait for the broker's timeout",
   slots: 'slots no longer grow, and nothing guards the memory limit',
   maxConcurrency: 'worker.maxConcurrency has no effect',
+  shortcuts: 'very short tasks run a little more slowly',
   shareMemory: "each child has its own copy of the app's memory",
 };
 

@@ -83,8 +83,8 @@ ProblemCode = Literal[
 ]  # fmt: skip
 FeatureName = Literal[
     "reporting", "settings", "declare", "shareMemory", "checks", "shutdown", "drain", "health",
-    "transport", "pool", "pause", "adaptivePrefetch", "recovery", "mingle", "slots", "handBack",
-    "warnBefore", "maxConcurrency",
+    "transport", "pool", "pause", "adaptivePrefetch", "recovery", "mingle", "slots", "shortcuts",
+    "handBack", "warnBefore", "maxConcurrency",
 ]  # fmt: skip
 FEATURE_NEEDS: Dict[FeatureName, Tuple[FeatureName, ...]] = {
     "drain": ("reporting", "shutdown"),
@@ -96,6 +96,7 @@ FEATURE_NEEDS: Dict[FeatureName, Tuple[FeatureName, ...]] = {
     "recovery": ("transport",),
     "mingle": ("recovery",),
     "slots": ("pool",),
+    "shortcuts": ("pool",),
 }
 
 

@@ -23,7 +23,7 @@ export function memoryMiB(pid: number, field: 'VmRSS' | 'VmHWM' | 'RssAnon' = 'V
   return Number(new RegExp(`${field}:\\s+(\\d+)`).exec(status)![1]) / 1024;
 }
 
-/** Queues no-ops between two tasks that the ledger records, at a fraction of send_task's cost. */
+/** Queues no-ops as send_task writes them, but faster, between two tasks that the ledger records. */
 export async function queueNoops(
   stage: Stage,
   queue: string,
@@ -33,10 +33,12 @@ export async function queueNoops(
   const [first] = await stage.send('sleep', { queue });
   const script = `
 from ledger_app import app
+headers, properties, (args, kwargs, canvas), _ = app.amqp.as_task_v2("", "noop", [${seconds}], eta="${eta?.toISOString() ?? ''}" or None)
+body = (args, kwargs, {**canvas, "padding": "x" * ${padding}})
 with app.producer_or_acquire() as producer:
     for index in range(${count}):
-        headers = {"task": "noop", "id": f"noop-{index}", "eta": "${eta?.toISOString() ?? ''}" or None}
-        producer.publish(([${seconds}], {}, {"padding": "x" * ${padding}}), routing_key="${queue}", headers=headers, delivery_mode=1)
+        headers["id"] = headers["root_id"] = properties["correlation_id"] = f"noop-{index}"
+        producer.publish(body, routing_key="${queue}", headers=headers, delivery_mode=1, **properties)
     producer.channel.queue_declare("${queue}", passive=True)`;
   const output = await stage.runPython('-c', script);
   if (output !== '') throw new Error(output);

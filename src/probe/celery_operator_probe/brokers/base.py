@@ -141,7 +141,7 @@ class Broker:
             self.woken.set()
 
     def is_waiting_for_room(self) -> bool:
-        """No task can arrive before wake(), which would not end kombu's wait for messages."""
+        """No task could start before wake(), which would not end kombu's wait for messages."""
         return False
 
     def stop(self) -> None:

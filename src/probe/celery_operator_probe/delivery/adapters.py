@@ -34,6 +34,14 @@ class PoolAdapter(Part):
         self.core.pool = Pool(self.core.worker)
 
 
+class Shortcuts(Part):
+    feature_name = "shortcuts"
+
+    def __init__(self, core: Core) -> None:
+        super().__init__(core)
+        core.pool.add_shortcuts(self.feature)
+
+
 class BrokerAdapter(Part):
     feature_name = "transport"
 

@@ -30,7 +30,10 @@ class Deliveries:
             return [delivery for group in groups for delivery in self._groups[group]]
 
     def count(self, *groups: State | Reason) -> int:
-        return sum([len(self._groups[group]) for group in groups])
+        total = 0
+        for group in groups:
+            total += len(self._groups[group])
+        return total
 
     def first(self, group: State | Reason) -> Delivery | None:
         with self.lock:

@@ -155,9 +155,10 @@ class Totals:
         }
 
     def _task_row(self, name: str, label: str) -> _TaskRow:
-        key = (name[:MAX_TEXT], self.queue_row(label))
+        key = (name, label)
         if key not in self._tasks:
-            if len(self._tasks) >= contract.MAX_TASK_ROWS - 1:
+            key = (name[:MAX_TEXT], self.queue_row(label))
+            if key not in self._tasks and len(self._tasks) >= contract.MAX_TASK_ROWS - 1:
                 key = (OTHER_LABEL, OTHER_LABEL)
             self._tasks.setdefault(key, _TaskRow())
         self._changed_tasks.add(key)

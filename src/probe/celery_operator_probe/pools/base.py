@@ -52,6 +52,9 @@ class Pool:
     def on_started(self, feature: Feature) -> None:
         """Celery has started the pool."""
 
+    def add_shortcuts(self, feature: Feature) -> None:
+        """Spares each task work that Celery does for nothing, to make up for the probe's own."""
+
     def slots(self) -> int:
         autoscaler = getattr(self._worker, "autoscaler", None)
         return int(autoscaler.max_concurrency if autoscaler else self._size())

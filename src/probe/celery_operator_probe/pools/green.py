@@ -5,10 +5,11 @@ from __future__ import annotations
 import threading
 from typing import Any, Callable
 
+from celery.app import backends
 from celery.exceptions import SoftTimeLimitExceeded
 
 from ..upstream.feature import Feature
-from ..upstream.pools import GeventGreenlets, GreenTaskPool
+from ..upstream.pools import BackendsModule, GeventGreenlets, GreenTaskPool
 from .base import Execution, Pool
 
 
@@ -27,6 +28,18 @@ class GreenPool(Pool):
     @property
     def _greenlets(self) -> Any:
         return GreenTaskPool(self._worker.pool).greenlets
+
+    def add_shortcuts(self, feature: Feature) -> None:
+        """Each greenlet makes a result backend, and before 5.7 reads every package's metadata."""
+        found: dict[str, tuple[Any, ...]] = {}
+
+        def find_once(find: Callable[[str], Any], group: str) -> tuple[Any, ...]:
+            if group not in found:
+                found[group] = tuple(find(group))
+            return found[group]
+
+        feature.require(BackendsModule)
+        feature.patch(BackendsModule.find_extensions, backends, find_once)
 
     def after_task(self, start_next: Callable[[], None]) -> None:
         # The calling greenlet still has its slot, and would wait for it for ever.

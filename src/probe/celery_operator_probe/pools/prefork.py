@@ -9,13 +9,15 @@ import weakref
 from functools import partial
 from typing import Any, Callable, ClassVar
 
+from celery.concurrency import asynpool
 from celery.worker import state
 
 from ..upstream.feature import Feature
 from ..upstream.names import View
-from ..upstream.pools import AsynPoolJobs, Job, PreforkTaskPool
+from ..upstream.pools import AsynPoolJobs, AsynPoolModule, HubWriters, Job, PreforkTaskPool
 from .base import Execution, Pool
 from .children import Children
+from .pipes import spare_the_poller
 
 
 class BlockingPreforkPool(Pool):
@@ -55,6 +57,12 @@ class PreforkPool(BlockingPreforkPool):
 
     def on_started(self, feature: Feature) -> None:
         feature.patch(PreforkTaskPool.flush, self._worker.pool, self._flush_unstarted)
+
+    def add_shortcuts(self, feature: Feature) -> None:
+        feature.require(AsynPoolModule, HubWriters)
+        feature.patch(
+            AsynPoolModule.for_each_pipe, asynpool, partial(spare_the_poller, self._worker)
+        )
 
     def can_run(self) -> bool:
         processes = self._processes

@@ -40,7 +40,12 @@ class _Original:
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         self.was_called = True
-        self.result = call_upstream(self._function, *args, **kwargs)
+        # As call_upstream(), without one more call on each task's path.
+        try:
+            self.result = self._function(*args, **kwargs)
+        except Exception as error:
+            vars(error)[_UPSTREAM_MARK] = True
+            raise
         return self.result
 
 

@@ -48,3 +48,20 @@ class Executor(View, of="concurrent.futures.thread:ThreadPoolExecutor", feature=
 
 class GeventGreenlets(View, of="gevent.pool:Pool", feature="slots"):
     semaphore = Name("_semaphore")
+
+
+class AsynPoolModule(View, of="celery.concurrency.asynpool", feature="shortcuts"):
+    for_each_pipe = Patch(
+        "iterate_file_descriptors_safely",
+        "Writes a job to an idle child without asking the poller first.",
+    )
+
+
+class HubWriters(View, of="kombu.asynchronous.hub:Hub", feature="shortcuts"):
+    write_to = Name("consolidate_callback")
+
+
+class BackendsModule(View, of="celery.app.backends", feature="shortcuts"):
+    find_extensions = Patch(
+        "load_extension_class_names", "Looks for installed result backends once, not for each task."
+    )

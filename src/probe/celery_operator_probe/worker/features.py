@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from ..delivery import Admission, Core, Part, Settler
-from ..delivery.adapters import BrokerAdapter, PoolAdapter
+from ..delivery.adapters import BrokerAdapter, PoolAdapter, Shortcuts
 from ..delivery.intake import Intake
 from ..delivery.reconnects import Reconnects
 from ..delivery.renewal import Renewal
@@ -36,7 +36,7 @@ from ..shutdown.shutdown import Shutdown
 
 PARTS: tuple[type[Part], ...] = (
     *(Settler, Admission, Intake, Requests, Strategies),
-    *(PoolAdapter, BrokerAdapter, Reconnects, Renewal),
+    *(PoolAdapter, Shortcuts, BrokerAdapter, Reconnects, Renewal),
     *(Shutdown, ShutdownRequests, Health, Checks, ShareMemory),
     *(Outcomes, Recorder, Copier, Deaths, Chores, Quarantine, LostTasks, Predecessors, Notices),
     *(Revocations, BackgroundMingle, UnknownTasks, FarEtas),

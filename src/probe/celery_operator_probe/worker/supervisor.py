@@ -14,6 +14,7 @@ from ..upstream.worker import KombuConnection
 _REST_SECONDS = 0.02
 _IDLE_TURN_SECONDS = 1
 _GLANCE_SECONDS = 0.001
+_UNREAD_SECONDS = 0.25
 
 
 class Supervisor:
@@ -21,7 +22,7 @@ class Supervisor:
         self._core = core
         self._feature = core.features["reporting"]
         self._is_turning = False
-        self._turned_at = 0.0
+        self._turned_at = self._read_at = 0.0
         self._had_message = False
         core.loop.turn = self._turn
 
@@ -58,12 +59,13 @@ class Supervisor:
         longest = self._core.loop.longest_wait(self._is_busy())
         longest = min(timeout or longest, longest)
         if not self._is_turning and broker.is_waiting_for_room():
-            # Only events and a ConsumerStep's messages can come. One may have others behind it.
-            if not self._had_message and broker.woken.wait(longest):
+            # Events and a ConsumerStep's messages still come. One may have others behind it.
+            can_wait = not self._had_message and time.monotonic() < self._read_at + _UNREAD_SECONDS
+            if can_wait and broker.woken.wait(longest):
                 broker.woken.clear()
                 raise socket.timeout
             longest = _GLANCE_SECONDS
-        self._had_message = False
+        self._had_message, self._read_at = False, time.monotonic()
         result = drain_events(timeout=longest, **options)
         self._had_message = True
         return result

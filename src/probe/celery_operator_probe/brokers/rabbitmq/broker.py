@@ -120,7 +120,10 @@ class RabbitMqBroker(AdaptedBroker):
         return not self._is_cancelling() and not self._granted
 
     def is_waiting_for_room(self) -> bool:
-        return self._room is not None and not self._internals.tags and self.is_quiet()
+        if self._room is None:
+            # Before 5.7 acks wait for the loop, and the broker may be waiting for them.
+            return self._host.waiting() > 0
+        return not self._internals.tags and self.is_quiet()
 
     def keep_alive(self) -> None:
         with contextlib.suppress(socket.timeout):

@@ -29,8 +29,12 @@ def read_all_frames(read_one: Callable[..., None], connection: Any, hub: Any) ->
     # A callback may wait for a reply, and so read on from there itself.
     internals = AmqpSocket(transport)
     internals.unread += data
-    while connection.connected and _has_frame(internals.unread):
-        call_upstream(connection.on_inbound_frame, call_upstream(transport.read_frame))
+    call_upstream(_dispatch_frames, connection, transport, internals)
+
+
+def _dispatch_frames(connection: Any, transport: Any, internals: AmqpSocket) -> None:
+    while _has_frame(internals.unread) and connection.connected:
+        connection.on_inbound_frame(transport.read_frame())
 
 
 def _has_frame(data: bytes) -> bool:
