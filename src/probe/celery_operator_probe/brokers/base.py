@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import os
 import threading
 from typing import Any, Callable, ClassVar, NamedTuple, NoReturn, Protocol, Sequence
 
@@ -16,6 +18,9 @@ from ..upstream.feature import Feature
 from ..upstream.names import View
 from .message_copy import HANDED_BACK, MessageCopy, as_sent
 from .side_connection import SideConnection
+
+_TAG_PREFIX = os.urandom(12).hex()
+_tag_numbers = itertools.count()
 
 
 class Fetched(Protocol):
@@ -46,6 +51,11 @@ class Host(NamedTuple):
     """Calls Broker.requeue(), or publishes a copy where Broker.needs_copy() says so."""
     hand_back: Callable[[Callable[[Fetched], bool]], None]
     """Hands back the tasks that have not begun, and that the function picks."""
+
+
+def new_tag() -> str:
+    """Not a UUID, whose system call would pass the interpreter to another thread."""
+    return f"{_TAG_PREFIX}-{next(_tag_numbers)}"
 
 
 def is_private(queue: Queue) -> bool:

@@ -8,7 +8,6 @@ from __future__ import annotations
 import contextlib
 import socket
 import time
-import uuid
 from functools import partial
 from queue import Empty
 from typing import Any, Callable, ClassVar
@@ -17,7 +16,7 @@ from ..upstream.brokers import PollingTransport, VirtualChannel, VirtualTranspor
 from ..upstream.feature import call_upstream
 from ..upstream.names import View
 from .background_acks import BackgroundAcks
-from .base import Broker, Host, VirtualBroker
+from .base import Broker, Host, VirtualBroker, new_tag
 
 _CONTROL_REST_SECONDS = 0.25
 _LONGEST_WAIT_SECONDS = 1.0
@@ -86,12 +85,15 @@ class PollingBroker(VirtualBroker):
 
     def deliver(self, payload: Any, queue: str) -> None:
         # A message that comes twice must not share a tag with itself.
-        payload["properties"]["delivery_tag"] = uuid.uuid4().hex
+        payload["properties"]["delivery_tag"] = new_tag()
         self._source, self._fetched_at = queue, time.monotonic()
         call_upstream(self._deliver, payload, queue)
 
     def active_queues(self) -> list[str]:
         return list(VirtualChannel(self.channel).active_queues)
+
+    def is_running_low(self) -> bool:
+        return self._host.waiting() <= self._host.slots()
 
     def wants(self, queue: str) -> bool:
         return not self._is_stopped and queue in self.active_queues()
@@ -115,7 +117,7 @@ class PollingBroker(VirtualBroker):
     def _take(self) -> bool:
         # A fetch costs as much for one message as for ten, so with short tasks the window empties.
         is_recent = time.monotonic() < self._fetched_at + _GATHER_SECONDS
-        if is_recent and self._host.waiting() > self._host.slots():
+        if is_recent and not self.is_running_low():
             return False
         queues = self.active_queues()
         first = queues.index(self._last_served) + 1 if self._last_served in queues else 0

@@ -188,7 +188,8 @@ class KafkaBroker(PollingBroker):
         message = KafkaQoS(self.channel.qos).unacknowledged.pop(tag, None)
         if message is not None:
             self.commits_of(message).finish(position_of(message))
-            self.wake()
+            if self.is_running_low():
+                self.wake()
 
     def _reject(self, _original: Any, tag: str, requeue: bool = False) -> None:
         message = KafkaQoS(self.channel.qos).unacknowledged.get(tag)

@@ -6,7 +6,7 @@ It outlives a connection, as running tasks do. Any thread may use it.
 from __future__ import annotations
 
 import contextlib
-import os
+import random
 import time
 from typing import Any, Iterable, Iterator, NamedTuple
 
@@ -36,6 +36,7 @@ class Commits:
         need _lock. So a thread that held _lock while it waited to get in would stop the worker.
         """
         self._lock = new_reentrant_lock()
+        self._random = random.Random()
         self._is_deferring = False
         self._consumer: Any = None
         self._owned: dict[int, Progress] = {}
@@ -154,9 +155,8 @@ class Commits:
             failed = {each.partition for each in partitions if error or each.error}
             self._changed |= failed & set(self._owned)
 
-    @staticmethod
-    def _beat() -> str:
-        return os.urandom(3).hex()
+    def _beat(self) -> str:
+        return f"{self._random.getrandbits(24):06x}"
 
     def _commit(self, partitions: set[int], waits: bool = False) -> None:
         while not self._is_deferring:

@@ -21,7 +21,8 @@ from ...contract import REDIS_INBOX, REDIS_INBOX_SOURCE, REDIS_OWNERS
 from ...support.native import log
 from ...upstream.brokers import RedisChannel, RedisClient
 from ...upstream.feature import Feature
-from .unacked import Entry, Unacked, new_tag
+from ..base import new_tag
+from .unacked import Entry, Unacked
 
 # It takes what as many BRPOPs would, with kombu's turns among the queues, but stops after 1 MB.
 # With `most` 0 it takes nothing, and answers with the next message's list and where that lies now.

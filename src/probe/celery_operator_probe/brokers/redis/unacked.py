@@ -9,8 +9,6 @@ whoever takes the message next never has ours.
 from __future__ import annotations
 
 import contextlib
-import itertools
-import os
 import time
 from typing import Any, Callable, NamedTuple
 
@@ -23,7 +21,7 @@ from ...contract import REDIS_OWNERS, REDIS_RETURNED_FIELD, REDIS_SETTLED
 from ...upstream.brokers import RedisChannel, RedisQoS, VirtualQoS
 from ...upstream.feature import Feature
 from ...upstream.worker import KombuMessage
-from ..base import envelope_of
+from ..base import envelope_of, new_tag
 from ..message_copy import HANDED_BACK
 from .acks import Acks
 
@@ -66,12 +64,6 @@ redis.call('HSET', KEYS[1], ARGV[1], ARGV[3])
 redis.call('HSET', KEYS[3], ARGV[1], ARGV[4])
 """
 _BATCH = 200
-_TAG_PREFIX = os.urandom(12).hex()
-_tag_numbers = itertools.count()
-
-
-def new_tag() -> str:
-    return f"{_TAG_PREFIX}-{next(_tag_numbers)}"
 
 
 class Entry(NamedTuple):
