@@ -9,7 +9,7 @@ from celery.app import backends
 from celery.exceptions import SoftTimeLimitExceeded
 
 from ..upstream.feature import Feature
-from ..upstream.pools import BackendsModule, GeventGreenlets, GreenTaskPool
+from ..upstream.pools import GeventGreenlets, GreenBackends, GreenTaskPool
 from .base import Execution, Pool
 
 
@@ -38,8 +38,8 @@ class GreenPool(Pool):
                 found[group] = tuple(find(group))
             return found[group]
 
-        feature.require(BackendsModule)
-        feature.patch(BackendsModule.find_extensions, backends, find_once)
+        feature.require(GreenBackends)
+        feature.patch(GreenBackends.find_extensions, backends, find_once)
 
     def after_task(self, start_next: Callable[[], None]) -> None:
         # The calling greenlet still has its slot, and would wait for it for ever.

@@ -61,7 +61,7 @@ class HubWriters(View, of="kombu.asynchronous.hub:Hub", feature="shortcuts"):
     write_to = Name("consolidate_callback")
 
 
-class BackendsModule(View, of="celery.app.backends", feature="shortcuts"):
+class GreenBackends(View, of="celery.app.backends", feature="shortcuts"):
     find_extensions = Patch(
         "load_extension_class_names", "Looks for installed result backends once, not for each task."
     )

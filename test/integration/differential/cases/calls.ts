@@ -2,11 +2,18 @@
 import { fails, FULLY_ADDRESSED, succeeds, type Case } from '../case.ts';
 import { task } from '../client.ts';
 
+const LARGE = 'x'.repeat(200_000);
+
 export const CALLS: Case[] = [
   {
     name: 'arguments and a result',
     play: ({ send, id }) => send(task('echo', id('a'), [1, 'é', null], { kwargs: { x: [0.5] } })),
     endings: { a: succeeds([[1, 'é', null], { x: [0.5] }]) },
+  },
+  {
+    name: "arguments that do not fit in a child's pipe",
+    play: ({ send, id }) => send(task('echo', id('a'), [LARGE]), task('echo', id('b'), [LARGE])),
+    endings: { a: succeeds([[LARGE], {}]), b: succeeds([[LARGE], {}]) },
   },
   {
     name: "Celery's own Task and Request classes",
