@@ -128,9 +128,13 @@ describe.concurrent('a worker', () => {
 
     const queues = () => database.sql('select queue_name from pgmq.meta');
     expect(await queues()).toHaveLength(1);
-    await (await stage.pod()).dispose();
-    expect(await queues()).toHaveLength(2);
     const workers = broker.recovery.workers!;
+    const killed = await stage.pod();
+    await waitFor('it to register', async () =>
+      (await workers.list('local')).includes(killed.state().instance),
+    );
+    await killed.dispose();
+    expect(await queues()).toHaveLength(2);
     await workers.forget('local', await workers.list('local'));
     expect([await queues(), await workers.list('local')]).toEqual([[{ queue_name: 'celery' }], []]);
   });
