@@ -82,6 +82,12 @@ spec:
                 - rule: self.worker.probe != 'Disabled' || !has(self.recovery)
                   message: recovery needs the probe; remove it, or set worker.probe to Auto or Env
                   fieldPath: .recovery
+                - rule: self.worker.probe != 'Disabled' || !has(self.rollout)
+                  message: rollout needs the probe; remove it, or set worker.probe to Auto or Env
+                  fieldPath: .rollout
+                - rule: "!has(self.rollout) || self.rollout.onRegression != 'Halt' || !has(self.strategy) || !(has(self.strategy.type) && self.strategy.type == 'Recreate' || has(self.strategy.rollingUpdate) && has(self.strategy.rollingUpdate.maxSurge) && (self.strategy.rollingUpdate.maxSurge == 0 || self.strategy.rollingUpdate.maxSurge == '0%'))"
+                  message: Halt runs one new pod beside the old ones, which this strategy forbids; set Warn, or a RollingUpdate with a maxSurge
+                  fieldPath: .rollout.onRegression
               description: What you ask for.
               properties:
                 broker:
@@ -436,6 +442,57 @@ spec:
                       x-kubernetes-validations:
                         - rule: self != '' && self.matches('^(?:([0-9]{1,4})d)?(?:([0-9]{1,5})h)?(?:([0-9]{1,7})m)?(?:([0-9]{1,9})s)?(?:([0-9]{1,9})ms)?$')
                           message: must be whole numbers with units, largest first, such as 500ms, 90s, 1h30m or 2d
+                rollout:
+                  description: What happens when a new template fails its tasks. A change here restarts nothing.
+                  type: object
+                  x-kubernetes-validations:
+                    - rule: "(timestamp(int('0' + self.duration.substring(0, self.duration.contains('d') ? self.duration.indexOf('d') : 0)) * 86400) - timestamp(0) + duration('0s' + self.duration.substring(self.duration.indexOf('d') + 1))) <= (timestamp(int('0' + self.maxDuration.substring(0, self.maxDuration.contains('d') ? self.maxDuration.indexOf('d') : 0)) * 86400) - timestamp(0) + duration('0s' + self.maxDuration.substring(self.maxDuration.indexOf('d') + 1)))"
+                      message: must be at least duration; raise it
+                      fieldPath: .maxDuration
+                  properties:
+                    onRegression:
+                      default: Warn
+                      description: Warn rolls a new template out, and warns if its tasks fail clearly more. Halt first tries it in one pod, and keeps the last good template at work if they do.
+                      type: string
+                      enum:
+                        - Warn
+                        - Halt
+                    duration:
+                      default: 5m
+                      description: "With Halt: how long a good release stays on trial."
+                      type: string
+                      maxLength: 40
+                      x-kubernetes-validations:
+                        - rule: self != '' && self.matches('^(?:([0-9]{1,4})d)?(?:([0-9]{1,5})h)?(?:([0-9]{1,7})m)?(?:([0-9]{1,9})s)?(?:([0-9]{1,9})ms)?$')
+                          message: must be whole numbers with units, largest first, such as 500ms, 90s, 1h30m or 2d
+                        - rule: "!self.matches('^(0+[dhms]+)+$')"
+                          message: must be longer than zero
+                    maxDuration:
+                      default: 15m
+                      description: "With Halt: a release passes then, if there was too little traffic to judge it. Failures that begin later are not blamed on a release."
+                      type: string
+                      maxLength: 40
+                      x-kubernetes-validations:
+                        - rule: self != '' && self.matches('^(?:([0-9]{1,4})d)?(?:([0-9]{1,5})h)?(?:([0-9]{1,7})m)?(?:([0-9]{1,9})s)?(?:([0-9]{1,9})ms)?$')
+                          message: must be whole numbers with units, largest first, such as 500ms, 90s, 1h30m or 2d
+                        - rule: "!self.matches('^(0+[dhms]+)+$')"
+                          message: must be longer than zero
+                    ignoreTasks:
+                      description: Names of tasks that are neither judged nor warned of. * stands for any text.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 255
+                    ignoreExceptions:
+                      description: Class names of exceptions that are no failure, without their module.
+                      maxItems: 100
+                      type: array
+                      items:
+                        type: string
+                        minLength: 1
+                        maxLength: 255
                 sidecar:
                   description: The container that the operator adds to each pod.
                   type: object
@@ -582,8 +639,34 @@ spec:
                       tasks:
                         type: integer
                         description: How many wait in its quarantine.
+                failingTasks:
+                  description: Up to five that fail most of their runs.
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - task
+                      - percent
+                    properties:
+                      task:
+                        type: string
+                        description: The task's name.
+                      exception:
+                        description: The class. Absent for runs that take too long.
+                        type: string
+                      percent:
+                        type: integer
+                        description: The share of its runs that went so, when it was noticed.
+                stuckTasks:
+                  description: "While every slot has a task that is far beyond its usual time: some of their names."
+                  type: array
+                  items:
+                    type: string
+                movingFrom:
+                  description: The broker's address before, while workers stay for the tasks that are there.
+                  type: string
                 rollout:
-                  description: Whether the present template is known to start.
+                  description: Whether the present template starts, and how its tasks do.
                   type: object
                   required:
                     - templateHash
@@ -591,7 +674,7 @@ spec:
                   properties:
                     templateHash:
                       type: string
-                      description: The hash of the fields that shape the pods.
+                      description: "The hash of the fields that shape the pods: the release."
                     state:
                       type: string
                       enum:
@@ -608,6 +691,126 @@ spec:
                       enum:
                         - Untried
                         - Proven
+                    held:
+                      description: Why the template of fallbackHash does the work in its place.
+                      type: string
+                      enum:
+                        - OnTrial
+                        - CannotStart
+                        - Halted
+                        - RolledBack
+                    fallbackHash:
+                      description: The last template before it that did the work.
+                      type: string
+                    lastGoodHash:
+                      description: The last one of those that did not fail its tasks. rollback goes to it.
+                      type: string
+                    firstRunAt:
+                      description: When a task of this template first ended.
+                      type: string
+                    regression:
+                      description: A task that fails clearly more with this template.
+                      type: object
+                      required:
+                        - task
+                        - percent
+                        - percentBefore
+                      properties:
+                        task:
+                          type: string
+                          description: The task's name.
+                        exception:
+                          description: The class. Absent for runs that take too long.
+                          type: string
+                        percent:
+                          type: integer
+                          description: The share of its runs that went so, when it was noticed.
+                        percentBefore:
+                          type: integer
+                          description: That share with the template before.
+                    trial:
+                      description: "Its trial, with onRegression: Halt."
+                      type: object
+                      required:
+                        - pods
+                      properties:
+                        startedAt:
+                          description: When its first pod was ready.
+                          type: string
+                        result:
+                          description: How it ended.
+                          type: string
+                          enum:
+                            - Passed
+                            - TooLittleTraffic
+                            - Promoted
+                            - Halted
+                            - NotMetered
+                        pods:
+                          type: integer
+                          description: How many pods it has had.
+                        comparedRuns:
+                          description: Runs that were compared with the old pods'.
+                          type: integer
+                        evidence:
+                          description: What speaks against the release, for a new leader to go on from.
+                          type: object
+                          required:
+                            - allNames
+                            - worstNames
+                            - names
+                          properties:
+                            allNames:
+                              type: array
+                              description: Logarithms, one for each of the odds that are tested.
+                              items:
+                                type: number
+                            worstNames:
+                              type: array
+                              description: The same for the few names that did worst.
+                              items:
+                                type: object
+                                required:
+                                  - name
+                                  - logs
+                                properties:
+                                  name:
+                                    type: string
+                                    description: The task's name.
+                                  logs:
+                                    type: array
+                                    description: Logarithms, one for each of the odds that are tested.
+                                    items:
+                                      type: number
+                            names:
+                              type: integer
+                              description: How many names have run.
+                        suspicion:
+                          description: Its strength when it had the pod replaced.
+                          type: number
+                        worst:
+                          description: The latest run that counted against the release.
+                          type: object
+                          required:
+                            - task
+                            - percent
+                            - percentBefore
+                          properties:
+                            task:
+                              type: string
+                              description: The task's name.
+                            exception:
+                              description: The class. Absent for runs that take too long.
+                              type: string
+                            percent:
+                              type: integer
+                              description: The share of its runs that went so, when it was noticed.
+                            percentBefore:
+                              type: integer
+                              description: That share with the template before.
+                    request:
+                      description: The latest promote or rollback that was taken up.
+                      type: string
                 sourceGeneration:
                   description: The generation of the workload in templateFrom that this status is about.
                   type: integer
@@ -675,6 +878,28 @@ spec:
                             description: The mean runtime of its tasks.
                           arrivalsPerSecond:
                             description: The rate at which they arrive.
+                            type: number
+                    tasks:
+                      description: How the commonest tasks did with a good template, to judge the next by.
+                      type: array
+                      items:
+                        type: object
+                        required:
+                          - name
+                          - runs
+                          - failedPercent
+                        properties:
+                          name:
+                            type: string
+                            description: The task's name.
+                          runs:
+                            type: integer
+                            description: How many runs this goes by, up to 200.
+                          failedPercent:
+                            type: integer
+                            description: The share of them that failed.
+                          seconds:
+                            description: Nine in ten runs end within this.
                             type: number
           description: Celery workers that scale with their queues and finish their tasks before they go. It owns a Deployment of the same name.
           x-kubernetes-validations:

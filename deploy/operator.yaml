@@ -8,7 +8,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 spec:
   maxUnavailable: 1
   unhealthyPodEvictionPolicy: AlwaysAllow
@@ -25,7 +25,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -34,7 +34,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 rules:
   - apiGroups: [celery-operator.dev]
     resources: [celerybrokers, celeryqueues, celeryschedules, celeryworkerpools]
@@ -47,7 +47,7 @@ rules:
     verbs: [update]
   - apiGroups: [apps]
     resources: [deployments]
-    verbs: [get, list, watch, create, patch, update]
+    verbs: [get, list, watch, create, patch, update, delete]
   - apiGroups: [apps]
     resources: [deployments/scale]
     verbs: [patch]
@@ -80,7 +80,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
   - apiGroups: [celery-operator.dev]
@@ -94,7 +94,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
   - apiGroups: [celery-operator.dev]
@@ -111,7 +111,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: ClusterRole
@@ -129,7 +129,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 rules:
   - apiGroups: [coordination.k8s.io]
     resources: [leases]
@@ -143,7 +143,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 roleRef:
   apiGroup: rbac.authorization.k8s.io
   kind: Role
@@ -161,7 +161,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 spec:
   selector:
     app.kubernetes.io/name: celery-operator
@@ -179,7 +179,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
   annotations:
     ignore-check.kube-linter.io/unset-cpu-requirements: A CPU limit would only delay schedules and Lease renewals.
 spec:
@@ -193,7 +193,7 @@ spec:
       labels:
         app.kubernetes.io/name: celery-operator
         app.kubernetes.io/instance: celery-operator
-        app.kubernetes.io/version: "0.4.0"
+        app.kubernetes.io/version: "0.5.0"
     spec:
       serviceAccountName: celery-operator
       enableServiceLinks: false

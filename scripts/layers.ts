@@ -16,6 +16,7 @@ const BELOW_FLEET = [
   'celery',
   'api',
   'scaling',
+  'releases',
   'manifests',
   'brokers',
   'kube',
@@ -39,6 +40,7 @@ const LAYERS: Record<string, Layer> = {
   calendar: { imports: [...BASE, 'time'], pure: true },
   celery: { imports: [...BASE, 'time', 'protocol'], pure: true },
   scaling: { imports: [...BASE, 'time', 'protocol', 'calendar'], pure: true },
+  releases: { imports: [...BASE, 'protocol'], pure: true },
   api: { imports: [...BASE, 'time', 'protocol', 'calendar', 'celery'], libraries: ['zod'] },
   manifests: {
     imports: [...BASE, 'time', 'protocol', 'celery', 'api'],

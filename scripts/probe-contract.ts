@@ -6,6 +6,7 @@ import * as pod from '../src/protocol/pod.ts';
 import * as directives from '../src/protocol/queue-directives.ts';
 import { MOST_SET_ASIDE, NOTICE_TASK, QUARANTINE_SUFFIX } from '../src/protocol/recovery.ts';
 import type { Description } from '../src/protocol/schema.ts';
+import * as trial from '../src/protocol/trial.ts';
 import * as state from '../src/protocol/worker-state.ts';
 
 export const CONTRACT_PATH = 'src/probe/celery_operator_probe/contract.py';
@@ -63,6 +64,7 @@ const CONSTANTS: Record<string, Constant> = {
   DIGEST_LENGTH: SETUP_LIMITS.digestLength,
   MAX_TASK_DIGESTS: SETUP_LIMITS.taskDigests,
   MOST_SET_ASIDE,
+  ...pick(trial, 'MOST_ON_TRIAL', 'CLEARANCE'),
   ...headers,
   NOTICE_TASK,
   QUARANTINE_SUFFIX,
@@ -109,6 +111,9 @@ const DICTS: Record<string, Description> = {
   QueueWait: state.queueWait,
   TaskTotals: state.taskTotals,
   ScheduledRun: state.scheduledRun,
+  Clearance: trial.clearance,
+  BadRun: trial.badRun,
+  TrialState: trial.trialState,
   Report: state.probeReport,
 };
 

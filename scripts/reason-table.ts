@@ -5,6 +5,7 @@ import type { Listed } from '../src/reasons/catalogue.ts';
 import { COMMON_REASONS, QUEUE_REASONS, SCHEDULE_REASONS } from '../src/reasons/common.ts';
 import { POOL_EVENTS } from '../src/reasons/pool-events.ts';
 import { POOL_READINESS, POOL_WARNINGS } from '../src/reasons/pools.ts';
+import { RELEASE_REASONS } from '../src/reasons/releases.ts';
 import type { Row } from '../src/reasons/row.ts';
 import { WORKER_WARNINGS } from '../src/reasons/workers.ts';
 
@@ -23,6 +24,7 @@ export const ROWS: Record<keyof Listed | keyof typeof USE_FAILURES, Row> = {
   ...POOL_READINESS,
   ...POOL_WARNINGS,
   ...POOL_EVENTS,
+  ...RELEASE_REASONS,
   ...WORKER_WARNINGS,
 };
 

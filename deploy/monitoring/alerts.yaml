@@ -51,6 +51,31 @@ groups:
           summary: Too many of a task's runs fail.
           description: "{{ $value | humanizePercentage }} of the runs of {{ $labels.name }} fail, in pool {{ $labels.hostname }} in {{ $labels.namespace }}."
           runbook_url: docs/runbook.md#celerytaskfailureratehigh
+      - alert: CeleryTasksFailing
+        expr: max by (namespace, pool, name) (last_over_time(celery_pool_task_failing[2m])) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: A task fails most of its runs, or clearly more since a release.
+          description: Task {{ $labels.name }} fails in pool {{ $labels.pool }} in {{ $labels.namespace }}. The pool's Warning condition has the exception and the rates.
+          runbook_url: docs/runbook.md#celerytasksfailing
+      - alert: CeleryTasksStuck
+        expr: max by (namespace, pool) (last_over_time(celery_pool_tasks_stuck[2m])) == 1
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: All of a pool's slots are held by tasks that hang.
+          description: Every task in pool {{ $labels.pool }} in {{ $labels.namespace }} is far beyond its usual time, and no other can start.
+          runbook_url: docs/runbook.md#celerytasksstuck
+      - alert: CeleryRolloutHalted
+        expr: max by (namespace, pool, release) (last_over_time(celery_pool_release_info{state="Halted"}[2m])) == 1
+        labels:
+          severity: warning
+        annotations:
+          summary: A release has failed its trial.
+          description: Release {{ $labels.release }} of pool {{ $labels.pool }} in {{ $labels.namespace }} is halted, and the template before it does the work.
+          runbook_url: docs/runbook.md#celeryrollouthalted
       - alert: CeleryBrokerDown
         expr: max by (namespace, broker) (last_over_time(celery_operator_broker_up[2m])) == 0
         for: 5m
@@ -68,6 +93,14 @@ groups:
           summary: A schedule has not sent a task that is due.
           description: Schedule {{ $labels.schedule }} in {{ $labels.namespace }} is {{ $value | humanizeDuration }} late.
           runbook_url: docs/runbook.md#celeryscheduleoverdue
+      - alert: CeleryScheduleFailing
+        expr: max by (namespace, schedule) (last_over_time(celery_schedule_failures_in_a_row[2m])) >= 3
+        labels:
+          severity: warning
+        annotations:
+          summary: A schedule's runs keep failing.
+          description: The last {{ $value }} runs of schedule {{ $labels.schedule }} in {{ $labels.namespace }} have failed.
+          runbook_url: docs/runbook.md#celeryschedulefailing
       - alert: CeleryTasksAbandoned
         expr: sum by (namespace, pool) (increase(celery_pool_tasks_abandoned_total[30m])) > 0
         labels:

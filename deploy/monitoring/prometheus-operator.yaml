@@ -8,7 +8,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 spec:
   namespaceSelector:
     any: true
@@ -31,7 +31,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 spec:
   groups:
     - name: celery-operator
@@ -90,6 +90,37 @@ spec:
           for: 15m
           labels:
             severity: warning
+        - alert: CeleryTasksFailing
+          annotations:
+            description: Task {{ $labels.name }} fails in pool {{ $labels.pool }} in {{ $labels.namespace
+              }}. The pool's Warning condition has the exception and the rates.
+            runbook_url: docs/runbook.md#celerytasksfailing
+            summary: A task fails most of its runs, or clearly more since a release.
+          expr: max by (namespace, pool, name) (last_over_time(celery_pool_task_failing[2m]))
+            == 1
+          labels:
+            severity: critical
+        - alert: CeleryTasksStuck
+          annotations:
+            description: Every task in pool {{ $labels.pool }} in {{ $labels.namespace }}
+              is far beyond its usual time, and no other can start.
+            runbook_url: docs/runbook.md#celerytasksstuck
+            summary: All of a pool's slots are held by tasks that hang.
+          expr: max by (namespace, pool) (last_over_time(celery_pool_tasks_stuck[2m])) ==
+            1
+          for: 5m
+          labels:
+            severity: critical
+        - alert: CeleryRolloutHalted
+          annotations:
+            description: Release {{ $labels.release }} of pool {{ $labels.pool }} in {{ $labels.namespace
+              }} is halted, and the template before it does the work.
+            runbook_url: docs/runbook.md#celeryrollouthalted
+            summary: A release has failed its trial.
+          expr: max by (namespace, pool, release) (last_over_time(celery_pool_release_info{state="Halted"}[2m]))
+            == 1
+          labels:
+            severity: warning
         - alert: CeleryBrokerDown
           annotations:
             description: Broker {{ $labels.broker }} in {{ $labels.namespace }} cannot be
@@ -109,6 +140,16 @@ spec:
             summary: A schedule has not sent a task that is due.
           expr: time() - max by (namespace, schedule) (last_over_time(celery_schedule_next_run_timestamp_seconds[2m]))
             > 300
+          labels:
+            severity: warning
+        - alert: CeleryScheduleFailing
+          annotations:
+            description: The last {{ $value }} runs of schedule {{ $labels.schedule }} in
+              {{ $labels.namespace }} have failed.
+            runbook_url: docs/runbook.md#celeryschedulefailing
+            summary: A schedule's runs keep failing.
+          expr: max by (namespace, schedule) (last_over_time(celery_schedule_failures_in_a_row[2m]))
+            >= 3
           labels:
             severity: warning
         - alert: CeleryTasksAbandoned
@@ -161,7 +202,7 @@ metadata:
   labels:
     app.kubernetes.io/name: celery-operator
     app.kubernetes.io/instance: celery-operator
-    app.kubernetes.io/version: "0.4.0"
+    app.kubernetes.io/version: "0.5.0"
 spec:
   selector:
     matchLabels:

@@ -12,6 +12,7 @@ import {
   worker,
 } from './pool-pod.ts';
 import { recovery } from './pool-recovery.ts';
+import { failingTask, rolloutSpec, rolloutStatus, usualTask } from './pool-rollout.ts';
 import { replicaCount, scaling } from './pool-scaling.ts';
 import { exactlyOneOf, withCheck, withRules } from './rules.ts';
 
@@ -53,6 +54,9 @@ const fields = z.object({
   recovery: recovery
     .optional()
     .describe('What happens to tasks when their worker dies, or does not know them.'),
+  rollout: rolloutSpec
+    .optional()
+    .describe('What happens when a new template fails its tasks. A change here restarts nothing.'),
   sidecar: sidecar.optional().describe('The container that the operator adds to each pod.'),
   disruptionBudget: defaultingToEmpty(disruptionBudget).describe(
     'The PodDisruptionBudget that paces node drains.',
@@ -92,6 +96,19 @@ const spec = withRules(fields, [
     holds: (pool) => pool.worker.probe !== 'Disabled' || pool.recovery === undefined,
     field: 'recovery',
     message: 'recovery needs the probe; remove it, or set worker.probe to Auto or Env',
+  },
+  {
+    cel: "self.worker.probe != 'Disabled' || !has(self.rollout)",
+    holds: (pool) => pool.worker.probe !== 'Disabled' || pool.rollout === undefined,
+    field: 'rollout',
+    message: 'rollout needs the probe; remove it, or set worker.probe to Auto or Env',
+  },
+  {
+    cel: "!has(self.rollout) || self.rollout.onRegression != 'Halt' || !has(self.strategy) || !(has(self.strategy.type) && self.strategy.type == 'Recreate' || has(self.strategy.rollingUpdate) && has(self.strategy.rollingUpdate.maxSurge) && (self.strategy.rollingUpdate.maxSurge == 0 || self.strategy.rollingUpdate.maxSurge == '0%'))",
+    holds: (pool) => pool.rollout?.onRegression !== 'Halt' || allowsSurge(pool),
+    field: 'rollout.onRegression',
+    message:
+      'Halt runs one new pod beside the old ones, which this strategy forbids; set Warn, or a RollingUpdate with a maxSurge',
   },
 ]);
 
@@ -140,17 +157,10 @@ const learned = z.object({
     )
     .optional()
     .describe('Measurements by queue.'),
-});
-
-const rollout = z.object({
-  templateHash: z.string().describe('The hash of the fields that shape the pods.'),
-  state: z
-    .enum(['Untried', 'Trying', 'Proven'])
-    .describe(
-      'Proven once a pod of this template has been ready. Until then, a first template is Untried, and a changed one, or one whose pod has failed, is Trying.',
-    ),
-  previousHash: z.string().optional().describe('While Trying: the template to go back to.'),
-  previousState: z.enum(['Untried', 'Proven']).optional().describe('The state that it had.'),
+  tasks: z
+    .array(usualTask)
+    .optional()
+    .describe('How the commonest tasks did with a good template, to judge the next by.'),
 });
 
 const status = z.object({
@@ -186,7 +196,23 @@ const status = z.object({
     )
     .optional()
     .describe('Tasks that were set aside, until they are replayed or purged.'),
-  rollout: rollout.optional().describe('Whether the present template is known to start.'),
+  failingTasks: z
+    .array(failingTask)
+    .optional()
+    .describe('Up to five that fail most of their runs.'),
+  stuckTasks: z
+    .array(z.string())
+    .optional()
+    .describe(
+      'While every slot has a task that is far beyond its usual time: some of their names.',
+    ),
+  movingFrom: z
+    .string()
+    .optional()
+    .describe("The broker's address before, while workers stay for the tasks that are there."),
+  rollout: rolloutStatus
+    .optional()
+    .describe('Whether the present template starts, and how its tasks do.'),
   sourceGeneration: z
     .int()
     .optional()
@@ -206,6 +232,14 @@ export type PoolStatus = z.output<typeof status>;
 
 export function hasProbe(pool: DeclaredPool): boolean {
   return pool.worker.probe !== 'Disabled';
+}
+
+/** Whether the pool may have a pod beyond its size, and so of two templates at once. */
+export function allowsSurge({
+  strategy: given,
+}: Pick<z.output<typeof fields>, 'strategy'>): boolean {
+  const maxSurge = given?.rollingUpdate?.maxSurge ?? 1;
+  return given?.type !== 'Recreate' && Number.parseInt(String(maxSurge), 10) > 0;
 }
 
 export const poolKind: Kind<typeof spec, typeof status> = {

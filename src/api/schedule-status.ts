@@ -59,3 +59,15 @@ export const scheduleStatus = z.object({
 export type ScheduleStatus = z.output<typeof scheduleStatus>;
 export type Run = z.output<typeof run>;
 export type Claim = z.output<typeof claim>;
+
+/** From so many on, a schedule warns. */
+export const FAILURES_TO_WARN_OF = 3;
+
+/** Runs that have not ended, or whose end is not known, count neither way. */
+export function failuresInARow({ recentRuns = [] }: ScheduleStatus = {}): number {
+  const ended = recentRuns.filter(({ outcome }) =>
+    ['Succeeded', 'Failed', 'Abandoned'].includes(outcome),
+  );
+  const success = ended.findIndex(({ outcome }) => outcome === 'Succeeded');
+  return success < 0 ? ended.length : success;
+}

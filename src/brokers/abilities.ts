@@ -13,6 +13,8 @@ export interface Abilities {
   visibleEtaLimit?: number;
   /** Each part of a queue feeds one worker, so a depth has `partitions`. */
   partitioned: boolean;
+  /** A queue whose name ends so gives each group of its messages to one worker. */
+  groupedQueueSuffix?: string;
   /** The broker itself drops a message whose position in its series has been reached. */
   exactlyOnce: boolean;
   /** `locate` can tell one message from another, and not only see that a queue is empty. */
@@ -31,4 +33,12 @@ export interface Abilities {
   keepsRevocations: boolean;
   /** Celery runs its event loop on it, without which only a green pool can be resized. */
   hasEventLoop: boolean;
+}
+
+/** The broker chooses which worker gets which tasks, so one's may be unlike another's. */
+export function assignsTasks(
+  { partitioned, groupedQueueSuffix }: Abilities,
+  queue: string,
+): boolean {
+  return partitioned || (groupedQueueSuffix !== undefined && queue.endsWith(groupedQueueSuffix));
 }

@@ -43,6 +43,8 @@ export interface Broker {
   readonly abilities: Abilities;
   /** Where it is, without credentials. */
   readonly address: string;
+  /** What the transport options put before each queue's name. */
+  readonly prefix?: string;
   /** Absent for a cloud's service, which always asks for a login. */
   readonly server?: BrokerServer;
   readonly publisher: Publisher;

@@ -7,6 +7,7 @@ import { importCommand } from './import/command.ts';
 import { nextCommand } from './next.ts';
 import { runCommand } from './run/command.ts';
 import { statusCommand } from './status/command.ts';
+import { promoteCommand, rollbackCommand } from './release.ts';
 import { replayCommand } from './replay.ts';
 import { triggerCommand } from './trigger.ts';
 import { validateCommand } from './validate/command.ts';
@@ -20,6 +21,8 @@ const program = new Command('celery-operator')
   .addCommand(nextCommand())
   .addCommand(triggerCommand())
   .addCommand(replayCommand())
+  .addCommand(promoteCommand())
+  .addCommand(rollbackCommand())
   .addCommand(backfillCommand())
   .addCommand(importCommand());
 

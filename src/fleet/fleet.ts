@@ -6,6 +6,7 @@ import { QueueIndex } from './queues/queue-index.ts';
 import { ScheduleActivity } from './schedules/activity.ts';
 import { ScheduleChecks } from './schedules/schedule-checks.ts';
 import { WakeTimes } from './schedules/wake-times.ts';
+import { Outcomes } from './workers/outcomes.ts';
 import { RecoveryNews } from './workers/recovery-news.ts';
 import { WorkerReports } from './workers/reports.ts';
 import { FollowedTemplates } from './workers/templates.ts';
@@ -14,6 +15,7 @@ import { FollowedTemplates } from './workers/templates.ts';
 export interface Fleet {
   brokers: BrokerConnections;
   reports: WorkerReports;
+  outcomes: Outcomes;
   recovery: RecoveryNews;
   templates: FollowedTemplates;
   /** The queues of each pool. */
@@ -36,9 +38,11 @@ export function createFleet(context: FleetContext): Fleet {
   const scheduleQueues = new QueueIndex();
   const brokers = new BrokerConnections(context, [poolQueues, queueObjects, scheduleQueues]);
   const backlogs = new Backlogs(context.clock, brokers, poolQueues, [queueObjects, scheduleQueues]);
+  const reports = new WorkerReports(context);
   return {
     brokers,
-    reports: new WorkerReports(context),
+    reports,
+    outcomes: new Outcomes(context, reports),
     recovery: new RecoveryNews(),
     templates: new FollowedTemplates(),
     poolQueues,

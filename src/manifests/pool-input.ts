@@ -19,6 +19,8 @@ export interface PoolInput extends PoolIdentity {
   secretsRotatedAt?: string;
   /** A hash of the definitions of those of its queues that are declared. */
   definitions?: string;
+  /** It is no part of either hash, so a trial's pod proves the template for the others. */
+  isOnTrial?: boolean;
 }
 
 /** What a release of the operator brings to a pod. */
@@ -87,7 +89,20 @@ function workersBroker(broker: BrokerSpec): BrokerSpec {
   return { ...broker, tls, pollInterval: undefined, sharedWith: undefined };
 }
 
-function podFields({ template, queues, worker, shutdown, recovery, sidecar }: PoolSpec): object {
+/** What makes a release. */
+export type PodFields = Pick<
+  PoolSpec,
+  'template' | 'queues' | 'worker' | 'shutdown' | 'recovery' | 'sidecar'
+>;
+
+export function podFields({
+  template,
+  queues,
+  worker,
+  shutdown,
+  recovery,
+  sidecar,
+}: PoolSpec): PodFields {
   return { template, queues, worker, shutdown, recovery, sidecar };
 }
 

@@ -8,7 +8,7 @@ import { escapeDollars } from './expansion.ts';
 import type { PoolInput } from './pool-input.ts';
 import { defaultConcurrency, workerContainer } from './worker-command.ts';
 
-export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
+export function workerConfig({ spec, broker, isOnTrial }: PoolInput): WorkerConfig {
   const { timeout, warnBefore, onTimeout } = spec.shutdown;
   const { recovery, worker } = spec;
   const { [OPERATOR_KEY]: _, ...transportOptions } = broker.transportOptions ?? {};
@@ -20,7 +20,9 @@ export function workerConfig({ spec, broker }: PoolInput): WorkerConfig {
     maxConcurrency: worker.maxConcurrency,
     shareMemory: worker.shareMemory,
     memoryGuard: worker.memoryGuard,
-    prefetch: spec.worker.prefetch,
+    onTrial: isOnTrial || undefined,
+    // A worker that is held back must leave the tasks to the others.
+    prefetch: isOnTrial ? 'Adaptive' : spec.worker.prefetch,
     settings: spec.worker.settings ?? {},
     transportOptions,
     keepsAppOptions: configuresWorkers(broker) ? undefined : true,

@@ -82,6 +82,31 @@ export const ALERTS: Alert[] = [
       '{{ $value | humanizePercentage }} of the runs of {{ $labels.name }} fail, in pool {{ $labels.hostname }} in {{ $labels.namespace }}.',
   },
   {
+    alert: 'CeleryTasksFailing',
+    expr: `${lately(`${POOL}, name`, 'celery_pool_task_failing')} == 1`,
+    severity: 'critical',
+    summary: 'A task fails most of its runs, or clearly more since a release.',
+    description:
+      "Task {{ $labels.name }} fails in pool {{ $labels.pool }} in {{ $labels.namespace }}. The pool's Warning condition has the exception and the rates.",
+  },
+  {
+    alert: 'CeleryTasksStuck',
+    expr: `${lately(POOL, 'celery_pool_tasks_stuck')} == 1`,
+    for: '5m',
+    severity: 'critical',
+    summary: "All of a pool's slots are held by tasks that hang.",
+    description:
+      'Every task in pool {{ $labels.pool }} in {{ $labels.namespace }} is far beyond its usual time, and no other can start.',
+  },
+  {
+    alert: 'CeleryRolloutHalted',
+    expr: `${lately(`${POOL}, release`, 'celery_pool_release_info{state="Halted"}')} == 1`,
+    severity: 'warning',
+    summary: 'A release has failed its trial.',
+    description:
+      'Release {{ $labels.release }} of pool {{ $labels.pool }} in {{ $labels.namespace }} is halted, and the template before it does the work.',
+  },
+  {
     alert: 'CeleryBrokerDown',
     expr: `${lately('namespace, broker', 'celery_operator_broker_up')} == 0`,
     for: '5m',
@@ -98,6 +123,15 @@ export const ALERTS: Alert[] = [
     summary: 'A schedule has not sent a task that is due.',
     description:
       'Schedule {{ $labels.schedule }} in {{ $labels.namespace }} is {{ $value | humanizeDuration }} late.',
+  },
+  {
+    alert: 'CeleryScheduleFailing',
+    expr: `${lately('namespace, schedule', 'celery_schedule_failures_in_a_row')} >= ${THRESHOLD}`,
+    threshold: 3,
+    severity: 'warning',
+    summary: "A schedule's runs keep failing.",
+    description:
+      'The last {{ $value }} runs of schedule {{ $labels.schedule }} in {{ $labels.namespace }} have failed.',
   },
   {
     alert: 'CeleryTasksAbandoned',

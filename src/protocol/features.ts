@@ -22,6 +22,8 @@ export const PROBE_FEATURES = [
   'slots',
   /** Spares each task work that Celery does for nothing. */
   'shortcuts',
+  /** Meters the tasks of a release on trial. */
+  'trial',
   // These three are parts of other features, and only ever the subject of Unsupported.
   'handBack',
   'warnBefore',
@@ -41,6 +43,7 @@ export const FEATURE_NEEDS: Partial<Record<Feature, Feature[]>> = {
   mingle: ['recovery'],
   slots: ['pool'],
   shortcuts: ['pool'],
+  trial: ['pool'],
 };
 
 /** Those that need it, also by way of another. */

@@ -15,7 +15,7 @@ export const RUN_DIRECTORY_VARIABLE = 'CELERY_OPERATOR_RUN_DIRECTORY';
 /** In the run directory. The probe sends its reports to it. */
 export const SOCKET_FILE = 'sidecar.sock';
 
-/** The type of the sidecar's one message to the probe: the pod will be killed within two seconds. */
+/** The type of a message from the sidecar to the probe: the pod will be killed within two seconds. */
 export const GRACE_OVER = 'graceOver';
 
 /** In the run directory, once the pod is being deleted. The probe then drains, sidecar or none. */
@@ -90,7 +90,7 @@ export const SIDECAR_DRAIN_COMMAND = ['node', '/app/sidecar.js', 'drain'];
 /** The pod's grace period is the shutdown timeout plus this, to cut tasks and pass on counts. */
 export const GRACE_MARGIN_SECONDS = 15;
 
-/** All are GET, and none changes anything. */
+/** All but `clearance` are GET, and change nothing. */
 export const SIDECAR_ROUTES = {
   /** The sidecar itself is up. */
   health: '/healthz',
@@ -105,6 +105,8 @@ export const SIDECAR_ROUTES = {
   watchWithTasks: '/v1/watch?tasks=true',
   /** One RunningTasks. It needs the token. */
   running: '/v1/running',
+  /** A POST of one Clearance, which matters only to a worker on trial. It needs the token. */
+  clearance: '/v1/clearance',
   /** The worker's preStop. Held open until the drain ends. */
   drained: '/v1/drained',
   /** The preStop of the pod's other containers. Held open until the worker has gone. */

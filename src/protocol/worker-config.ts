@@ -13,6 +13,8 @@ export interface WorkerConfig {
   shareMemory?: boolean;
   /** Absent: true. */
   memoryGuard?: boolean;
+  /** Its release is on trial: see trial.ts. */
+  onTrial?: true;
   prefetch: 'Adaptive' | 'App';
   /** Celery settings by their lower-case names. They win over the app's. */
   settings: Record<string, unknown>;

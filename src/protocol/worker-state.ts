@@ -3,6 +3,7 @@
 // ignores those that it does not know. Times are milliseconds since the epoch on the pod's clock:
 // compare them with `now`. `npm run generate` writes the probe's contract.py from this.
 import * as is from './schema.ts';
+import { trialState } from './trial.ts';
 
 export const REPORT_VERSION = 1;
 export const STATE_VERSION = 1;
@@ -314,6 +315,8 @@ const sharedFields = {
   queues: is.list(queueState, STATE_LIMITS.queues, { distinctBy: 'name' }),
   /** Absent where the probe has no recovery. */
   recovery: is.optional(recoveryState),
+  /** Only in the pod of a release on trial. */
+  trial: is.optional(trialState),
   problems: is.list(is.evolving(problem), STATE_LIMITS.problems),
   /** The latest state of recent tasks that carry SCHEDULE_HEADER. */
   scheduledRuns: is.list(is.evolving(scheduledRun), STATE_LIMITS.scheduledRuns),

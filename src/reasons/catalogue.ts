@@ -4,6 +4,7 @@ import type { BROKER_REASONS, CONNECTION_FAILURES, USE_FAILURES } from './broker
 import type { COMMON_REASONS, QUEUE_REASONS, SCHEDULE_REASONS } from './common.ts';
 import type { POOL_EVENTS } from './pool-events.ts';
 import type { POOL_READINESS, POOL_WARNINGS } from './pools.ts';
+import type { RELEASE_REASONS } from './releases.ts';
 import type { WORKER_WARNINGS } from './workers.ts';
 
 /** Why a broker, or one of its queues, cannot be read. */
@@ -20,6 +21,7 @@ export type Listed = typeof COMMON_REASONS &
   typeof POOL_READINESS &
   typeof POOL_WARNINGS &
   typeof POOL_EVENTS &
+  typeof RELEASE_REASONS &
   typeof WORKER_WARNINGS;
 
 /** Kubernetes' own word for a pod's fault. The table's last row stands for all of these. */

@@ -31,6 +31,12 @@ export const COMMON_REASONS = {
       'Tasks have waited for 10 s in a queue that no pool takes, and that is neither paused nor for dead letters',
     fix: "Add it to a pool's `queues`",
   },
+  RunsFailing: {
+    on: ['schedule'],
+    shows: ['Warning', 'Warning Event'],
+    means: 'Its last three runs have failed',
+    fix: "Look up the ids of `status.recentRuns` in the workers' logs",
+  },
   TaskNotRegistered: {
     on: ['pool', 'schedule'],
     shows: ['Warning'],

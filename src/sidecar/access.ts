@@ -33,7 +33,14 @@ export class Access {
 
 export function withoutIds(state: WorkerState): WorkerState {
   const recovery = state.recovery && { ...state.recovery, lostChildren: [], notices: undefined };
-  return { ...state, recovery, running: undefined, ended: undefined, scheduledRuns: [] };
+  return {
+    ...state,
+    recovery,
+    running: undefined,
+    ended: undefined,
+    trial: undefined,
+    scheduledRuns: [],
+  };
 }
 
 function isSame(given: unknown, token: string): boolean {

@@ -3,6 +3,7 @@ import { chmodSync, rmSync } from 'node:fs';
 import { createServer, type Server, type Socket } from 'node:net';
 import { GRACE_OVER } from '../protocol/pod.ts';
 import { InvalidMessage } from '../protocol/read.ts';
+import { CLEARANCE, type Clearance } from '../protocol/trial.ts';
 import type { ProbeReport } from '../protocol/worker-state.ts';
 import { MAX_REPORT_BYTES, parseReport } from './probe-report.ts';
 
@@ -37,7 +38,15 @@ export class ProbeServer {
   }
 
   announceGraceOver(): void {
-    this.#current?.write(`${JSON.stringify({ type: GRACE_OVER })}\n`);
+    this.#send({ type: GRACE_OVER });
+  }
+
+  passOn(clearance: Clearance): void {
+    this.#send({ type: CLEARANCE, clearance });
+  }
+
+  #send(message: object): void {
+    if (!this.#current?.writableNeedDrain) this.#current?.write(`${JSON.stringify(message)}\n`);
   }
 
   #accept(socket: Socket): void {

@@ -1,5 +1,7 @@
-import type { Server, ServerResponse } from 'node:http';
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
 import { SIDECAR_ROUTES, TOKEN_HEADER, TOKEN_VARIABLE } from '../protocol/pod.ts';
+import { readJson } from '../protocol/read.ts';
+import { clearance, type Clearance } from '../protocol/trial.ts';
 import { Access, withoutIds } from './access.ts';
 import type { DrainWaiters } from './drain-waiters.ts';
 import { stateLine } from './state-line.ts';
@@ -10,12 +12,15 @@ import type { WorkerView } from './worker-view.ts';
 const { createServer } = process.getBuiltinModule('node:http');
 
 const REQUEST_TIMEOUT_MS = 10_000;
+const MOST_BODY_BYTES = 64 * 1024;
+const SEND_TOKEN = `Send this container's ${TOKEN_VARIABLE} as ${TOKEN_HEADER}.`;
 
 export interface RouteParts {
   view: WorkerView;
   watches: Watches;
   waiters: DrainWaiters;
   token: string | undefined;
+  onClearance: (clearance: Clearance) => void;
 }
 
 export function createHttpServer(parts: RouteParts): Server {
@@ -23,6 +28,10 @@ export function createHttpServer(parts: RouteParts): Server {
   const server = createServer(
     { requestTimeout: REQUEST_TIMEOUT_MS, headersTimeout: REQUEST_TIMEOUT_MS, keepAlive: true },
     (request, response) => {
+      if (request.method === 'POST' && request.url === SIDECAR_ROUTES.clearance) {
+        if (!access.isTrusted(request)) return reply(response, 403, SEND_TOKEN);
+        return void takeClearance(request, response, parts.onClearance);
+      }
       if (request.method !== 'GET') {
         return reply(response.setHeader('allow', 'GET'), 405, 'Only GET is served.');
       }
@@ -52,9 +61,7 @@ function route(
       response.end(stateLine(isTrusted ? view.state() : withoutIds(view.state())));
       return;
     case SIDECAR_ROUTES.running:
-      if (!isTrusted) {
-        return reply(response, 403, `Send this container's ${TOKEN_VARIABLE} as ${TOKEN_HEADER}.`);
-      }
+      if (!isTrusted) return reply(response, 403, SEND_TOKEN);
       response.writeHead(200, { 'content-type': 'application/json' });
       response.end(`${JSON.stringify(view.runningTasks())}\n`);
       return;
@@ -70,6 +77,23 @@ function route(
     }
     default:
       return reply(response, 404, 'No such route.');
+  }
+}
+
+async function takeClearance(
+  request: IncomingMessage,
+  response: ServerResponse,
+  onClearance: RouteParts['onClearance'],
+): Promise<void> {
+  if (!(Number(request.headers['content-length']) <= MOST_BODY_BYTES)) {
+    return reply(response, 413, `Give a content-length of at most ${MOST_BODY_BYTES}.`);
+  }
+  try {
+    const body = await request.setEncoding('utf8').toArray();
+    onClearance(readJson(clearance, body.join(''), 'refuse'));
+    reply(response, 202, 'Passed on.');
+  } catch {
+    reply(response, 400, 'That is no clearance.');
   }
 }
 

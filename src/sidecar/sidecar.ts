@@ -49,7 +49,13 @@ export class Sidecar {
     }));
     this.#watches = new Watches(view, clock);
     this.#waiters = new DrainWaiters(view, directory, clock);
-    this.#http = createHttpServer({ view, watches: this.#watches, waiters: this.#waiters, token });
+    this.#http = createHttpServer({
+      view,
+      watches: this.#watches,
+      waiters: this.#waiters,
+      token,
+      onClearance: (clearance) => this.#probes.passOn(clearance),
+    });
     this.#probes = new ProbeServer({
       onReport: (report) => {
         if (!this.#firstReport.signal.aborted) directory.set('heard');

@@ -12,7 +12,11 @@ export function stateLine(state: WorkerState): string {
   const scheduledRuns = state.scheduledRuns.slice(-STATE_LIMITS.scheduledRuns / 2);
   const running = state.running?.slice(0, FEW_TASKS);
   const ended = state.ended && { ...state.ended, running: state.ended.running.slice(0, FEW_TASKS) };
-  return `${JSON.stringify({ ...state, queues, scheduledRuns, running, ended })}\n`;
+  const trial = state.trial && {
+    ...state.trial,
+    clearance: state.trial.clearance && { ...state.trial.clearance, overdue: [] },
+  };
+  return `${JSON.stringify({ ...state, queues, scheduledRuns, running, ended, trial })}\n`;
 }
 
 function withOneDueGroup(queue: QueueState): QueueState {

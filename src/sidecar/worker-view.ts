@@ -166,6 +166,7 @@ export class WorkerView {
       queues: report?.queues.map((queue) => aged(queue, elapsedMs)) ?? [],
       ...(report?.drain && { drain: report.drain }),
       ...(report?.recovery && { recovery: report.recovery, running: mentionsIn(report) }),
+      ...(report?.trial && this.#connected && { trial: report.trial }),
       ...(this.#ended && { ended: this.#ended }),
       problems: this.#problems(),
       scheduledRuns: [...this.#runs.values()].map(({ run }) => run),
@@ -241,8 +242,18 @@ function aged(queue: QueueState, elapsedMs: number): QueueState {
 
 /** Leaves out the running tasks' age, which changes by itself. */
 function summary(report: ProbeReport): string {
-  const { instance, phase, worker, queues, drain, recovery, problems } = report;
+  const { instance, phase, worker, queues, drain, recovery, trial, problems } = report;
   const running = recovery && mentionsIn(report);
   const counts = queues.map((queue) => ({ ...queue, runningMs: 0 }));
-  return JSON.stringify([instance, phase, worker, counts, drain, recovery, running, problems]);
+  return JSON.stringify([
+    instance,
+    phase,
+    worker,
+    counts,
+    drain,
+    recovery,
+    running,
+    trial,
+    problems,
+  ]);
 }

@@ -13,13 +13,13 @@ export interface Workload {
   bursts?: { everySeconds: number; tasks: number };
 }
 
-type Random = () => number;
+export type Random = () => number;
 
 const HOUR = 3600;
 const DAY = 24 * HOUR;
 
 /** Mulberry32: uniform in (0, 1). */
-function seeded(seed: number): Random {
+export function seeded(seed: number): Random {
   let state = seed;
   return () => {
     state = (state + 0x6d2b79f5) | 0;
@@ -31,7 +31,7 @@ function seeded(seed: number): Random {
 
 export const exponential = (mean: number) => (random: Random) => -mean * Math.log(random());
 
-const logNormal = (mean: number, sigma: number) => (random: Random) => {
+export const logNormal = (mean: number, sigma: number) => (random: Random) => {
   const normal = Math.sqrt(-2 * Math.log(random())) * Math.cos(2 * Math.PI * random());
   return mean * Math.exp(sigma * normal - sigma ** 2 / 2);
 };

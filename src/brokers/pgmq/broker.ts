@@ -36,7 +36,7 @@ export class PgmqBroker implements Broker {
   readonly #reader: PgmqConnection;
   readonly #writer: PgmqConnection;
   readonly #revocations: PgmqRevocations;
-  readonly #prefix: string;
+  readonly prefix: string;
   readonly #clock: Clock;
   #isInstalled = true;
   #readMs = 0;
@@ -45,13 +45,13 @@ export class PgmqBroker implements Broker {
     this.address = url.endpoints
       .map((endpoint) => `${hostAndPort(endpoint)}/${endpoint.database}`)
       .join(';');
-    this.#prefix = textOption(settings.transportOptions, 'queue_name_prefix') ?? '';
+    this.prefix = textOption(settings.transportOptions, 'queue_name_prefix') ?? '';
     this.#clock = settings.clock;
     this.#reader = connectionTo(url, settings);
     this.server = serverAt(url.endpoints, () => this.#reader.identify());
     this.#writer = connectionTo(url, settings);
     this.#revocations = new PgmqRevocations(this.#reader);
-    this.publisher = new PgmqPublisher(this.#writer, this.#prefix, settings.clock);
+    this.publisher = new PgmqPublisher(this.#writer, this.prefix, settings.clock);
     this.recovery = {
       workers: new PgmqWorkerRecords(this.#writer),
       revocations: this.#revocations,
@@ -88,7 +88,7 @@ export class PgmqBroker implements Broker {
   }
 
   async #read(sql: Sql, queues: readonly string[]): Promise<Map<string, QueueDepth | BrokerError>> {
-    const names = queues.map((queue) => [queue, pgmqName(this.#prefix, queue)] as const);
+    const names = queues.map((queue) => [queue, pgmqName(this.prefix, queue)] as const);
     const valid = new Set(names.flatMap(([, name]) => (name instanceof BrokerError ? [] : name)));
     const depths = await readDepths(sql, [...valid], this.#clock.now());
     return new Map(

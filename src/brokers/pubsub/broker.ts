@@ -33,7 +33,7 @@ export class PubSubBroker implements Broker {
   warnings: Warning[] = [];
   readonly #google: Google;
   readonly #project: string;
-  readonly #prefix: string;
+  readonly prefix: string;
   readonly #clock: Clock;
   /** By subscription. */
   readonly #watches = new Map<string, Watch>();
@@ -41,7 +41,7 @@ export class PubSubBroker implements Broker {
 
   constructor({ project }: PubSubUrl, settings: BrokerSettings) {
     const { transportOptions, cloudIdentity, clock } = settings;
-    this.#prefix = textOption(transportOptions, 'queue_name_prefix') ?? 'kombu-';
+    this.prefix = textOption(transportOptions, 'queue_name_prefix') ?? 'kombu-';
     this.#google = new Google(accessFor(transportOptions, cloudIdentity), settings);
     this.#project = project;
     this.#clock = clock;
@@ -89,7 +89,7 @@ export class PubSubBroker implements Broker {
   }
 
   #watch(queue: string): Watch {
-    const id = subscriptionId(this.#prefix, queue);
+    const id = subscriptionId(this.prefix, queue);
     const watch = this.#watches.get(id) ?? new Watch(this.#google, this.#project, id, this.#clock);
     setNewest(this.#watches, id, watch, MOST_WATCHES);
     return watch;
@@ -116,7 +116,7 @@ export class PubSubBroker implements Broker {
 
   async #open(route: Route): Promise<Publish> {
     // Asked each time: a topic takes a message that no subscription will get, and says nothing.
-    const id = subscriptionId(this.#prefix, route.queue);
+    const id = subscriptionId(this.prefix, route.queue);
     const subscription = await findSubscription(this.#google, this.#project, id);
     if (!subscription) {
       const message = `subscription ${id} does not exist; the task is sent once a worker has created it`;

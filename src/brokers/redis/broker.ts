@@ -19,6 +19,7 @@ export class RedisBroker implements Broker {
   readonly transport = 'redis';
   readonly abilities = ABILITIES;
   readonly address: string;
+  readonly prefix: string;
   readonly server: BrokerServer;
   readonly publisher: RedisPublisher;
   readonly topology: RedisTopology;
@@ -33,6 +34,7 @@ export class RedisBroker implements Broker {
     this.address = url.endpoints
       .map((endpoint) => `${hostAndPort(endpoint)}/${endpoint.database}`)
       .join(';');
+    this.prefix = options.keyPrefix;
     this.#connection = new RedisConnection(url, settings);
     this.server = {
       ...serverAt(url.endpoints, () => this.#connection.identify()),

@@ -6,6 +6,7 @@ export const ABILITIES: Abilities = {
   pollIntervalMs: 5000,
   countsExactly: false,
   partitioned: false,
+  groupedQueueSuffix: '.fifo',
   exactlyOnce: false,
   seesMessages: false,
   declaresQueues: false,

@@ -19,6 +19,7 @@ export class SqsBroker implements Broker {
   readonly transport = 'sqs';
   readonly abilities = ABILITIES;
   readonly address: string;
+  readonly prefix: string;
   readonly publisher: SqsPublisher;
   readonly recovery: Recovery = { countSetAside: (names) => countAsQueues(this, names) };
   readonly #queues: SqsQueues;
@@ -26,6 +27,7 @@ export class SqsBroker implements Broker {
 
   constructor(url: SqsUrl, settings: BrokerSettings) {
     const options = sqsOptions(settings.transportOptions);
+    this.prefix = options.prefix;
     this.#clock = settings.clock;
     this.#queues = new SqsQueues(url, options, settings);
     this.publisher = new SqsPublisher(this.#queues, options.base64, settings.clock);

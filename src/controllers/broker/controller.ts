@@ -88,6 +88,7 @@ export class BrokerController {
       ? await this.#connect(key, metadata.namespace, spec.value)
       : {};
     if (!spec.ok) this.#connections.fail(key, 'InvalidSpec', describeProblems(spec.problems));
+    this.#connections.noteVersion(resource);
 
     const health = this.#connections.health(key);
     if (health.state === 'pending') return DONE;

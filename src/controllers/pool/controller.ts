@@ -1,5 +1,6 @@
 import { POOL_LABEL } from '../../api/names.ts';
 import { poolKind } from '../../api/pool.ts';
+import { RELEASE_ANNOTATION } from '../../api/pool-rollout.ts';
 import { allCaches, brokerKeyOf, poolKeyOf } from '../../fleet/cache/caches.ts';
 import { celeryName } from '../../fleet/cache/queue-name.ts';
 import { invalidSpec, specChanged } from '../../fleet/cache/resource.ts';
@@ -56,7 +57,11 @@ export class PoolController {
       this.#services.context.caches;
     pools.onChange((before, after) => {
       const pool = after ?? before;
-      if (pool && specChanged(before, after)) this.#visitWithPeers(keyOf(pool.metadata));
+      const [was, is] = [before, after].map(
+        (each) => each?.metadata.annotations?.[RELEASE_ANNOTATION],
+      );
+      if (pool && (was !== is || specChanged(before, after)))
+        this.#visitWithPeers(keyOf(pool.metadata));
     });
     brokers.onChange((before, after) => {
       const broker = after ?? before;
@@ -108,6 +113,9 @@ export class PoolController {
     });
     fleet.recovery.onPoolChange((key) => this.#work.add(key, 'routine'));
     fleet.recovery.onBrokerChange((brokerKey) => this.#visitBroker(brokerKey));
+    fleet.outcomes.onGains((pod, gains) =>
+      this.#reconcilers.get(poolKeyOf(pod))?.releases.noteGains(pod, gains),
+    );
     reports.onChange((pod) => this.#visitWithPeers(poolKeyOf(pod)));
   }
 

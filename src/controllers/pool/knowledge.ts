@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { configuresWorkers, type BrokerSpec } from '../../api/broker.ts';
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
 import { brokerKeyOf, type BrokerResource, type PoolResource } from '../../fleet/cache/caches.ts';
@@ -5,6 +6,7 @@ import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { workerShape, type LearnedFacts, type WorkerShape } from '../../fleet/workers/shape.ts';
 import {
+  podFields,
   specHash,
   templateHash,
   type PoolIdentity,
@@ -22,10 +24,15 @@ import { storedWarnings, updateFacts } from './learned-facts.ts';
 /** A ready pod's sidecar is up, so the network must block one that is unreachable this long. */
 const UNREACHABLE_AFTER_MS = 20_000;
 
-interface Wanted {
+export interface Wanted {
   input: PoolInput;
   hash: string;
   templateHash: string;
+}
+
+interface Hashed extends Omit<Wanted, 'input'> {
+  versions: string;
+  spec: PoolSpec;
 }
 
 export interface Known {
@@ -33,8 +40,6 @@ export interface Known {
   wanted?: Wanted;
   shape: WorkerShape;
   warnings: Warning[];
-  /** A worker of the wanted spec has reported, now or before the pool went to zero. */
-  hasReported: boolean;
   /** When the silence of sidecars or probes will have lasted long enough to count. */
   reviewAt?: number;
 }
@@ -45,7 +50,8 @@ export class PoolKnowledge {
   readonly #fleet: Fleet;
   readonly #pool: PoolIdentity;
   #facts: LearnedFacts;
-  #hashed?: { versions: string; template: object; hash: string; templateHash: string };
+  /** Of the newest template, and of one that works in its place. */
+  #hashed: Hashed[] = [];
 
   constructor(context: Context, fleet: Fleet, pool: PoolIdentity, stored: LearnedFacts) {
     this.#context = context;
@@ -56,7 +62,7 @@ export class PoolKnowledge {
 
   /** `pods` are those that are not on their way out. */
   update(resource: PoolResource, spec: PoolSpec, pods: WorkerPod[], hasTemplate: boolean): Known {
-    const wanted = hasTemplate ? this.#wanted(resource, spec) : undefined;
+    const wanted = hasTemplate ? this.wanted(resource, spec) : undefined;
     const { lost, reviewAt } = this.#contact(pods);
     const current = pods.filter((pod) => pod.specHash === wanted?.hash);
     const missedAt = this.#probeMissedAt(current);
@@ -66,7 +72,6 @@ export class PoolKnowledge {
       ? this.#learn(brokerKeyOf(resource), wanted, current, { probeMissing, unreachable })
       : [];
     const shape = workerShape(spec, wanted?.hash, this.#facts);
-    const { specHash: factsOf, slotsPerReplica, unconfirmed } = this.#facts;
     const next = Math.min(reviewAt ?? Infinity, probeMissing ? Infinity : missedAt);
     return {
       wanted,
@@ -78,9 +83,14 @@ export class PoolKnowledge {
         ...proxyWarnings(spec, current),
         ...templateWarnings(spec),
       ],
-      hasReported: factsOf === wanted?.hash && slotsPerReplica !== undefined && !unconfirmed,
       reviewAt: next === Infinity ? undefined : next,
     };
+  }
+
+  /** A worker of that spec has reported, now or before the pool went to zero. */
+  hasReported(hash: string | undefined): boolean {
+    const { specHash: factsOf, slotsPerReplica, unconfirmed } = this.#facts;
+    return factsOf === hash && slotsPerReplica !== undefined && !unconfirmed;
   }
 
   factsToStore(hash: string | undefined): LearnedFacts {
@@ -91,7 +101,7 @@ export class PoolKnowledge {
       : this.#facts;
   }
 
-  #wanted(resource: PoolResource, spec: PoolSpec): Wanted | undefined {
+  wanted(resource: PoolResource, spec: PoolSpec): Wanted | undefined {
     const broker = this.#context.caches.brokers.get(brokerKeyOf(resource));
     const workersBroker = broker && forWorkers(broker);
     if (!broker || !workersBroker) return undefined;
@@ -107,16 +117,19 @@ export class PoolKnowledge {
       broker.status?.secretOptions,
       definitions,
     ].join();
-    const { template } = spec;
-    if (this.#hashed?.versions !== versions || this.#hashed.template !== template) {
-      this.#hashed = {
-        versions,
-        template,
-        hash: specHash(input),
-        templateHash: templateHash(input),
-      };
-    }
-    return { input, hash: this.#hashed.hash, templateHash: this.#hashed.templateHash };
+    const isSame = (each: Hashed): boolean =>
+      each.versions === versions && isDeepStrictEqual(podFields(each.spec), podFields(spec));
+    const hashed = this.#hashed.find(isSame) ?? {
+      versions,
+      spec,
+      hash: specHash(input),
+      templateHash: templateHash(input),
+    };
+    this.#hashed = [{ ...hashed, spec }, ...this.#hashed.filter((each) => each !== hashed)].slice(
+      0,
+      2,
+    );
+    return { input, hash: hashed.hash, templateHash: hashed.templateHash };
   }
 
   #definitions(resource: PoolResource, spec: PoolSpec): string | undefined {

@@ -1,8 +1,7 @@
 // Pods that a Deployment counts, though they will take no task.
-import type { PoolSpec } from '../../api/pool.ts';
+import { allowsSurge, type PoolSpec } from '../../api/pool.ts';
 import type { WorkerPod } from '../../fleet/cache/worker-pod.ts';
 import type { WorkerReports } from '../../fleet/workers/reports.ts';
-import { buildStrategy } from '../../manifests/deployment.ts';
 
 /** A worker's word that it drains can come before the API server's that its pod is going. */
 const DRAIN_PATIENCE_MS = 10_000;
@@ -17,9 +16,8 @@ export function isLost(pod: WorkerPod, reports: WorkerReports): boolean {
  * minutes, and of those whose worker drains in a pod that stays, as after a failed liveness check.
  */
 export function countStandIns(spec: PoolSpec, pods: WorkerPod[], reports: WorkerReports): number {
-  const maxSurge = buildStrategy(spec.strategy).rollingUpdate?.maxSurge ?? 0;
   // A pool that must not have an extra pod in a rollout gets none for this either.
-  if (spec.scaling.paused || !(Number.parseInt(String(maxSurge), 10) > 0)) return 0;
+  if (spec.scaling.paused || !allowsSurge(spec)) return 0;
   return pods.filter((pod) => {
     const { drain, now = 0, phase } = reports.liveState(pod) ?? {};
     const drains = phase === 'Draining' && drain && now - drain.startedAt >= DRAIN_PATIENCE_MS;

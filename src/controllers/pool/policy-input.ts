@@ -1,6 +1,6 @@
 // Gathers what the fleet holds into the scaling policy's input.
 import { hasProbe, type PoolSpec } from '../../api/pool.ts';
-import { podsOf } from '../../fleet/cache/caches.ts';
+import { nextDeploymentOf, podsOf } from '../../fleet/cache/caches.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { governing, targetWaitMs } from '../../fleet/queues/governing.ts';
 import { queueKey } from '../../fleet/queues/queue-index.ts';
@@ -23,7 +23,9 @@ import type { Observed } from './visit.ts';
 const NO_NEW_PODS = new Set(['ScaleFailed', 'PodsRefused', 'PodsMissing']);
 
 export function policyInput(context: Context, fleet: Fleet, observed: Observed): Observation {
-  const { key, brokerKey, spec, shape, deployment, wanted, rollout, standIns } = observed;
+  const { key, brokerKey, spec, shape, wanted, release, standIns } = observed;
+  const { rollout, move } = release;
+  const deployment = (move && observed.next) ?? observed.deployment;
   // A pod that is started before the Deployment has the new template would be of the old one.
   const isDeployed = !deployment || !wanted || deployment.specHash === wanted.hash;
   const queues = shape.queues.filter((queue) => fleet.directives.isDemand(brokerKey, queue));
@@ -36,8 +38,10 @@ export function policyInput(context: Context, fleet: Fleet, observed: Observed):
     slotsPerReplica: shape.slotsPerReplica,
     expectsReports: hasProbe(spec),
     learningQueues: isDeployed && (shape.learningQueues || keepsPodForGuess(spec, shape)),
-    tryingTemplate: isDeployed && wantsTrialPod(rollout, spec),
-    pods: observePods(context, fleet, key),
+    tryingTemplate: rollout?.held
+      ? release.needsOldPod
+      : isDeployed && wantsTrialPod(rollout, spec),
+    pods: observePods(context, fleet, key, move !== undefined),
     queues: queues.map((queue) => observeQueue(context, fleet, observed, queue)),
     nextScheduledAt: slots.length > 0 ? Math.min(...slots) : undefined,
     visibleEtaLimit: fleet.brokers.broker(brokerKey)?.abilities.visibleEtaLimit,
@@ -57,12 +61,21 @@ function scalingSettings({ replicas, scaling }: PoolSpec): ScalingSettings {
   };
 }
 
-function observePods(context: Context, { reports }: Fleet, poolKey: string): PodObservation[] {
-  const pods = podsOf(context.caches, poolKey).filter((pod) => !isLost(pod, reports));
+function observePods(
+  context: Context,
+  { reports }: Fleet,
+  poolKey: string,
+  isMoving: boolean,
+): PodObservation[] {
+  // In a move, the first Deployment's pods work on another broker's queues.
+  const pods = podsOf(context.caches, poolKey).filter(
+    (pod) => !isLost(pod, reports) && (!isMoving || pod.isNext),
+  );
   return pods.map((pod) => ({
     uid: pod.metadata.uid,
     createdAt: Date.parse(pod.metadata.creationTimestamp),
-    terminating: pod.terminating,
+    // A pod on trial may stop at any moment, so no work is planned for it.
+    terminating: pod.terminating || (pod.isNext === true && !isMoving),
     ready: pod.readySince !== undefined,
     report: reports.latest(pod),
     unreachable: reports.unreachableSince(pod) !== undefined,
@@ -90,7 +103,10 @@ function observeQueue(
 
 function observePeer(context: Context, fleet: Fleet, key: string): Peer | undefined {
   const pool = context.caches.pools.get(key);
-  const deployment = context.caches.deployments.get(key);
+  const isMoving = pool?.status?.movingFrom !== undefined;
+  const deployment = isMoving
+    ? nextDeploymentOf(context.caches, key)
+    : context.caches.deployments.get(key);
   // A pool that has no Deployment cannot take its share.
   if (!pool?.spec.ok || !deployment) return undefined;
   const spec = fleet.templates.specOf(key, pool.spec.value);
@@ -101,7 +117,7 @@ function observePeer(context: Context, fleet: Fleet, key: string): Peer | undefi
     settings: scalingSettings(spec),
     replicas: Math.max(deployment.replicas - standIns, 0),
     slotsPerReplica,
-    pods: observePods(context, fleet, key),
+    pods: observePods(context, fleet, key, isMoving),
     cannotGrow: pool.status?.conditions?.some(({ reason }) => NO_NEW_PODS.has(reason)),
   };
 }

@@ -55,15 +55,18 @@ export class ProbeConfigMaps {
     if (before) recordRevertedEdit(this.#context, this.#pool, `ConfigMap ${written.metadata.name}`);
   }
 
-  async deleteUnused(currentHash: string | undefined): Promise<void> {
+  /** `nextHash` is that of the pool's second Deployment. */
+  async deleteUnused(currentHash: string | undefined, nextHash?: string): Promise<void> {
     const { caches, client } = this.#context;
     if (currentHash === undefined) this.#ensured = undefined;
-    const current = currentHash && probeConfigMapName(this.#pool, currentHash);
+    const current = [currentHash, nextHash].map(
+      (hash) => hash && probeConfigMapName(this.#pool, hash),
+    );
     const pods = caches.pods.inGroup(keyOf(this.#pool));
     for (const configMap of caches.configMaps.inGroup(keyOf(this.#pool))) {
       const { name } = configMap.metadata;
       const isProbe = name.startsWith(probeConfigMapName(this.#pool, ''));
-      const inUse = name === current || pods.some((pod) => pod.probeConfigMap === name);
+      const inUse = current.includes(name) || pods.some((pod) => pod.probeConfigMap === name);
       if (isProbe && !inUse && belongsTo(this.#pool, configMap)) {
         await client.delete(CONFIG_MAPS, configMap);
       }

@@ -28,6 +28,10 @@ export interface PoolSituation {
   /** New pods would be as the spec asks. */
   isDeployed: boolean;
   rollout?: Rollout;
+  /** Of a release that is on trial, halted or rolled back. */
+  release?: ConditionDraft[];
+  /** What to say in place of Reconciled. */
+  note?: ConditionDraft;
   upgrade?: UpgradeState;
   anyReady: boolean;
   startFailure?: StartFailure;
@@ -73,12 +77,16 @@ function readiness(situation: PoolSituation): ConditionDraft[] {
     return [notReady('ScaleFailed', `The pool's size cannot be changed: ${sizeFailure.message}`)];
   }
   if (blindness) return [notReady(blindness.reason, blindness.message)];
+  const { release, note } = situation;
+  if (release?.some(({ type }) => type === 'Stalled')) return release;
   if (!isDeployed) return progressing('RollingOut', 'Writing the Deployment');
   if (replicas > 0 && deployment?.failure) {
     return [notReady(deployment.failure.reason, deployment.failure.message)];
   }
   const unready = replicas > 0 || isAboutToStart(situation) ? podReadiness(situation) : undefined;
   if (unready) return unready;
+  if (release) return release;
+  if (note) return [note];
   if (situation.upgrade === 'Rolling') return [ready('Upgrading', UPGRADING_MESSAGE)];
   return situation.rollout?.state === 'Proven'
     ? [ready('Reconciled', 'The pool works as specified')]

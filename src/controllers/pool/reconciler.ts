@@ -1,6 +1,11 @@
-import { configuresWorkers } from '../../api/broker.ts';
 import { hasProbe, type DeclaredPool } from '../../api/pool.ts';
-import { brokerKeyOf, type PoolResource, podsOf } from '../../fleet/cache/caches.ts';
+import { DEFAULT_ROLLOUT } from '../../api/pool-rollout.ts';
+import {
+  brokerKeyOf,
+  nextDeploymentOf,
+  type PoolResource,
+  podsOf,
+} from '../../fleet/cache/caches.ts';
 import type { Deployment } from '../../fleet/cache/deployment.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { notReady, stalled, type ConditionDraft } from '../../kube/conditions.ts';
@@ -14,9 +19,9 @@ import { parseDuration } from '../../time/duration.ts';
 import { messageOf } from '../../support/errors.ts';
 import type { Context } from '../context.ts';
 import type { StatusQueue } from '../status-queue.ts';
-import { awaitedOfBroker, BROKER_PATIENCE_MS, refusedWatch } from './blindness.ts';
+import { awaitedOfBroker, BROKER_PATIENCE_MS, QUEUES_NOT_READ, refusedWatch } from './blindness.ts';
 import { weighBrokerFailure } from './broker-warnings.ts';
-import { PoolKnowledge, type Known } from './knowledge.ts';
+import { PoolKnowledge } from './knowledge.ts';
 import { PoolObjects } from './objects.ts';
 import { countStandIns } from './out-of-service.ts';
 import { belongsTo } from './ownership.ts';
@@ -24,7 +29,9 @@ import { policyInput } from './policy-input.ts';
 import { overdueWarnings, setAsideWarnings } from './pool-warnings.ts';
 import { probelessWarnings } from './probeless-warnings.ts';
 import { poolConditions } from './readiness.ts';
-import { advanceRollout, provesAt, type Rollout } from './rollout.ts';
+import { workingHash } from './release/plan.ts';
+import { Releases } from './release/releases.ts';
+import { readyNote, releaseConditions, taskWarnings } from './release/wording.ts';
 import { Follower, type Followed } from './source/follower.ts';
 import type { AutoscalerLists } from './source/autoscaler-lists.ts';
 import { StartWatch, type StartFailure } from './start-watch.ts';
@@ -50,6 +57,7 @@ export interface PoolServices {
 /** One pool, from its creation to its deletion: observe, decide, apply, report. */
 export class PoolReconciler {
   readonly identity: PoolIdentity;
+  readonly releases: Releases;
   readonly #key: string;
   readonly #services: PoolServices;
   readonly #objects: PoolObjects;
@@ -57,17 +65,15 @@ export class PoolReconciler {
   readonly #starts: StartWatch;
   #history: History;
   #follower?: Follower;
-  #rollout?: Rollout;
-  /** When a pod that runs now will have proven its template. */
-  #provenAt?: number;
   #startFailure?: StartFailure;
   /** On the monotonic clock: since when every visit has ended early, for one of these reasons. */
   #waitingSince?: number;
   #failingSince?: number;
 
-  constructor(services: PoolServices, { metadata, status }: PoolResource) {
+  constructor(services: PoolServices, resource: PoolResource) {
+    const { metadata, status } = resource;
     const { context, fleet, release, turns } = services;
-    const { startSeconds, queues, ...facts } = status?.learned ?? {};
+    const { startSeconds, queues, tasks: _, ...facts } = status?.learned ?? {};
     const wereMissing = status?.conditions?.some(({ reason }) => reason === 'PodsMissing') ?? false;
     this.identity = { namespace: metadata.namespace, name: metadata.name, uid: metadata.uid };
     this.#key = keyOf(metadata);
@@ -76,7 +82,7 @@ export class PoolReconciler {
     this.#knowledge = new PoolKnowledge(context, fleet, this.identity, facts);
     this.#starts = new StartWatch(context, fleet.reports, wereMissing);
     this.#history = startHistory({ startSeconds, queues }, context.clock.now());
-    this.#rollout = status?.rollout;
+    this.releases = new Releases(context, fleet, resource);
   }
 
   async reconcile(resource: PoolResource, spec: DeclaredPool): Promise<Outcome> {
@@ -103,12 +109,15 @@ export class PoolReconciler {
   }
 
   async #visit(resource: PoolResource, declared: DeclaredPool): Promise<Outcome> {
-    const { context } = this.#services;
+    const { context, fleet } = this.#services;
     const follower = this.#followerFor(declared);
     const sourceWaitMs = follower?.waitMs ?? 0;
     if (sourceWaitMs > 0) return revisitAfter(sourceWaitMs);
     const found = await this.#objects.findDeployment();
     if (found && !belongsTo(this.identity, found)) return this.#reportConflict(resource);
+
+    // Until then, a new template could not be told from a move to another broker.
+    if (fleet.brokers.isBehind(brokerKeyOf(resource))) return this.#wait(resource, QUEUES_NOT_READ);
 
     const observed = this.#observe(resource, declared, found, follower?.look(declared, found));
     const awaited = awaitedOfBroker(observed);
@@ -119,26 +128,27 @@ export class PoolReconciler {
     const applied = await this.#objects.apply(observed, decision);
     const starts = await this.#starts.review({
       pods: context.caches.pods.inGroup(this.#key),
-      wanted: applied.deployment?.replicas ?? 0,
-      specHash: observed.wanted?.hash,
+      wanted: (applied.deployment?.replicas ?? 0) + applied.nextReplicas,
+      specHash: observed.release.newest?.hash,
       recreates: observed.spec.strategy?.type === 'Recreate',
       usualStartMs: (learnedFrom(this.#history).startSeconds ?? 0) * 1000,
       startTimeoutMs: parseDuration(observed.spec.worker.startTimeout ?? '0s'),
     });
-    const isNews = starts.startFailure?.reason !== this.#startFailure?.reason;
+    const [was, is] = [this.#startFailure, starts.startFailure].map((each) =>
+      [each?.reason, each?.specHash, each?.isUsual, each?.awaitsNode].join(),
+    );
     this.#startFailure = starts.startFailure;
     this.#report(observed, decision, applied);
 
     const now = context.clock.now();
-    const reviews = [decision, observed, starts, this.#objects].map(({ reviewAt }) => reviewAt);
-    const times = [...reviews, this.#provenAt];
+    const reviews = [decision, observed, observed.release, starts, this.#objects];
     const { retryInMs } = this.#objects;
     const outcome = revisitAfter(
       retryInMs,
       applied.refreshDelayMs,
       // The rollout depends on the start failure too, and was worked out before it.
-      isNews ? 0 : undefined,
-      ...times.map((time) => time && time - now),
+      was === is ? undefined : 0,
+      ...reviews.map(({ reviewAt }) => reviewAt && reviewAt - now),
     );
     return { ...outcome, failed: retryInMs !== undefined };
   }
@@ -160,17 +170,31 @@ export class PoolReconciler {
     const { context, fleet } = this.#services;
     const key = this.#key;
     fleet.templates.set(key, followed?.template);
-    const spec = fleet.templates.specOf(key, declared);
+    const asked = fleet.templates.specOf(key, declared);
     const brokerKey = brokerKeyOf(resource);
     const pods = podsOf(context.caches, key).filter((pod) => !pod.terminating);
-    const known = this.#knowledge.update(resource, spec, pods, !followed || !!followed.template);
+    const hasTemplate = !followed || !!followed.template;
+    const newest = hasTemplate ? this.#knowledge.wanted(resource, asked) : undefined;
+    if (newest) fleet.outcomes.of(key, newest.hash).release = newest.templateHash;
+    const release = this.releases.advance({
+      resource,
+      spec: asked,
+      newest,
+      deployment,
+      pods,
+      hasReported: this.#knowledge.hasReported(newest?.hash),
+      startFailure: this.#startFailure,
+    });
+    const { spec, rollout, move } = release;
+    const known = this.#knowledge.update(resource, spec, pods, hasTemplate);
+    if (known.wanted && rollout)
+      fleet.outcomes.of(key, known.wanted.hash).release = workingHash(rollout);
     const { queues, stepQueues } = known.shape;
     // This is what has the queues read.
     fleet.poolQueues.set(key, brokerKey, queues, stepQueues);
-    const readings = [
-      fleet.brokers.health(brokerKey),
-      ...queues.map((queue) => fleet.brokers.reading(brokerKey, queue)),
-    ];
+    const depths = queues.map((queue) => fleet.brokers.reading(brokerKey, queue));
+    this.releases.move.noteReadings(release.address, depths);
+    const serving = pods.filter((pod) => Boolean(pod.isNext) === (move !== undefined));
     return {
       ...known,
       resource,
@@ -179,38 +203,13 @@ export class PoolReconciler {
       key,
       brokerKey,
       deployment,
+      next: nextDeploymentOf(context.caches, key),
       pods,
-      standIns: countStandIns(spec, pods, fleet.reports),
-      rollout: this.#followRollout(known, deployment, pods),
-      readings,
+      standIns: countStandIns(spec, serving, fleet.reports),
+      release,
+      readings: [fleet.brokers.health(brokerKey), ...depths],
       directives: fleet.directives.of(brokerKey),
     };
-  }
-
-  #followRollout(
-    { wanted, hasReported }: Known,
-    deployment: Deployment | undefined,
-    pods: Observed['pods'],
-  ): Rollout | undefined {
-    this.#provenAt = undefined;
-    if (!wanted) return this.#rollout;
-    const { context, fleet } = this.#services;
-    const { hash, templateHash, input } = wanted;
-    const current = pods.filter((pod) => pod.specHash === hash);
-    const provenAt = Math.min(
-      ...current.map((pod) => provesAt(pod, fleet.reports.liveState(pod)?.phase)),
-    );
-    const hasRun = provenAt <= context.clock.now();
-    this.#provenAt = hasRun || provenAt === Infinity ? undefined : provenAt;
-    this.#rollout = advanceRollout(this.#rollout, {
-      templateHash,
-      deployed: deployment && (deployment.specHash === hash ? 'present' : 'earlier'),
-      // A stored status may have its workers' facts, and no rollout.
-      hasRun: hasRun || (!this.#rollout && hasReported),
-      isFailing: this.#startFailure?.specHash === hash,
-      hasUncheckedBroker: hasProbe(input.spec) && !configuresWorkers(input.broker),
-    });
-    return this.#rollout;
   }
 
   #decide(observed: Observed): Decision {
@@ -225,8 +224,10 @@ export class PoolReconciler {
 
   #report(observed: Observed, decision: Decision, applied: Applied): void {
     const { context, fleet, statuses } = this.#services;
-    const { resource, spec, brokerKey, shape, wanted, pods, readings, rollout, followed } =
+    const { resource, spec, brokerKey, shape, wanted, pods, readings, release, followed } =
       observed;
+    const { rollout, move, failingTasks, stuckTasks } = release;
+    const { name } = this.identity;
     const failure = readings.find((reading) => reading.state === 'failed');
     const unread = weighBrokerFailure(spec, brokerKey, failure);
     const news = fleet.recovery.ofPool(this.#key);
@@ -239,17 +240,21 @@ export class PoolReconciler {
         refusedWatch(context.caches, this.identity.namespace) ??
         followed?.failure ??
         unread.brokerFailure,
-      deployment: applied.deployment,
+      deployment: applied.next?.failure ? applied.next : applied.deployment,
       rollout,
+      release: rollout && releaseConditions(name, rollout, spec.rollout ?? DEFAULT_ROLLOUT),
+      note: rollout && readyNote(rollout, move?.from),
       anyReady: pods.some((pod) => pod.readySince !== undefined),
       startFailure: this.#startFailure,
-      replicas: decision.replicas,
+      replicas: Math.max(decision.replicas, applied.nextReplicas),
       learningQueues: shape.learningQueues,
       warnings: [
+        ...taskWarnings(name, rollout, release),
         ...(followed?.warnings ?? []),
+        ...this.releases.kept.warnings,
         ...observed.warnings,
         ...this.#objects.warnings,
-        ...fleet.scheduleChecks.ofPool(brokerKey, this.identity.name, shape.taskQueues),
+        ...fleet.scheduleChecks.ofPool(brokerKey, name, shape.taskQueues),
         ...probelessWarnings(spec, wanted?.input.broker),
         ...unread.warnings,
         ...overdueWarnings(spec, decision),
@@ -260,9 +265,16 @@ export class PoolReconciler {
     const fields = {
       ...presentStatus(context.caches, observed, decision, applied),
       setAside: setAside.length > 0 ? setAside : undefined,
+      failingTasks,
+      stuckTasks,
+      movingFrom: move?.from,
       rollout,
       sourceGeneration: followed?.generation,
-      learned: { ...this.#knowledge.factsToStore(wanted?.hash), ...learnedFrom(this.#history) },
+      learned: {
+        ...this.#knowledge.factsToStore(wanted?.hash),
+        ...learnedFrom(this.#history),
+        tasks: this.releases.tasks.baseline.toStore(),
+      },
     };
     statuses.add(resource, { fields: () => fields, conditions });
   }

@@ -7,13 +7,17 @@ export function recordRevertedEdit(
   pool: ObjectName,
   object: string,
   edits: string[] = [],
+  wasUndone = false,
 ): void {
   const resource = caches.pools.get(keyOf(pool));
   if (!resource) return;
   const what = edits.length > 0 ? `edited (${edits.join('; ')})` : 'edited or deleted';
+  const fix = wasUndone
+    ? `to go back to the last good template, run \`celery-operator rollback ${pool.name}\``
+    : 'change the CeleryWorkerPool instead';
   events.record(caches.pools.type, resource, {
     type: 'Warning',
     reason: 'EditReverted',
-    message: `${object} was ${what}, and has been put back; change the CeleryWorkerPool instead`,
+    message: `${object} was ${what}, and has been put back; ${fix}`,
   });
 }

@@ -10,11 +10,15 @@ export const START_PATIENCE_MS = 90_000;
 /** As a Deployment's progress deadline, which does not run for a rollout that began at zero. */
 export const GIVE_UP_AFTER_MS = 600_000;
 
+const NODE_PATIENCE_MS = 180_000;
+
 export interface StartFailure extends Warning {
   /** Of the pod's spec. Absent for pods that do not exist. */
   specHash?: string;
   /** The pool's pods usually take this long. */
   isUsual?: boolean;
+  /** A node autoscaler may yet make room for it. */
+  awaitsNode?: boolean;
   /** It has gone on for too long to be called progress. */
   isHopeless: boolean;
 }
@@ -84,6 +88,7 @@ export class StartWatch {
       reason,
       message: `Pod ${pod.metadata.name}: ${message}`,
       specHash: pod.specHash,
+      awaitsNode: reason === 'Unschedulable' && waitedMs(pod) < NODE_PATIENCE_MS,
       isHopeless: waitedMs(pod) >= Math.max(GIVE_UP_AFTER_MS, startTimeoutMs),
     });
     const failing = suspects.find((pod) => pod.failure);

@@ -1,6 +1,6 @@
 import { POOL_LABEL } from '../../api/names.ts';
 import type { PoolStatus } from '../../api/pool.ts';
-import { podsOf, type Caches } from '../../fleet/cache/caches.ts';
+import { desiredReplicasOf, podsOf, type Caches } from '../../fleet/cache/caches.ts';
 import type { Decision } from '../../scaling/decide.ts';
 import type { Applied, Observed } from './visit.ts';
 
@@ -19,7 +19,7 @@ export function presentStatus(
   return {
     replicas: staying.length,
     readyReplicas: staying.filter((pod) => pod.readySince !== undefined).length,
-    desiredReplicas: caches.deployments.get(key)?.replicas ?? 0,
+    desiredReplicas: desiredReplicasOf(caches, key),
     drainingReplicas: all.length - staying.length,
     selector: `${POOL_LABEL}=${resource.metadata.name}`,
     queues: shape.queues,

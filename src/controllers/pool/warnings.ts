@@ -27,6 +27,7 @@ const WITHOUT: Record<Feature, string> = {
   slots: 'slots no longer grow, and nothing guards the memory limit',
   maxConcurrency: 'worker.maxConcurrency has no effect',
   shortcuts: 'very short tasks run a little more slowly',
+  trial: 'a release on trial cannot be metered',
   shareMemory: "each child has its own copy of the app's memory",
 };
 

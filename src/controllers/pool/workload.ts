@@ -17,7 +17,6 @@ import { guarded } from './ownership.ts';
 import { ProbeConfigMaps } from './probe-config-maps.ts';
 import { recordRevertedEdit } from './reverted-edits.ts';
 import { chooseRuntime, readPin, RUNTIME_ANNOTATION, type RuntimePin } from './runtime-pin.ts';
-import { TEMPLATE_ANNOTATION } from './source/last-template.ts';
 import type { UpgradeTurns } from './upgrade-turns.ts';
 import { PoolUpgrade, type UpgradeStep } from './upgrade.ts';
 import { Unwritable, Write } from './writes.ts';
@@ -31,7 +30,10 @@ export interface Release {
 interface Wanted {
   input: PoolInput;
   hash: string;
-  record?: string;
+  /** Of the Deployment. */
+  annotations: Record<string, string | undefined>;
+  /** The pool has a second Deployment, with the latest probe. */
+  hasNext: boolean;
 }
 
 /** One pool's Deployment, with the probe that it mounts. It writes only what has changed. */
@@ -83,13 +85,15 @@ export class Workload {
     const mounted = applied ?? (live && readPin(live)) ?? pin;
     const probeHash = pods.hasProbe ? mounted.runtime.probe.hash : undefined;
     this.#hasProbeFiles = !probeHash || this.#probes.find(probeHash) !== undefined;
-    if (applied) await this.cleanUp.attempt('', () => this.#probes.deleteUnused(probeHash));
+    const nextHash = wanted.hasNext ? this.#latest.probe.hash : undefined;
+    if (applied)
+      await this.cleanUp.attempt('', () => this.#probes.deleteUnused(probeHash, nextHash));
     else this.cleanUp.forget();
   }
 
   /** Resolves to the pin, once the Deployment has it. */
   #attempt(
-    { input, record }: Wanted,
+    { input, hash, annotations: records }: Wanted,
     pin: RuntimePin,
     { waits, annotations }: UpgradeStep,
     live: Deployment | undefined,
@@ -97,7 +101,7 @@ export class Workload {
   ): Promise<RuntimePin | undefined> {
     const { strategy, commonMetadata } = input.spec;
     // Not the turn's time, which is new at each attempt and would end the backoff.
-    const wanted = hashOf([pin, strategy, commonMetadata, record, Object.keys(annotations)]);
+    const wanted = hashOf([pin, strategy, commonMetadata, records, Object.keys(annotations)]);
     return this.write.attempt(wanted, async () => {
       if (hasProbe(input.spec)) await this.#probes.ensure(pin.runtime.probe.hash, commonMetadata);
       const isAsWanted = this.#applied?.wanted === wanted;
@@ -106,7 +110,11 @@ export class Workload {
       const built = this.#build(input, pin.runtime, live?.replicas ?? replicas, {
         ...annotations,
         [RUNTIME_ANNOTATION]: canonicalJson(pin),
-        ...(record !== undefined && { [TEMPLATE_ANNOTATION]: record }),
+        ...Object.fromEntries(
+          Object.entries(records).flatMap(([name, value]) =>
+            value === undefined ? [] : [[name, value]],
+          ),
+        ),
       });
       const manifest = waits ? await this.#withStoredTemplate(built) : built;
       const { fingerprint } = await this.#applyDeployment(manifest, live);
@@ -114,7 +122,13 @@ export class Workload {
       // An edit that only takes something away leaves no manager behind.
       if (fingerprint !== live?.fingerprint && (isAsWanted || live?.foreignEdits.length)) {
         const object = `Deployment ${this.#pool.name}`;
-        recordRevertedEdit(this.#context, this.#pool, object, live?.foreignEdits);
+        recordRevertedEdit(
+          this.#context,
+          this.#pool,
+          object,
+          live?.foreignEdits,
+          live !== undefined && live.specHash !== hash,
+        );
       }
       return pin;
     });

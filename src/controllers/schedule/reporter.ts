@@ -1,4 +1,9 @@
-import type { Claim, ScheduleStatus } from '../../api/schedule-status.ts';
+import {
+  FAILURES_TO_WARN_OF,
+  failuresInARow,
+  type Claim,
+  type ScheduleStatus,
+} from '../../api/schedule-status.ts';
 import { BrokerError } from '../../brokers/broker.ts';
 import { PublishError } from '../../brokers/publisher.ts';
 import { brokerKeyOf, type ScheduleResource } from '../../fleet/cache/caches.ts';
@@ -13,11 +18,17 @@ import {
   type ConditionDraft,
 } from '../../kube/conditions.ts';
 import type { KubeEvent } from '../../kube/events.ts';
+import type { Warning } from '../../reasons/warning.ts';
 import { messageOf } from '../../support/errors.ts';
 import { cursorOf } from './history.ts';
 import { type Journal, SCHEDULES } from './journal.ts';
 import type { Schedule } from './schedule.ts';
 import type { ScheduleServices } from './services.ts';
+
+const RUNS_FAILING: Warning = {
+  reason: 'RunsFailing',
+  message: `Its last ${FAILURES_TO_WARN_OF} runs have failed; look up the ids of status.recentRuns in the workers' logs`,
+};
 
 /** Publishes one schedule's state: conditions, Events, metrics and the pools to wake. */
 export class Reporter {
@@ -59,6 +70,8 @@ export class Reporter {
     const isNews = before?.reason !== after?.reason || before?.observedGeneration !== generation;
     const warned = journal.status.conditions?.find(({ type }) => type === 'Warning');
     const warnings = this.#services.checks.ofSchedule(resource, warned?.reason === 'NoPool');
+    const isFailing = failuresInARow(journal.status) >= FAILURES_TO_WARN_OF;
+    if (isFailing) warnings.push(RUNS_FAILING);
     const warning = warnings.length > 0 ? warningCondition(warnings) : undefined;
     const hasChanged = before?.message !== after?.message || warned?.message !== warning?.message;
     if (readiness && after && (isNews || hasChanged)) {
@@ -66,6 +79,8 @@ export class Reporter {
       const all = warning ? [...readiness, warning] : readiness;
       const conditions = toConditions(all, journal.status.conditions, generation, now);
       journal.record((status) => ({ ...status, conditions }), 0);
+      if (isFailing && !warned?.message.includes(RUNS_FAILING.message))
+        this.#event(resource, { type: 'Warning', ...RUNS_FAILING });
       // A broker that is down has its own Event, which thousands of idle schedules need not echo.
       if (isNews && after.status === 'False' && (failure || !resource.spec.ok)) {
         this.#event(resource, { type: 'Warning', reason: after.reason, message: after.message });

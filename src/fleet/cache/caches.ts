@@ -13,10 +13,12 @@ import {
   DEPLOYMENTS,
   DISRUPTION_BUDGETS,
   keyOf,
+  nameOf,
   PODS,
   type KubeObject,
   type Stored,
 } from '../../kube/types.ts';
+import { nextDeploymentName } from '../../manifests/next-deployment.ts';
 import { readDeployment, UPGRADING, type Deployment, type RawDeployment } from './deployment.ts';
 import { foreignEdits } from './foreign-edits.ts';
 import { queueKeyOf } from './queue-name.ts';
@@ -118,6 +120,19 @@ export function brokerKeyOf({ metadata, spec }: Resource<{ broker: string }, unk
 /** A pool's pods, without those whose containers have stopped for good. */
 export function podsOf({ pods }: Caches, poolKey: string): WorkerPod[] {
   return pods.inGroup(poolKey).filter((pod) => !pod.ended);
+}
+
+/** It exists only during a trial, while a template cannot start, or in a move to another broker. */
+export function nextDeploymentOf({ deployments }: Caches, poolKey: string): Deployment | undefined {
+  const pool = nameOf(poolKey);
+  const found = deployments.get(keyOf({ ...pool, name: nextDeploymentName(pool) }));
+  return found && poolKeyOf(found) === poolKey ? found : undefined;
+}
+
+/** Of both its Deployments. */
+export function desiredReplicasOf(caches: Caches, poolKey: string): number {
+  const [first, next] = [caches.deployments.get(poolKey), nextDeploymentOf(caches, poolKey)];
+  return (first?.replicas ?? 0) + (next?.replicas ?? 0);
 }
 
 export function readBudget({ metadata, spec }: RawBudget): Budget {

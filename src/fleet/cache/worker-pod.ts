@@ -1,6 +1,7 @@
 import type { V1Pod } from '@kubernetes/client-node';
 import { POOL_LABEL } from '../../api/names.ts';
 import type { KubeObject, Stored } from '../../kube/types.ts';
+import { NEXT_LABEL, TRIAL_POD_ANNOTATION } from '../../manifests/next-deployment.ts';
 import { unheldProxies } from '../../manifests/other-containers.ts';
 import { SPEC_HASH_ANNOTATION } from '../../manifests/pod-template.ts';
 import { SIDECAR_NAME } from '../../manifests/sidecar-container.ts';
@@ -42,6 +43,10 @@ export interface WorkerPod extends KubeObject {
   /** Its ordinary containers, injected ones too, that look like a proxy and that nothing holds. */
   unheldProxies?: string[];
   specHash?: string;
+  /** It is of the pool's second Deployment. */
+  isNext?: true;
+  /** Its number in a release's trial. */
+  trialPod?: number;
   probeConfigMap?: string;
   deletionCost: number;
   /** Absent while there is no sidecar to call. */
@@ -90,6 +95,8 @@ export function readPod(pod: RawPod): WorkerPod {
       : undefined,
     unheldProxies: unheldProxies(pod.spec?.containers ?? []),
     specHash: annotations?.[SPEC_HASH_ANNOTATION],
+    isNext: labels?.[NEXT_LABEL] === undefined ? undefined : true,
+    trialPod: Number(annotations?.[TRIAL_POD_ANNOTATION]) || undefined,
     probeConfigMap: pod.spec?.volumes?.find((v) => v.name === PROBE_VOLUME)?.configMap?.name,
     deletionCost: Number(annotations?.[DELETION_COST_ANNOTATION] ?? 0),
     sidecar: ended ? undefined : sidecarAddress(pod),

@@ -20,6 +20,8 @@ export class BrokerConnections {
   readonly #context: FleetContext;
   readonly #indexes: QueueIndex[];
   readonly #entries = new Map<string, Entry>();
+  /** By key: the UID and generation of the resource that its entry was made from. */
+  readonly #versions = new Map<string, string>();
   readonly #healthListeners: ((brokerKey: string) => void)[] = [];
   readonly #readingListeners: ((brokerKey: string, queue: string) => void)[] = [];
 
@@ -95,7 +97,22 @@ export class BrokerConnections {
     if (!isDeepStrictEqual(this.#entries.get(key), entry)) this.#replace(key, entry);
   }
 
+  /** Follows connect() or fail(). */
+  noteVersion(resource: BrokerResource): void {
+    const key = keyOf(resource.metadata);
+    if (this.#versions.get(key) === versionOf(resource)) return;
+    this.#versions.set(key, versionOf(resource));
+    this.#notify(key);
+  }
+
+  /** The resource has been edited, and the connection may still be to its earlier address. */
+  isBehind(key: string): boolean {
+    const resource = this.#context.caches.brokers.get(key);
+    return resource !== undefined && this.#versions.get(key) !== versionOf(resource);
+  }
+
   remove(key: string): void {
+    this.#versions.delete(key);
     if (this.#entries.has(key)) this.#replace(key, undefined);
   }
 
@@ -124,6 +141,10 @@ export class BrokerConnections {
   #notify(key: string): void {
     for (const listener of this.#healthListeners) listener(key);
   }
+}
+
+function versionOf({ metadata }: BrokerResource): string {
+  return `${metadata.uid} ${metadata.generation}`;
 }
 
 function pollIntervalOf(broker: BrokerResource | undefined): number {

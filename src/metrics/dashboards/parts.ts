@@ -153,9 +153,21 @@ export function variable(
     .current({ text: 'All', value: '$__all' });
 }
 
+/** A line across every graph, wherever `expr` has a value. `title` may use its labels. */
+interface Marks {
+  name: string;
+  expr: string;
+  title: string;
+}
+
 /** The panels of each line share its width. */
 export function dashboard(
-  spec: Heading & { uid: string; variables: Builder<grafana.VariableModel>[]; lines: Panel[][] },
+  spec: Heading & {
+    uid: string;
+    variables: Builder<grafana.VariableModel>[];
+    lines: Panel[][];
+    marks?: Marks;
+  },
 ): grafana.Dashboard {
   const builder = new grafana.DashboardBuilder(`Celery / ${spec.title}`)
     .uid(spec.uid)
@@ -184,5 +196,18 @@ export function dashboard(
       builder.withPanel(panel);
     }
   }
-  return builder.build();
+  const built = builder.build();
+  if (!spec.marks) return built;
+  const { name, expr, title: titleFormat } = spec.marks;
+  // The SDK's builder lacks the fields that Prometheus's data source reads.
+  const marks = {
+    name,
+    datasource: DATA_SOURCE,
+    enable: true,
+    iconColor: 'blue',
+    expr,
+    step: '30s',
+    titleFormat,
+  };
+  return { ...built, annotations: { list: [marks] } };
 }

@@ -24,6 +24,11 @@ const SLOTS = `sum(celery_pool_slots${POOL})`;
 const happened = (counter: string): string =>
   `sum(${increase(`celery_pool_${counter}_total${POOL}`)})`;
 
+const releases = (range: string): string =>
+  `max by (release, state) (last_over_time(celery_pool_release_info${POOL}${range}))`;
+const endedBy = (outcome: string): string =>
+  `sum by (release) (${rate(`celery_pool_release_tasks_total{${IN_NAMESPACE}, pool="$pool", outcome=~"${outcome}"}`)})`;
+
 export const pool = dashboard({
   uid: 'celery-pool',
   title: 'Pool',
@@ -32,6 +37,11 @@ export const pool = dashboard({
     variable('namespace', { of: 'celery_pool_ready', many: false }),
     variable('pool', { of: `celery_pool_ready{${IN_NAMESPACE}}`, many: false }),
   ],
+  marks: {
+    name: 'Releases',
+    expr: `${releases('[1m]')} unless ${releases('[2m] offset 30s')}`,
+    title: 'Release {{release}}: {{state}}',
+  },
   lines: [
     [
       number({
@@ -103,6 +113,20 @@ export const pool = dashboard({
         series: {
           '{{queue_name}}': `sum by (queue_name) (${rate(`celery_task_started_total${HOST}`)})`,
         },
+      }),
+    ],
+    [
+      graph({
+        title: 'Failures by release',
+        description: "The share of each template's tasks that fail.",
+        unit: 'percentunit',
+        series: { '{{release}}': `${endedBy('failed')} / (${endedBy('.+')} > 0)` },
+      }),
+      graph({
+        title: 'Tasks by release',
+        description: 'Tasks that end per second, by the template of their pod.',
+        unit: 'ops',
+        series: { '{{release}}': endedBy('.+') },
       }),
     ],
     [

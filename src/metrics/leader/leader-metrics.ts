@@ -15,7 +15,7 @@ export function startLeaderMetrics(
   context: FleetContext,
   fleet: Fleet,
 ): (scrape: Scrape) => Buffer[] {
-  const pools = new FleetTotals(context, fleet.reports);
+  const pools = new FleetTotals(context, fleet.outcomes);
   fleet.recovery.onLoss((poolKey) => pools.countLoss(poolKey));
   const schedules = new ScheduleTotals(context.clock);
   for (const schedule of context.caches.schedules.all()) schedules.update(undefined, schedule);

@@ -5,12 +5,15 @@ import {
   TASK_EVENTS,
   type TaskTotals,
 } from '../../protocol/worker-state.ts';
+import { setNewest } from '../../support/collections.ts';
 import type { Labels } from '../../telemetry/families.ts';
-import { taskKey, type Gains } from './pod-meter.ts';
+import { taskKey, type Gains } from '../../fleet/workers/pod-meter.ts';
 import { addTo, newSpread, observe, type Count, type Series, type Spread } from './series.ts';
 
 /** Pairs of task name and queue. Each makes about 30 series. */
 export const MOST_TASK_ROWS = { perPool: STATE_LIMITS.taskRows, inAll: 4000 } as const;
+
+const MOST_RELEASES = 3;
 
 export const START_BUCKETS = [1, 2.5, 5, 10, 20, 30, 60, 120, 300, 600] as const;
 export const DRAIN_BUCKETS = [1, 5, 15, 60, 300, 900, 1800, 3600, 14_400] as const;
@@ -44,6 +47,8 @@ export class PoolTotals implements Series {
     rerun: 0,
   };
   readonly tasks = new Map<string, TaskRow>();
+  /** By the template's hash, for the latest few. */
+  readonly releases = new Map<string, Record<'succeeded' | 'failed', Count>>();
   /** By queue. */
   readonly waits = new Map<string, Spread>();
   /** A histogram is many series, so each begins with its first observation. */
@@ -59,7 +64,8 @@ export class PoolTotals implements Series {
     this.#budget = budget;
   }
 
-  add(gains: Gains, now: number): void {
+  add(gains: Gains, now: number, release?: string): void {
+    if (release !== undefined && gains.tasks.length > 0) this.#addToRelease(release, gains, now);
     this.counts.drains += gains.drainsBegun;
     this.counts.handedBack += gains.handedBack;
     this.counts.requeued += gains.requeued;
@@ -80,6 +86,23 @@ export class PoolTotals implements Series {
   close(): void {
     this.#budget.left += this.tasks.size;
     this.tasks.clear();
+  }
+
+  #addToRelease(release: string, { tasks }: Gains, now: number): void {
+    const count = (outcome: string): Count => ({
+      labels: { ...this.labels, release, outcome },
+      bornAt: now,
+      value: 0,
+    });
+    const counts = this.releases.get(release) ?? {
+      succeeded: count('succeeded'),
+      failed: count('failed'),
+    };
+    setNewest(this.releases, release, counts, MOST_RELEASES);
+    for (const { succeeded, failed } of tasks) {
+      counts.succeeded.value += succeeded;
+      for (const each of failed) counts.failed.value += each.count;
+    }
   }
 
   #addTask(gains: TaskTotals, now: number): void {

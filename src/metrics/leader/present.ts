@@ -1,5 +1,10 @@
 // How pools and queues stand now, from what the leader already holds in memory.
-import { podsOf, brokerKeyOf, type PoolResource } from '../../fleet/cache/caches.ts';
+import {
+  desiredReplicasOf,
+  podsOf,
+  brokerKeyOf,
+  type PoolResource,
+} from '../../fleet/cache/caches.ts';
 import type { FleetContext } from '../../fleet/context.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import { countTasks, type QueueCounts } from '../../fleet/queues/counts.ts';
@@ -83,7 +88,7 @@ function viewPool(
     labels: { namespace: metadata.namespace, pool: metadata.name },
     hostLabels: { namespace: metadata.namespace, hostname: metadata.name },
     resource,
-    desired: context.caches.deployments.get(key)?.replicas ?? 0,
+    desired: desiredReplicasOf(context.caches, key),
     pods: { ready: 0, unready: 0, draining: 0 },
     workers: 0,
     slots: 0,

@@ -1,3 +1,4 @@
+import { failuresInARow } from '../../api/schedule-status.ts';
 import { SLOT_RESULTS } from '../../fleet/schedules/activity.ts';
 import type { Condition } from '../../kube/conditions.ts';
 import { RUNTIME_BUCKETS, SLOT_LIMITS, type SlotLimit } from '../../protocol/worker-state.ts';
@@ -196,9 +197,49 @@ export const POOL_FAMILIES: LeaderFamily[] = [
     'Tasks in the quarantines of the queues that it takes from.',
     ({ resource }) => (resource.status?.setAside ?? []).reduce((sum, { tasks }) => sum + tasks, 0),
   ),
+  family('gauge', [...POOL, 'release', 'state'])(
+    'celery_pool_release_info',
+    "1 for the pool's newest template, as Working, OnTrial, CannotStart, Halted or RolledBack.",
+    ({ pools }) =>
+      pools.flatMap((pool) => {
+        const { templateHash: release, held: state = 'Working' } =
+          pool.resource.status?.rollout ?? {};
+        return release === undefined ? [] : gauged([pool], () => 1, { release, state });
+      }),
+  ),
+  family('counter', [...POOL, 'release', 'outcome'])(
+    'celery_pool_release_tasks_total',
+    'Tasks that succeeded or failed, for each of the last three templates that ran any.',
+    (scrape) =>
+      scrape.totals
+        .flatMap(({ releases }) => [...releases.values()])
+        .flatMap(({ succeeded, failed }) => [succeeded, failed])
+        .map((count) => counted(scrape, count, count.value)),
+  ),
+  family('gauge', [...POOL, 'name'])(
+    'celery_pool_task_failing',
+    '1 for a task that fails most of its runs, or clearly more since a release.',
+    ({ pools }) =>
+      pools.flatMap((pool) => {
+        const { failingTasks = [], rollout } = pool.resource.status ?? {};
+        const since = rollout?.regression && !rollout.held ? [rollout.regression] : [];
+        const names = new Set([...since, ...failingTasks].map(({ task }) => task));
+        return [...names].flatMap((name) => gauged([pool], () => 1, { name }));
+      }),
+  ),
+  poolGauge(
+    'celery_pool_tasks_stuck',
+    '1 if every slot has a task that is far beyond its usual time.',
+    ({ resource }) => resource.status?.stuckTasks !== undefined,
+  ),
 ];
 
 export const SCHEDULE_FAMILIES: LeaderFamily[] = [
+  family('gauge', SCHEDULE)(
+    'celery_schedule_failures_in_a_row',
+    'How many of its latest runs have failed, up to ten.',
+    ({ schedules }) => gauged(schedules, ({ resource }) => failuresInARow(resource.status)),
+  ),
   family('gauge', SCHEDULE)(
     'celery_schedule_ready',
     "1 if the schedule's Ready condition is true.",

@@ -2,7 +2,7 @@ import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { STATE_LIMITS, type TaskTotals, type WorkerState } from '../../protocol/worker-state.ts';
 import { DRAIN, taskRow } from '../../sidecar/testing.ts';
-import { PodMeter } from './pod-meter.ts';
+import { PodMeter } from '../../fleet/workers/pod-meter.ts';
 import { PoolTotals } from './pool-totals.ts';
 
 function state(tasks: TaskTotals[], fields: Partial<WorkerState> = {}): WorkerState {

@@ -45,6 +45,8 @@ MAX_LOST_CHILDREN: Final = 8
 DIGEST_LENGTH: Final = 4
 MAX_TASK_DIGESTS: Final = 2048
 MOST_SET_ASIDE: Final = 10000
+MOST_ON_TRIAL: Final = 64
+CLEARANCE: Final = "clearance"
 DEATHS_HEADER: Final = "celery_operator_deaths"
 SCHEDULE_HEADER: Final = "celery_operator_schedule"
 SENT_AT_HEADER: Final = "celery_operator_sent_at"
@@ -84,7 +86,7 @@ ProblemCode = Literal[
 FeatureName = Literal[
     "reporting", "settings", "declare", "shareMemory", "checks", "shutdown", "drain", "health",
     "transport", "pool", "pause", "adaptivePrefetch", "recovery", "mingle", "slots", "shortcuts",
-    "handBack", "warnBefore", "maxConcurrency",
+    "trial", "handBack", "warnBefore", "maxConcurrency",
 ]  # fmt: skip
 FEATURE_NEEDS: Dict[FeatureName, Tuple[FeatureName, ...]] = {
     "drain": ("reporting", "shutdown"),
@@ -97,6 +99,7 @@ FEATURE_NEEDS: Dict[FeatureName, Tuple[FeatureName, ...]] = {
     "mingle": ("recovery",),
     "slots": ("pool",),
     "shortcuts": ("pool",),
+    "trial": ("pool",),
 }
 
 
@@ -221,6 +224,23 @@ class ScheduledRun(TypedDict):
     at: int
 
 
+class Clearance(TypedDict):
+    instance: str
+    badRuns: int
+    overdue: List[str]
+
+
+class BadRun(TypedDict):
+    name: str
+    exception: str
+
+
+class TrialState(TypedDict, total=False):
+    badRuns: int
+    badRun: BadRun
+    clearance: Clearance
+
+
 class Report(TypedDict, total=False):
     version: int
     phase: Phase
@@ -229,6 +249,7 @@ class Report(TypedDict, total=False):
     worker: WorkerFacts
     queues: List[QueueState]
     recovery: RecoveryState
+    trial: TrialState
     problems: List[Problem]
     scheduledRuns: List[ScheduledRun]
     drain: DrainState

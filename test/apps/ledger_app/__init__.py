@@ -13,7 +13,8 @@ import os
 
 from celery import Celery
 
-app = Celery("ledger_app", include=["ledger_app.tasks", "ledger_app.mishaps", "ledger_app.loads"])
+MODULES = ("tasks", "mishaps", "loads", "jobs")
+app = Celery("ledger_app", include=[f"ledger_app.{name}" for name in MODULES])
 app.conf.update(
     broker_connection_retry_on_startup=True,
     task_acks_late=os.environ.get("LEDGER_ACKS_LATE") == "1",

@@ -21,6 +21,8 @@ const FAILED = `celery_task_failed_total{${TASK},exception="ValueError"}`;
 const SUCCEEDED = `celery_task_succeeded_total{${TASK}}`;
 const ABANDONED = `celery_pool_tasks_abandoned_total{${POOL}}`;
 const NEXT_RUN = 'celery_schedule_next_run_timestamp_seconds{namespace="shop",schedule="report"}';
+const FAILED_RUNS = 'celery_schedule_failures_in_a_row{namespace="shop",schedule="report"}';
+const release = (state: string) => `celery_pool_release_info{${POOL},release="a",state="${state}"}`;
 const POOL_READY = `celery_pool_ready{${POOL}}`;
 const WATCH_UP = 'celery_operator_watch_up{namespace="celery-operator",watched_namespace="shop"}';
 const LEADER = 'celery_operator_leader{namespace="celery-operator"}';
@@ -64,6 +66,16 @@ const CASES: [title: string, firing: string | undefined, changes: World][] = [
   ['one run in ten failing', 'CeleryTaskFailureRateHigh', { ...BUSY, [FAILED]: 11 }],
   ['every run failing', 'CeleryTaskFailureRateHigh', { [FAILED]: 1 }],
   ['one run in a hundred failing', undefined, { ...BUSY, [FAILED]: 1 }],
+  [
+    'a failing task',
+    'CeleryTasksFailing',
+    { [`celery_pool_task_failing{${POOL},name="charge"}`]: 1 },
+  ],
+  ['tasks that hang', 'CeleryTasksStuck', { [`celery_pool_tasks_stuck{${POOL}}`]: 1 }],
+  ['a halted release', 'CeleryRolloutHalted', { [release('Halted')]: 1 }],
+  ['a release on trial', undefined, { [release('OnTrial')]: 1 }],
+  ['three failed runs', 'CeleryScheduleFailing', { [FAILED_RUNS]: 3 }],
+  ['two failed runs', undefined, { [FAILED_RUNS]: 2 }],
   ['a broker down', 'CeleryBrokerDown', { [BROKER_UP]: 0, [READY]: undefined }],
   ['a broker restarting', undefined, { [BROKER_UP]: (minute) => Number(minute < 28) }],
   ['a slot ten minutes late', 'CeleryScheduleOverdue', { [NEXT_RUN]: 20 * 60 }],

@@ -84,6 +84,24 @@ describe.concurrent('kubectl apply and validate agree', () => {
         /spec\.worker\.maxConcurrency/,
       ],
     ),
+    ...[
+      { type: 'Recreate' },
+      ...[0, '0%'].map((maxSurge) => ({ rollingUpdate: { maxSurge } })),
+    ].map((strategy): [string, ReturnType<typeof poolManifest>, RegExp] => [
+      `Halt with ${JSON.stringify(strategy)}`,
+      poolManifest({ rollout: { onRegression: 'Halt' }, strategy }),
+      /spec\.rollout\.onRegression.*maxSurge/,
+    ]),
+    [
+      'a trial beyond its maxDuration',
+      poolManifest({ rollout: { duration: '1h' } }),
+      /spec\.rollout\.maxDuration/,
+    ],
+    [
+      'rollout with no probe',
+      poolManifest({ worker: { probe: 'Disabled' }, rollout: {} }),
+      /spec\.rollout.*needs the probe/,
+    ],
     ['a name too long for a label', poolManifest({}, 'x'.repeat(64)), /metadata\.name/],
   ])('both refuse %s', async ([, manifest, field]) => {
     const { server, offline } = await judge(manifest);

@@ -69,10 +69,13 @@ export async function startSite(context: TestContext, variant: Variant, options:
   await namespace.waitForCondition('CeleryBroker', 'default');
 
   /** A pod of the pool's template. Its worker is started again whenever it ends. */
-  async function pod(more: Partial<PodOptions> = {}) {
+  async function pod({
+    deployment = 'shop',
+    ...more
+  }: Partial<PodOptions> & { deployment?: string } = {}) {
     const host = more.host ?? `shop-${randomUUID().slice(0, 5)}`;
     const address = { host: '127.0.0.1', port: await freePort() };
-    const { metadata, spec } = await registerPod(namespace, 'shop', host, address.port);
+    const { metadata, spec } = await registerPod(namespace, deployment, host, address.port);
     const valueOf = (name: string) =>
       spec.containers[0].env.find((variable: any) => variable.name === name).value;
     const processes = await startPod({

@@ -146,6 +146,23 @@ describe.concurrent.for(sample(BROKER_KINDS))('overlap: Skip on %s', (kind) => {
   });
 });
 
+test.concurrent('three failed runs in a row are a warning, until one succeeds', async (context) => {
+  const it = await skipping(context, 'redis', { name: 'job_0', args: [0] });
+  await it.startPoolPod();
+  await it.ledger.release('outage');
+  const warnings: unknown[] = [];
+  for (const [slot, outcome] of ['Failed', 'Failed', 'Failed', 'Succeeded'].entries()) {
+    if (outcome === 'Succeeded') await it.ledger.release('outage ended');
+    await it.reach(slot);
+    const { conditions } = await it.status(({ recentRuns }) => recentRuns[0].outcome === outcome);
+    warnings.push(conditions.find(({ type }: any) => type === 'Warning')?.reason);
+  }
+  expect(warnings).toEqual([undefined, undefined, 'RunsFailing', undefined]);
+  await waitFor('the Event', async () =>
+    (await it.namespace.events('it')).some(({ reason }) => reason === 'RunsFailing'),
+  );
+});
+
 test.concurrent('a run that cannot be told from other messages holds it until overlapTimeout', async (context) => {
   const it = await skipping(context, 'rabbitmq');
   // A consumer that is stuck on its first message, so that the queue never empties.

@@ -101,7 +101,7 @@ class Deliveries:
         with self.lock:
             if not self.move(delivery, "Settled"):
                 return None
-            delivery.outcome = outcome
+            delivery.outcome, delivery.exception = outcome, exception
             has_run = delivery.execution.pid != 0
             seconds = max(time.monotonic() - delivery.since, runtime) if has_run else None
             if delivery.is_counted:

@@ -14,6 +14,8 @@ class Delivery:
     state: State = "Received"
     reason: Reason | None = None
     outcome: Outcome | None = None
+    exception = ""
+    """The class that it failed with."""
     is_taken_over = False
     """It has been in Settling, so Celery must neither run the task nor record an outcome."""
     eta = 0.0

@@ -158,6 +158,7 @@ class Intake(Part):
             core.deliveries.count_failure(delivery.label, message.headers, "NotRegistered")
             fail(body, message, error)
 
+        core.parts.call(Part.on_refused, delivery.name, "NotRegistered")
         if not core.parts.call(Part.keeps_unknown, delivery, fail_and_count):
             fail_and_count()
 
@@ -166,6 +167,9 @@ class Intake(Part):
         message, error = args[-2:]
         label = self.core.broker.label_of(self.core.broker.source_of(message))
         self.core.deliveries.count_failure(label, message.headers, type(error).__name__)
+        self.core.parts.call(
+            Part.on_refused, str(message.headers.get("task")), type(error).__name__
+        )
         discard(*args)
 
 

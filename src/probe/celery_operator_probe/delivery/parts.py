@@ -6,6 +6,7 @@ from collections import defaultdict
 from typing import TYPE_CHECKING, Any, Callable, ClassVar, NamedTuple, Optional, TypeVar
 
 from ..contract import FeatureName, Report
+from ..support.config import Config
 from ..upstream.feature import Feature, is_upstreams
 from ..upstream.names import View
 from .delivery import Delivery
@@ -38,6 +39,11 @@ class Part:
     feature_name: ClassVar[FeatureName]
     needs: ClassVar[tuple[type[View], ...]] = ()
 
+    @staticmethod
+    def is_wanted(config: Config) -> bool:
+        """A part that the pool does not ask for is left out, and costs no task anything."""
+        return True
+
     def __init__(self, core: Core) -> None:
         self.core = core
         self.feature = core.features[self.feature_name]
@@ -57,11 +63,17 @@ class Part:
     def describe(self, report: Report, now: float) -> None:
         """Adds to the report, in the probe's own thread."""
 
+    def on_sidecar_message(self, message: dict[str, Any]) -> None:
+        """Runs in the probe's own thread."""
+
     def on_kept(self, delivery: Delivery) -> None:
         """The worker holds one more message, whether or not it has a task to run for it."""
 
     def on_received(self, delivery: Delivery) -> None:
         """Celery has made a Request of the message."""
+
+    def on_refused(self, name: str, exception: str) -> None:
+        """The app lacks the task, or Celery may not or cannot read its message."""
 
     def keeps_unknown(self, delivery: Delivery, fail: Callable[[], None]) -> bool | None:
         """For a task that the app lacks. `fail` does with it what Celery would have done."""
@@ -97,9 +109,8 @@ class Part:
         """The feature is being taken out. Its patches are still in."""
 
 
-_HOOKS = [
-    name for name, each in vars(Part).items() if callable(each) and name not in ("__init__", "undo")
-]
+_NO_HOOKS = ("__init__", "is_wanted", "undo")
+_HOOKS = [name for name, each in vars(Part).items() if callable(each) and name not in _NO_HOOKS]
 _Answer = TypeVar("_Answer")
 _Part = TypeVar("_Part", bound=Part)
 

@@ -8,7 +8,7 @@ import contextlib
 import json
 import os
 import time
-from typing import Callable
+from typing import Any, Callable
 
 from ..contract import REPORT_VERSION, SOCKET_FILE, STUCK_FILE, Report
 from ..support.config import run_path
@@ -52,8 +52,8 @@ class Sidecar:
                     return
                 sleep(0.005)
 
-    def receive(self, seconds: float) -> list[str]:
-        """Waits that long at most, and returns the types of the messages that came."""
+    def receive(self, seconds: float) -> list[dict[str, Any]]:
+        """Waits that long at most, and returns the messages that came."""
         connection = self._socket
         if connection is None:
             sleep(seconds)
@@ -67,7 +67,7 @@ class Sidecar:
                 self._close()
             self._write()
         *lines, self._unread = (self._unread + (data or b"")).split(b"\n")
-        return [json.loads(line)["type"] for line in lines]
+        return [json.loads(line) for line in lines]
 
     def _connect(self) -> bool:
         if self._socket is not None:

@@ -11,7 +11,14 @@ import time
 from types import FrameType
 from typing import Any, Callable
 
-from ..contract import DRAIN_FILE, HOOK_SIGNAL, STOPPING_FILE, USERS_HOOK_FILE, WORKER_PID_FILE
+from ..contract import (
+    DRAIN_FILE,
+    GRACE_OVER,
+    HOOK_SIGNAL,
+    STOPPING_FILE,
+    USERS_HOOK_FILE,
+    WORKER_PID_FILE,
+)
 from ..delivery import Core, Part
 from ..support import at_exit
 from ..support.config import run_path
@@ -74,7 +81,11 @@ class ShutdownRequests(Part):
             frame = frame.f_back
         return self._is_relaying or frame is not None
 
-    def on_sidecar_sigterm(self) -> None:
+    def on_sidecar_message(self, message: dict[str, Any]) -> None:
+        if message["type"] == GRACE_OVER:
+            self._on_sidecar_sigterm()
+
+    def _on_sidecar_sigterm(self) -> None:
         self._sidecar_sigterm_at = time.monotonic()
 
     def watch(self, now: float) -> None:

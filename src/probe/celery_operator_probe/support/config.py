@@ -30,6 +30,7 @@ class Config:
         self.memory_request = int(os.environ.get(contract.MEMORY_REQUEST_VARIABLE) or 0)
         self.share_memory: bool = fields.get("shareMemory", True)
         self.memory_guard: bool = fields.get("memoryGuard", True)
+        self.is_on_trial = bool(fields.get("onTrial"))
         self.adaptive_prefetch: bool = fields["prefetch"] == "Adaptive"
         self.settings: dict[str, Any] = fields["settings"]
         self.transport_options: dict[str, Any] = fields["transportOptions"]

@@ -17,6 +17,7 @@ from ..policies.pause import Pause
 from ..policies.prefetch import AdaptivePrefetch
 from ..policies.slots import FreeSlot, GrowingSlots, InOrder
 from ..policies.suspects import Suspects
+from ..policies.trial import Trial
 from ..policies.unknown_tasks import UnknownTasks
 from ..recovery.chores import Chores
 from ..recovery.copier import Copier
@@ -41,7 +42,7 @@ PARTS: tuple[type[Part], ...] = (
     *(Outcomes, Recorder, Copier, Deaths, Chores, Quarantine, LostTasks, Predecessors, Notices),
     *(Revocations, BackgroundMingle, UnknownTasks, FarEtas),
     # Admission asks these whether a task may start. The first objection counts.
-    *(Drain, Pause, Suspects, InOrder, MemoryGuard, GrowingSlots, FreeSlot),
+    *(Drain, Pause, Trial, Suspects, InOrder, MemoryGuard, GrowingSlots, FreeSlot),
     AdaptivePrefetch,
 )
 
@@ -55,7 +56,7 @@ def install_parts(core: Core) -> None:
     for part_class in PARTS:
         feature = core.features[part_class.feature_name]
         try:
-            if feature.is_on:
+            if feature.is_on and part_class.is_wanted(core.config):
                 core.parts.add(part_class(core))
         except Exception as error:
             feature.take_out(error)

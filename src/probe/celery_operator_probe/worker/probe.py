@@ -12,12 +12,11 @@ from celery import bootsteps, signals
 from kombu.exceptions import OperationalError
 
 from ..brokers.table import setup_of
-from ..contract import GRACE_OVER, FeatureName
-from ..delivery import Core
+from ..contract import FeatureName
+from ..delivery import Core, Part
 from ..report.reporter import Reporter
 from ..settings.definitions import follow_definitions
 from ..settings.settings import Settings
-from ..shutdown.requests import ShutdownRequests
 from ..support.config import Config
 from ..support.native import sleep, start_thread
 from ..support.problems import Problems
@@ -126,9 +125,9 @@ class Probe:
                 if self._supervisor is not None:
                     self._supervisor.watch(time.monotonic())
                 self._reporter.send_if_changed(time.monotonic())
-                has_grace_ended = GRACE_OVER in self._reporter.sidecar.receive(_WATCH_SECONDS)
-                if has_grace_ended and self._core is not None and self._features["shutdown"].is_on:
-                    self._core.parts.get(ShutdownRequests).on_sidecar_sigterm()
+                for message in self._reporter.sidecar.receive(_WATCH_SECONDS):
+                    if self._core is not None:
+                        self._core.parts.call(Part.on_sidecar_message, message)
             except Exception as error:
                 self._features["reporting"].take_out(error)
                 sleep(_WATCH_SECONDS)
