@@ -166,9 +166,13 @@ async function expectToRoll(site: Site, held: Awaited<ReturnType<typeof fillPod>
   // These run in the new pod, while the old one still has its own.
   const ends = await ledger.waitForEnds(held.prefetched, SLOWLY);
   expect(ends.map(({ host }) => host)).not.toContain(held.pod);
-  const { drain } = await sidecarState(eager, held.pod);
-  expect(drain).toMatchObject({ running: 2, handedBack: 6 });
-  expect(drain!.startedAt).toBeLessThan(held.dueAt);
+  // They can end before the old pod's next report.
+  const drain = await waitFor('the hand-back to be reported', async () => {
+    const { drain } = await sidecarState(eager, held.pod);
+    expect(drain).toMatchObject({ running: 2, handedBack: 6 });
+    return drain;
+  });
+  expect(drain.startedAt).toBeLessThan(held.dueAt);
 
   await ledger.release();
   for (const pool of [busy, eager]) {
