@@ -66,6 +66,7 @@ export class PoolReconciler {
   #history: History;
   #follower?: Follower;
   #startFailure?: StartFailure;
+  #isOnlyTrying = true;
   /** On the monotonic clock: since when every visit has ended early, for one of these reasons. */
   #waitingSince?: number;
   #failingSince?: number;
@@ -134,10 +135,9 @@ export class PoolReconciler {
       usualStartMs: (learnedFrom(this.#history).startSeconds ?? 0) * 1000,
       startTimeoutMs: parseDuration(observed.spec.worker.startTimeout ?? '0s'),
     });
-    const [was, is] = [this.#startFailure, starts.startFailure].map((each) =>
-      [each?.reason, each?.specHash, each?.isUsual, each?.awaitsNode].join(),
-    );
+    const before = this.#startsSoFar();
     this.#startFailure = starts.startFailure;
+    this.#isOnlyTrying = decision.cause === 'TryingTemplate' || decision.cause === 'LearningQueues';
     this.#report(observed, decision, applied);
 
     const now = context.clock.now();
@@ -147,10 +147,15 @@ export class PoolReconciler {
       retryInMs,
       applied.refreshDelayMs,
       // The rollout depends on the start failure too, and was worked out before it.
-      was === is ? undefined : 0,
+      before === this.#startsSoFar() ? undefined : 0,
       ...reviews.map(({ reviewAt }) => reviewAt && reviewAt - now),
     );
     return { ...outcome, failed: retryInMs !== undefined };
+  }
+
+  #startsSoFar(): string {
+    const { reason, specHash, isUsual, awaitsNode } = this.#startFailure ?? {};
+    return reason ? [reason, specHash, isUsual, awaitsNode, this.#isOnlyTrying].join() : '';
   }
 
   #followerFor({ templateFrom: from }: DeclaredPool): Follower | undefined {
@@ -184,6 +189,7 @@ export class PoolReconciler {
       pods,
       hasReported: this.#knowledge.hasReported(newest?.hash),
       startFailure: this.#startFailure,
+      isOnlyTrying: this.#isOnlyTrying,
     });
     const { spec, rollout, move } = release;
     const known = this.#knowledge.update(resource, spec, pods, hasTemplate);

@@ -167,6 +167,10 @@ describe.concurrent('a pool', () => {
     context.onTestFinished((await startOperator({ namespace })).dispose);
     await site.send('never', 1);
     await waitForCondition('never', broken);
+    await waitFor(
+      'the template before to do the work',
+      async () => (await site.client.llen('never')) === 0,
+    );
     await applyPool('busy', { scaling: { minReplicas: 1 } });
     await waitForCondition('busy', { reason: 'Reconciled' });
     await applyPool('resting', { image: 'shop:2' });

@@ -58,7 +58,7 @@ test.for([
   ['Warn', 'B starts recordLost rollback', 'B Proven'],
   ['Halt', 'B', 'A OnTrial'],
   ['Halt', 'untried B', 'A OnTrial'],
-  ['Warn', 'untried B crashes', 'B Trying'],
+  ['Warn', 'untried B crashes', 'A CannotStart'],
   ['Halt', 'B crashes', 'A OnTrial'],
   ['Halt', 'B starts Passed', 'B Proven'],
   ['Halt', 'B starts Halted', 'A Halted'],

@@ -47,11 +47,7 @@ function holdOf({ held, state, trial }: Rollout, facts: ReleaseFacts): Rollout['
     : undefined;
 }
 
-function succeed(
-  before: Rollout | undefined,
-  start: Rollout,
-  { kept, onRegression }: ReleaseFacts,
-): Rollout {
+function succeed(before: Rollout | undefined, start: Rollout, { kept }: ReleaseFacts): Rollout {
   const { templateHash } = start;
   if (!before) {
     // The status has been lost, as in a restore from a backup.
@@ -59,10 +55,8 @@ function succeed(
     const held = other !== undefined && other === kept[0] ? 'OnTrial' : undefined;
     return { ...start, fallbackHash: other, lastGoodHash: other, held };
   }
-  // A first template may run tasks before any pod is ready, and that must not spare the next its trial.
-  const isTrusted =
-    before.state === 'Proven' || (before.state === 'Untried' && onRegression === 'Halt');
-  const hasWorked = isTrusted && !before.held;
+  // Untried counts too: a first template may have run tasks, and gone before any pod was ready.
+  const hasWorked = before.state !== 'Trying' && !before.held;
   const fallbackHash = hasWorked ? before.templateHash : before.fallbackHash;
   const lastGoodHash = hasWorked && !before.regression ? before.templateHash : before.lastGoodHash;
   const isAtWork = before.held !== undefined && templateHash === fallbackHash;

@@ -35,6 +35,8 @@ export interface ReleaseScene {
   /** A stored status may have its workers' facts, and no rollout. */
   hasReported: boolean;
   startFailure?: StartFailure;
+  /** The pool has no work, and a pod only to see that its template starts. */
+  isOnlyTrying: boolean;
 }
 
 export interface ReleaseState extends TaskFindings {
@@ -140,7 +142,7 @@ export class Releases {
 
   /** `provenAt` is when a pod that runs now will have proven the newest template. */
   #plan(
-    { spec, deployment, pods, hasReported, startFailure }: ReleaseScene,
+    { spec, deployment, pods, hasReported, startFailure, isOnlyTrying }: ReleaseScene,
     { hash, templateHash, input }: Wanted,
     kept: string[],
     action: ReleaseAction | undefined,
@@ -168,7 +170,8 @@ export class Releases {
     const planned = planRelease(before, start, {
       kept,
       onRegression: (spec.rollout ?? DEFAULT_ROLLOUT).onRegression,
-      cannotStart: cannotStart && before?.templateHash === templateHash && allowsSurge(spec),
+      cannotStart:
+        cannotStart && !isOnlyTrying && before?.templateHash === templateHash && allowsSurge(spec),
       action,
     });
     return { planned, provenAt: hasRun || provenAt === Infinity ? undefined : provenAt };
