@@ -4,12 +4,25 @@ import { ROOT } from '../../rig/paths.ts';
 
 export const MONITORING = join(ROOT, 'deploy/monitoring');
 
-/** Every query in the shipped dashboards, filled in as Grafana would. */
+const fillWith = (values: Record<string, string>) => (query: string) =>
+  query.replaceAll(/\$(\w+)/g, (_, name) => values[name] ?? '.*');
+
+const shippedDashboards = () =>
+  globSync(join(MONITORING, 'dashboards/*.json')).map((file) =>
+    JSON.parse(readFileSync(file, 'utf8')),
+  );
+
+/** They have data only just after what they mark. */
+export function annotationQueries(values: Record<string, string>): string[] {
+  return shippedDashboards()
+    .flatMap(({ annotations }) => annotations?.list ?? [])
+    .map(({ expr }) => fillWith(values)(expr));
+}
+
+/** Every other query in the shipped dashboards, filled in as Grafana would. */
 export function dashboardQueries(values: Record<string, string>) {
-  const all = { __rate_interval: '20s', __range: '30m', ...values } as Record<string, string>;
-  const fill = (query: string) => query.replaceAll(/\$(\w+)/g, (_, name) => all[name] ?? '.*');
-  return globSync(join(MONITORING, 'dashboards/*.json')).flatMap((file) => {
-    const { uid, panels, templating } = JSON.parse(readFileSync(file, 'utf8'));
+  const fill = fillWith({ __rate_interval: '20s', __range: '30m', ...values });
+  return shippedDashboards().flatMap(({ uid, panels, templating }) => {
     const ofPanels = panels.flatMap(({ title, targets }: any) =>
       targets.map(({ expr, refId, instant }: any) => ({
         place: `${uid}: ${title}: ${refId}`,

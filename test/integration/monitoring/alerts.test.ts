@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { afterAll, expect, test } from 'vitest';
 import { temporaryFolder } from '../../../rig/paths.ts';
 import { ALERTS } from '../../../src/metrics/alerts.ts';
-import { dashboardQueries, MONITORING } from '../../support/dashboards.ts';
+import { annotationQueries, dashboardQueries, MONITORING } from '../../support/dashboards.ts';
 import { promtool } from '../../support/prometheus.ts';
 
 const folder = temporaryFolder('alerts');
@@ -130,6 +130,29 @@ test.concurrent.for(CASES)('%s', async ([title, firing, changes], { expect }) =>
 test('every alert has a case that fires it', () => {
   const fired = new Set(CASES.flatMap(([, firing]) => firing ?? []));
   expect(fired).toEqual(new Set(ALERTS.map(({ alert }) => alert)));
+});
+
+test('the Pool dashboard marks a release once, and no change of leader', async () => {
+  const [expr] = annotationQueries({ pool: 'web' });
+  const marks = {
+    9: [],
+    10: [{ labels: '{release="a", state="OnTrial"}', value: 1 }],
+    12: [],
+    28: [],
+  };
+  const unitTest = {
+    interval: '1m',
+    input_series: inputSeries({ [release('OnTrial')]: (minute) => (minute < 10 ? undefined : 1) }),
+    promql_expr_test: Object.entries(marks).map(([minute, exp_samples]) => ({
+      expr,
+      eval_time: `${minute}m`,
+      exp_samples,
+    })),
+  };
+  const file = join(folder, 'marks.json');
+  writeFileSync(file, JSON.stringify({ tests: [unitTest] }));
+  const { code, output } = await promtool(['test', 'rules', file]);
+  expect(code, output).toBe(0);
 });
 
 test("the dashboards' queries parse", async () => {
